@@ -1,0 +1,35 @@
+"""The errors that ewsim raises on purpose."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """A setting, file or data set that cannot be used. The message names the cause."""
+
+
+class DegenerateFitError(ArithmeticError):
+    """The method has no answer on these data. The message names the cause."""
+
+
+def require(condition: object, message: str) -> None:
+    if not condition:
+        raise InputError(message)
+
+
+def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
+    """The error for a name that is not among `known`, with the nearest one."""
+    spellings = {option.casefold(): option for option in known}
+    nearest = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.5)
+    if nearest:
+        hint = f"; did you mean {spellings[nearest[0]]!r}?"
+    else:
+        shown = list(spellings.values())
+        more = ", ..." if len(shown) > 20 else ""
+        hint = f"; choose from {', '.join(shown[:20])}{more}" if shown else ""
+    return InputError(f"unknown {kind} {name!r}{hint}")
+
+
+def one_line(error: BaseException) -> str:
+    """The error's type and message, without line breaks."""
+    return " ".join(f"{type(error).__name__}: {error}".split())

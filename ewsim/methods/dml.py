@@ -1,0 +1,53 @@
+"""Double machine learning (Chernozhukov et al., 2018) with the scaled lasso as its learner."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ewsim.arrays import Floats, Ints
+from ewsim.data import Data
+from ewsim.errors import require
+from ewsim.methods.shared.linear import draw_folds, require_identified
+from ewsim.methods.shared.scaled_lasso import scaled_lasso
+from ewsim.region import Region
+
+
+@dataclass(frozen=True)
+class DoubleMachineLearning:
+    """DML2 with the partialling-out score.
+
+    With v and w the held-out residuals of X and of Y on Z, the estimate is b = v'w / v'v, and
+    its variance is sum(v^2 (w - b v)^2) / (v'v)^2.
+    """
+
+    folds: int = 4
+
+    max_q: ClassVar = 1
+
+    def __post_init__(self) -> None:
+        require(self.folds >= 2, f"folds must be at least 2, not {self.folds}")
+
+    def check(self, data: Data) -> None:
+        require(self.folds <= data.n, f"folds = {self.folds} exceeds n = {data.n}")
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> Region:
+        self.check(data)
+        return cross_fit(data, draw_folds(data.n, self.folds, rng))
+
+
+def cross_fit(data: Data, fold_of_row: Ints) -> Region:
+    v = _held_out_residual(data.z, data.x[:, 0], fold_of_row)
+    w = _held_out_residual(data.z, data.y, fold_of_row)
+    require_identified(v[:, None], data.x)
+    estimate = v @ w / (v @ v)
+    variance = np.sum((v * (w - estimate * v)) ** 2) / (v @ v) ** 2
+    return Region.wald(estimate, variance, data.level, label="DML")
+
+
+def _held_out_residual(z: Floats, response: Floats, fold_of_row: Ints) -> Floats:
+    residual = response.copy()
+    for fold in np.unique(fold_of_row):
+        train = fold_of_row != fold
+        residual[~train] -= z[~train] @ scaled_lasso(z[train], response[train]).coef
+    return residual

@@ -1,0 +1,85 @@
+"""Exponential weights, as in Law & Ritov, "Inference Without Compatibility", sections 2 to 4."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ewsim.arrays import Floats
+from ewsim.data import TARGETS, Data
+from ewsim.errors import require
+from ewsim.methods.shared.linear import require_identified
+from ewsim.methods.shared.memo import draw_seed, remember_last
+from ewsim.methods.shared.variances import FORMS, VarianceSwitches, divisor_for, noise_sums
+from ewsim.methods.shared.weights import Fit, FoldedDesign, Sampling, with_chain_error
+from ewsim.region import Region
+
+
+@dataclass(frozen=True)
+class ExponentialWeights(Sampling, VarianceSwitches):
+    """EW_I, EW_II and EW_III, which differ in how they estimate the noise variance.
+
+    With V and W the residuals of X and of Y on Z, beta is estimated by (V'V)^-1 V'W, with
+    covariance sigma^2 (V'V)^-1. The temperatures are absolute: they suit noise of variance 1.
+    """
+
+    variance_alphas: tuple[float, ...] = (5.0, 8.0)
+
+    targets: ClassVar = TARGETS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        alphas = self.variance_alphas
+        require(alphas and min(alphas) > 0, "variance_alphas must hold positive temperatures")
+
+    def check(self, data: Data) -> None:
+        size, training_rows = max(self.sizes), data.n * (self.folds - 1) // self.folds
+        require(self.folds <= data.n, f"folds = {self.folds} exceeds n = {data.n}")
+        require(size < data.n, f"the model size u = {size} must be below n = {data.n}")
+        require(size <= data.p, f"the model size u = {size} exceeds p = {data.p}")
+        require(
+            size < training_rows,
+            f"the model size u = {size} must be below the {training_rows} rows that "
+            f"{self.folds}-fold cross-validation trains on at n = {data.n}",
+        )
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
+        self.check(data)
+        if data.q == 0:
+            sampling = replace(self, alphas=self.variance_alphas)
+            fit = FoldedDesign(data.z, self.folds, rng).fit(data.y, sampling, rng)
+            return with_chain_error(partial(self._variance_regions, data), [fit])
+        folded, x_fits = _fit_x(data.design, data.q, self, draw_seed(rng))
+        y_fit = folded.fit(data.y, self, rng, first=data.q)
+        noise_fit = folded.fit(data.y, self, rng)
+        return with_chain_error(partial(self._beta_regions, data), [y_fit, noise_fit, *x_fits])
+
+    def _beta_regions(self, data: Data, y_fit: Fit, noise_fit: Fit, *x_fits: Fit) -> list[Region]:
+        v = np.column_stack([fit.residual for fit in x_fits])
+        require_identified(v, data.x)
+        inverse = np.linalg.inv(v.T @ v)
+        estimate = inverse @ v.T @ y_fit.residual
+        sums = noise_sums(data.y, noise_fit.fitted, noise_fit.mean_rss)
+        noises = sums / divisor_for(self.noise_divisor, data, noise_fit.size)
+        tuning = {"y": y_fit.tuning, "noise": noise_fit.tuning, "x": [f.tuning for f in x_fits]}
+        return [
+            Region.wald(estimate, noise * inverse, data.level, label=f"EW_{form}", tuning=tuning)
+            for form, noise in zip(FORMS, noises, strict=True)
+        ]
+
+    def _variance_regions(self, data: Data, fit: Fit) -> list[Region]:
+        return [
+            region
+            for form, name in enumerate(FORMS)
+            for region in self.variance_regions(
+                data, fit.fitted, fit.mean_rss, fit.size, form, label=f"EW_{name}", tuning=fit.tuning
+            )
+        ]
+
+
+@remember_last
+def _fit_x(design: Floats, q: int, sampling: Sampling, seed: int) -> tuple[FoldedDesign, list[Fit]]:
+    rng = np.random.default_rng(seed)
+    folded = FoldedDesign(design, sampling.folds, rng)
+    return folded, [folded.fit(x, sampling, rng, first=q) for x in design.T[:q]]

@@ -1,0 +1,1 @@
+"""The fits and formulas that several methods use."""

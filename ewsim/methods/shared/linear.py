@@ -1,0 +1,46 @@
+"""Small pieces of linear algebra and resampling."""
+
+import numpy as np
+
+from ewsim.arrays import Floats, Ints
+from ewsim.errors import DegenerateFitError
+
+NEGLIGIBLE = 1e-9  # a vector shorter than this share of the one it came from is rounding error
+
+
+def draw_folds(n: int, folds: int, rng: np.random.Generator) -> Ints:
+    """A fold number for each row, with folds as equal as n allows."""
+    return rng.permutation(np.arange(n) % folds)
+
+
+def least_squares_residual(design: Floats, response: Floats) -> Floats:
+    """The part of the response outside the span of the design, whatever its rank."""
+    return response - design @ np.linalg.lstsq(design, response, rcond=None)[0]
+
+
+def standardise(design: Floats, ddof: int = 0) -> tuple[Floats, Floats, Floats]:
+    """The standardised columns, their means and their scales. A constant becomes 0, at scale 1."""
+    means = design.mean(axis=0)
+    centred = design - means
+    scales = np.sqrt(np.einsum("i...,i...->...", centred, centred) / (len(design) - ddof))
+    varies = scales > 1e-14 * np.abs(means)
+    scales = np.where(varies, scales, 1.0)
+    centred *= varies / scales
+    return centred, means, scales
+
+
+def require_identified(residuals: Floats, x: Floats) -> None:
+    """Fail unless what the nuisance leaves of the columns of interest has full rank."""
+    norms = np.linalg.norm(x, axis=0)
+    if not norms.all() or np.linalg.svd(residuals / norms, compute_uv=False)[-1] < NEGLIGIBLE:
+        raise DegenerateFitError(
+            "beta is not identified: a column of interest is constant, zero, "
+            "or an exact combination of other columns"
+        )
+
+
+def residual_variance(residual: Floats, dof: int) -> float:
+    """RSS / dof, unless the fit has used up the degrees of freedom."""
+    if dof <= 0:
+        raise DegenerateFitError("the fit is saturated: no degrees of freedom are left for the noise")
+    return float(residual @ residual / dof)

@@ -1,0 +1,72 @@
+"""Zhang & Cheng's (2017) multiplier bootstrap, as `Sim.CI` in the R package SILM."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from ewsim.arrays import Floats
+from ewsim.data import Data
+from ewsim.errors import require
+from ewsim.methods.shared.glmnet import FOLDS
+from ewsim.methods.shared.linear import (
+    draw_folds,
+    least_squares_residual,
+    require_identified,
+    residual_variance,
+)
+from ewsim.methods.shared.memo import draw_seed, remember_last
+from ewsim.methods.shared.nodewise import Nodewise, NodewiseSettings
+from ewsim.methods.shared.scaled_lasso import scaled_lasso
+from ewsim.region import Region
+
+
+@dataclass(frozen=True)
+class Silm(NodewiseSettings):
+    """A de-biased scaled lasso on the raw data, with a simultaneous band from the bootstrap."""
+
+    band: Literal["plain", "studentised"] = "plain"
+    draws: int = 500
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.draws >= 2, f"draws must be at least 2, not {self.draws}")
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> Region:
+        self.check(data)
+        residuals, penalty = _nodewise_residuals(data.design, data.q, self, draw_seed(rng))
+        return self.band_from(data, residuals, rng, tuning={"nodewise_lambda": penalty})
+
+    def band_from(
+        self, data: Data, residuals: Floats, rng: np.random.Generator, tuning: dict[str, float]
+    ) -> Region:
+        """The band, given the nodewise residual of each column of interest."""
+        require_identified(np.linalg.norm(residuals, axis=0) * np.eye(data.q), data.x)
+        design = data.design
+        weights = residuals / np.sum(residuals * data.x, axis=0)  # X Theta' / n
+        coef = scaled_lasso(design, data.y).coef
+        residual = data.y - design @ coef
+        sigma = np.sqrt(residual_variance(residual, data.dof - int(np.count_nonzero(coef))))
+        estimate = coef[: data.q] + residual @ weights
+        unit_se = np.linalg.norm(weights, axis=0)
+        scale = unit_se if self.band == "studentised" else np.ones(data.q)
+        maxima = np.abs(rng.standard_normal((self.draws, data.n)) @ (weights / scale)).max(axis=1)
+        reach = sigma * np.quantile(maxima, data.level) * scale
+        lower, upper = estimate - reach, estimate + reach
+        return Region(estimate, lower, upper, sigma * unit_se, label="SILM", tuning=tuning)
+
+
+@remember_last
+def _nodewise_residuals(
+    design: Floats, q: int, settings: NodewiseSettings, seed: int
+) -> tuple[Floats, float]:
+    n, p = design.shape
+    if p <= n // 2:  # few enough columns to invert X'X
+        others = [np.delete(design, j, axis=1) for j in range(q)]
+        return np.column_stack(list(map(least_squares_residual, others, design.T))), 0.0
+    rng = np.random.default_rng(seed)
+    nodewise = Nodewise(design, settings.draw_pool(design, rng))
+    penalty = nodewise.cross_validated_penalty(draw_folds(n, FOLDS, rng), settings.search)
+    penalty = nodewise.lowered_penalty(penalty)
+    residuals = [nodewise.residual(j, penalty, intercept=False) for j in range(q)]
+    return np.column_stack(residuals), penalty

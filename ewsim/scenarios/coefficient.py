@@ -1,0 +1,74 @@
+"""The process for beta (Law & Ritov, section 5.1)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, Literal
+
+import numpy as np
+from scipy.optimize import brentq
+
+from ewsim.arrays import Floats
+from ewsim.data import Data, Truth
+from ewsim.errors import require
+from ewsim.scenarios.equicorrelated import SIGNAL_VARIANCE, Equicorrelated, draw_equicorrelated, variance_of
+
+H_CORRELATION = 0.5
+DecayRule = Literal["tail", "difference"]
+
+
+@dataclass(frozen=True)
+class Coefficient(Equicorrelated):
+    """Y = X beta + Z gamma + noise and X_j = Z delta_j + H_j, with weakly sparse gamma and delta."""
+
+    q: int = 1
+    beta: float = 0.0
+    snr_x: float = 2.0
+    decay_rule: DecayRule = "tail"
+    h_variance_e: float = 1.0
+    h_variance_t: float = 1.0
+
+    # Scenarios that differ only in these factors draw the same random numbers.
+    paired: ClassVar[tuple[str, ...]] = ("beta",)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(self.q >= 1, f"q must be at least 1, not {self.q}")
+        require(self.snr_x > 0, f"snr_x must be positive, not {self.snr_x:g}")
+        require(min(self.h_variance_e, self.h_variance_t) > 0, "h_variance_* must be positive")
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        z = self.draw_design(rng)
+        gamma = rng.permutation(self._decaying(SIGNAL_VARIANCE))
+        ordered = self._decaying(self.snr_x / (1 + self.snr_x))
+        delta = np.column_stack([rng.permutation(ordered) for _ in range(self.q)])
+        h = draw_equicorrelated(self.noise_dist, self.n, self.q, H_CORRELATION, rng)
+        x = z @ delta + np.sqrt(self.h_variance) * h
+        y = self.beta * x.sum(axis=1) + z @ gamma + self.draw_noise(rng)
+        return Data(y, z, x), Truth(beta=self.beta, support=np.argsort(-gamma)[: self.s])
+
+    @property
+    def h_variance(self) -> float:
+        factor = {"z": 1.0, "e": self.h_variance_e, "t": self.h_variance_t}[self.dist]
+        return factor / (1 + self.snr_x)
+
+    def _decaying(self, variance: float) -> Floats:
+        kappa = decay_exponent(self.n, self.p, self.s, self.rho, variance, self.decay_rule)
+        return _power_law(self.p, kappa, self.rho, variance)
+
+
+@lru_cache
+def decay_exponent(n: int, p: int, s: int, rho: float, variance: float, rule: DecayRule) -> float:
+    """The least kappa >= 0 at which the top s of rank^-kappa miss at most n^-1/2 of the variance."""
+
+    def excess(kappa: float) -> float:
+        coef = _power_law(p, kappa, rho, variance)
+        if rule == "tail":
+            return float(variance_of(coef[s:], rho) - n**-0.5)
+        return float(variance - variance_of(coef[:s], rho) - n**-0.5)
+
+    return 0.0 if excess(0.0) <= 0 else float(brentq(excess, 0.0, 60.0, xtol=1e-14))
+
+
+def _power_law(p: int, kappa: float, rho: float, variance: float) -> Floats:
+    coef = np.arange(1.0, p + 1) ** -kappa
+    return coef * np.sqrt(variance / variance_of(coef, rho))
