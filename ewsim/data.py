@@ -1,13 +1,16 @@
 """What a data-generating process returns: the data that methods see, and the truth."""
 
 from dataclasses import dataclass, field
+from typing import Literal, get_args
 
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
 from ewsim.errors import require
 
-BETA, SIGNAL_VARIANCE, NOISE_VARIANCE = TARGETS = ("beta", "signal_variance", "noise_variance")
+Target = Literal["beta", "signal_variance", "noise_variance"]
+TARGETS: tuple[Target, ...] = get_args(Target)
+BETA, SIGNAL_VARIANCE, NOISE_VARIANCE = TARGETS
 
 
 @dataclass(frozen=True, eq=False)

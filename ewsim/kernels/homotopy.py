@@ -139,7 +139,12 @@ def _combine_rows(matrix: Floats, rows: Any, weights: Floats, count: int, out: F
             second += weight * source[row, run + 1]
             third += weight * source[row, run + 2]
             fourth += weight * source[row, run + 3]
-        target[run], target[run + 1], target[run + 2], target[run + 3] = first, second, third, fourth
+        target[run], target[run + 1], target[run + 2], target[run + 3] = (
+            first,
+            second,
+            third,
+            fourth,
+        )
 
 
 @helper
@@ -242,7 +247,11 @@ def _find_next_knot(path: Path) -> None:
     _solve(path, path.sign, path.direction, at.count)
     _combine_rows(path.gram, path.gram_row, path.direction, at.count, path.slope)
 
-    correlation, slope, state = as_lanes(path.correlation), as_lanes(path.slope), as_lanes(path.state)
+    correlation, slope, state = (
+        as_lanes(path.correlation),
+        as_lanes(path.slope),
+        as_lanes(path.state),
+    )
     falls, runs = splat(np.inf), splat(0.0)
     for run in range(len(path.slope) // WIDTH):
         candidate = _fall_to_entry(correlation[run], slope[run], state[run], at.penalty)

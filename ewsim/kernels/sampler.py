@@ -16,7 +16,16 @@ import numpy as np
 
 from ewsim.arrays import Floats, Ints
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import WIDTH, Lanes, LaneView, aligned_zeros, any_lane, as_lanes, prefetch, where
+from ewsim.kernels.lanes import (
+    WIDTH,
+    Lanes,
+    LaneView,
+    aligned_zeros,
+    any_lane,
+    as_lanes,
+    prefetch,
+    where,
+)
 
 # Both are shares of a column's squared norm that the model's other columns leave unexplained.
 DEPENDENT = 1e-10  # below this the column adds nothing: it stays in the model, with coefficient 0

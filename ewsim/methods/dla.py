@@ -40,7 +40,9 @@ class DebiasedLasso(NodewiseSettings):
         return Region.wald(estimate / scales[0], variance, data.level, label="DLA", tuning=tuning)
 
 
-def debias(design: Floats, y: Floats, coef: Floats, score: Floats, column: int) -> tuple[float, float]:
+def debias(
+    design: Floats, y: Floats, coef: Floats, score: Floats, column: int
+) -> tuple[float, float]:
     """b_j + u'r / u'W_j and its standard error, for a centred design W and a score u."""
     residual = y - y.mean() - design @ coef
     noise = residual_variance(residual, len(y) - int(np.count_nonzero(coef)) - 1)

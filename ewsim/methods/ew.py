@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -25,6 +25,7 @@ class ExponentialWeights(Sampling, VarianceSwitches):
     """
 
     variance_alphas: tuple[float, ...] = (5.0, 8.0)
+    noise_tuning: Literal["shared", "own"] = "shared"  # of the fit of Y on (X, Z)
 
     targets: ClassVar = TARGETS
 
@@ -52,7 +53,8 @@ class ExponentialWeights(Sampling, VarianceSwitches):
             return with_chain_error(partial(self._variance_regions, data), [fit])
         folded, x_fits = _fit_x(data.design, data.q, self, draw_seed(rng))
         y_fit = folded.fit(data.y, self, rng, first=data.q)
-        noise_fit = folded.fit(data.y, self, rng)
+        shared = replace(self, sizes=(y_fit.size,), alphas=(y_fit.alpha,))
+        noise_fit = folded.fit(data.y, shared if self.noise_tuning == "shared" else self, rng)
         return with_chain_error(partial(self._beta_regions, data), [y_fit, noise_fit, *x_fits])
 
     def _beta_regions(self, data: Data, y_fit: Fit, noise_fit: Fit, *x_fits: Fit) -> list[Region]:
@@ -73,7 +75,13 @@ class ExponentialWeights(Sampling, VarianceSwitches):
             region
             for form, name in enumerate(FORMS)
             for region in self.variance_regions(
-                data, fit.fitted, fit.mean_rss, fit.size, form, label=f"EW_{name}", tuning=fit.tuning
+                data,
+                fit.fitted,
+                fit.mean_rss,
+                fit.size,
+                form,
+                label=f"EW_{name}",
+                tuning=fit.tuning,
             )
         ]
 

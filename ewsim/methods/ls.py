@@ -27,7 +27,9 @@ class OracleLeastSquares(VarianceSwitches):
 
     def __call__(self, data: Data, rng: np.random.Generator, truth: Truth) -> list[Region]:
         if truth.support is None:
-            raise DegenerateFitError("the oracle needs Truth.support, which this process leaves out")
+            raise DegenerateFitError(
+                "the oracle needs Truth.support, which this process leaves out"
+            )
         known, size = data.z[:, truth.support], len(truth.support)
         residual = least_squares_residual(np.hstack([data.x, known]), data.y)
         dof = data.dof - size - data.q

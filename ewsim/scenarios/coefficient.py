@@ -10,7 +10,8 @@ from scipy.optimize import brentq
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import require
-from ewsim.scenarios.equicorrelated import SIGNAL_VARIANCE, Equicorrelated, draw_equicorrelated, variance_of
+from ewsim.scenarios.distributions import draw_equicorrelated
+from ewsim.scenarios.equicorrelated import SIGNAL_VARIANCE, Equicorrelated, variance_of
 
 H_CORRELATION = 0.5
 DecayRule = Literal["tail", "difference"]
@@ -24,8 +25,6 @@ class Coefficient(Equicorrelated):
     beta: float = 0.0
     snr_x: float = 2.0
     decay_rule: DecayRule = "tail"
-    h_variance_e: float = 1.0
-    h_variance_t: float = 1.0
 
     # Scenarios that differ only in these factors draw the same random numbers.
     paired: ClassVar[tuple[str, ...]] = ("beta",)
@@ -34,22 +33,17 @@ class Coefficient(Equicorrelated):
         super().__post_init__()
         require(self.q >= 1, f"q must be at least 1, not {self.q}")
         require(self.snr_x > 0, f"snr_x must be positive, not {self.snr_x:g}")
-        require(min(self.h_variance_e, self.h_variance_t) > 0, "h_variance_* must be positive")
 
     def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
         z = self.draw_design(rng)
         gamma = rng.permutation(self._decaying(SIGNAL_VARIANCE))
         ordered = self._decaying(self.snr_x / (1 + self.snr_x))
         delta = np.column_stack([rng.permutation(ordered) for _ in range(self.q)])
-        h = draw_equicorrelated(self.noise_dist, self.n, self.q, H_CORRELATION, rng)
-        x = z @ delta + np.sqrt(self.h_variance) * h
+        shape, variance = (self.n, self.q), 1 / (1 + self.snr_x)
+        h = draw_equicorrelated(self.dist, self.construction, shape, H_CORRELATION, variance, rng)
+        x = z @ delta + h
         y = self.beta * x.sum(axis=1) + z @ gamma + self.draw_noise(rng)
         return Data(y, z, x), Truth(beta=self.beta, support=np.argsort(-gamma)[: self.s])
-
-    @property
-    def h_variance(self) -> float:
-        factor = {"z": 1.0, "e": self.h_variance_e, "t": self.h_variance_t}[self.dist]
-        return factor / (1 + self.snr_x)
 
     def _decaying(self, variance: float) -> Floats:
         kappa = decay_exponent(self.n, self.p, self.s, self.rho, variance, self.decay_rule)

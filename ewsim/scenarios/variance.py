@@ -18,4 +18,6 @@ class Variance(Equicorrelated):
         gamma = rng.uniform(-1, 1, self.s)
         gamma *= np.sqrt(SIGNAL_VARIANCE / variance_of(gamma, self.rho))
         y = z[:, support] @ gamma + self.draw_noise(rng)
-        return Data(y, z), Truth(signal_variance=SIGNAL_VARIANCE, noise_variance=1.0, support=support)
+        return Data(y, z), Truth(
+            signal_variance=SIGNAL_VARIANCE, noise_variance=1.0, support=support
+        )

@@ -83,7 +83,9 @@ def own_path_length(r_squared: Floats) -> int:
     return int(is_last.argmax()) + 1
 
 
-def one_standard_error_penalty(design: Floats, y: Floats, path: OwnPath, fold_of_row: Ints) -> float:
+def one_standard_error_penalty(
+    design: Floats, y: Floats, path: OwnPath, fold_of_row: Ints
+) -> float:
     """The largest of the path's penalties within one standard error of the least held-out error."""
     folds, sizes = np.unique(fold_of_row, return_counts=True)
     errors = []

@@ -42,5 +42,7 @@ def require_identified(residuals: Floats, x: Floats) -> None:
 def residual_variance(residual: Floats, dof: int) -> float:
     """RSS / dof, unless the fit has used up the degrees of freedom."""
     if dof <= 0:
-        raise DegenerateFitError("the fit is saturated: no degrees of freedom are left for the noise")
+        raise DegenerateFitError(
+            "the fit is saturated: no degrees of freedom are left for the noise"
+        )
     return float(residual @ residual / dof)

@@ -69,7 +69,9 @@ class Nodewise:
         centred = design - self._lasso.means
         tops = np.array([largest_penalty(self._lasso.scores(centred[:, j]), j) for j in pool])
         if not tops.any():
-            raise DegenerateFitError("the nodewise lasso needs two correlated, non-constant columns")
+            raise DegenerateFitError(
+                "the nodewise lasso needs two correlated, non-constant columns"
+            )
         depth = self._lasso.depth(excluded=0)
         room = np.empty((KNOTS_PER_RANK * len(self._lasso.path.active) + 1, 4))
         floor = depth * tops[tops > 0].min()

@@ -25,7 +25,9 @@ def screen(design: Floats, y: Floats, *, iterate: bool = True) -> Screening:
     n, p = design.shape
     room = p if p < n else int(n / np.log(n))
     x, centred = standardise(design)[0], y - y.mean()
-    first = candidates = np.sort(_largest(x.T @ centred, max(2 * room // 3, 1) if iterate else room))
+    first = candidates = np.sort(
+        _largest(x.T @ centred, max(2 * room // 3, 1) if iterate else room)
+    )
     earlier: list[list[int]] = []
     while True:
         selected = candidates[_select(x[:, candidates], centred)]

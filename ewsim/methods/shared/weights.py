@@ -145,7 +145,9 @@ class FoldedDesign:
                 rng.standard_exponential(length),
             )
             batches.append(sample(problem, start, batch[:, 1], proposals, sampling.burn_in))
-        return Averages._make(np.concatenate(parts)[: len(chains)] for parts in zip(*batches, strict=True))
+        return Averages._make(
+            np.concatenate(parts)[: len(chains)] for parts in zip(*batches, strict=True)
+        )
 
 
 def with_chain_error(build: Callable[..., list[Region]], fits: Sequence[Fit]) -> list[Region]:
