@@ -1,0 +1,50 @@
+"""Exponential-weights inference when p > n, and the simulation study around it."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ewsim.data import Data, Truth
+    from ewsim.errors import DegenerateFitError, InputError
+    from ewsim.fitting.inference import ChainWarning, Inference, infer
+    from ewsim.fitting.regressor import ExponentialWeightsRegressor
+    from ewsim.region import Region
+    from ewsim.study.contract import check_method
+    from ewsim.study.results import load_records
+
+__version__ = "0.1.0"
+__all__ = [
+    "ChainWarning",
+    "Data",
+    "DegenerateFitError",
+    "ExponentialWeightsRegressor",
+    "Inference",
+    "InputError",
+    "Region",
+    "Truth",
+    "check_method",
+    "infer",
+    "load_records",
+]
+
+# Imported on first use, which keeps `ewsim --help` and the workers quick to start.
+_MODULES = {
+    "data": ("Data", "Truth"),
+    "errors": ("DegenerateFitError", "InputError"),
+    "fitting.inference": ("ChainWarning", "Inference", "infer"),
+    "fitting.regressor": ("ExponentialWeightsRegressor",),
+    "region": ("Region",),
+    "study.contract": ("check_method",),
+    "study.results": ("load_records",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"ewsim.{module}"), name)
+    raise AttributeError(f"module 'ewsim' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

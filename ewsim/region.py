@@ -50,7 +50,9 @@ class Region:
         se = np.sqrt(np.diag(matrix))
         reach = np.sqrt(bound) * se
         ellipsoid = bound * matrix if q > 1 else None
-        return cls(centre, centre - reach, centre + reach, se, dof=dof, ellipsoid=ellipsoid, **details)
+        return cls(
+            centre, centre - reach, centre + reach, se, dof=dof, ellipsoid=ellipsoid, **details
+        )
 
     def covers(self, value: ArrayLike) -> bool:
         """Whether the region holds all coordinates of `value` at once."""

@@ -1,0 +1,50 @@
+REPS ?= 500
+JOBS ?= all
+OUT ?= outputs/paper
+ARGS ?=
+PYTHON ?= python3
+
+BIN := .venv/bin
+
+.PHONY: tables test lint bench verify experiments test-install test-slurm
+
+# OUT goes through the environment, so that the shell never interprets it.
+tables: export EWSIM_OUT = $(value OUT)
+tables: .venv/installed
+	$(BIN)/ewsim run study=paper reps=$(REPS) jobs=$(JOBS) "out=$$EWSIM_OUT" $(ARGS)
+
+test: .venv/installed-test
+	$(BIN)/pytest
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python -m experiments.benchmarks
+
+verify: .venv/installed
+	$(BIN)/ewsim verify results
+
+experiments: .venv/installed
+	for name in compatibility normality correlated_errors sparsity; do \
+		$(BIN)/python -m experiments.$$name || exit; \
+	done
+
+test-install: .venv/installed-test
+	$(BIN)/pytest -m install
+
+test-slurm: .venv/installed-test
+	tests/cluster/slurm.sh run $(BIN)/pytest -m slurm
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/installed-test: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test]'
+	touch .venv/installed $@

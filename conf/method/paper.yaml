@@ -1,0 +1,29 @@
+# docs/methods.md explains each setting.
+ls:
+  quantile: ${reading.oracle_quantile}
+  noise_divisor: ${reading.noise_divisor}
+  signal_divisor: ${reading.signal_divisor}
+  noise_in_signal: ${reading.noise_in_signal}
+ew:
+  sizes: [5, 15]
+  alphas: [4, 8, 12]
+  variance_alphas: [5, 8]
+  noise_tuning: shared
+  folds: 5
+  burn_in: 3000
+  steps: 7000
+  noise_divisor: ${reading.noise_divisor}
+  signal_divisor: ${reading.signal_divisor}
+  noise_in_signal: ${reading.noise_in_signal}
+dla:
+  pooled_columns: 25
+silm:
+  pooled_columns: 50
+  band: plain
+dml:
+  folds: 4
+sl:
+  noise_scale: ${reading.sl_noise_scale}
+chive:
+  tau_squared: [0, 2, 4, 6]
+  noise_scale: ${reading.chive_noise_scale}

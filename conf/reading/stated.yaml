@@ -1,0 +1,11 @@
+# The paper's text taken at its word. docs/methods.md explains each switch.
+name: stated
+decay_rule: tail
+construction: factor
+noise_law: design
+oracle_quantile: normal
+noise_divisor: "n"
+signal_divisor: "n"
+noise_in_signal: same_form
+sl_noise_scale: variance
+chive_noise_scale: variance

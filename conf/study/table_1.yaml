@@ -1,0 +1,4 @@
+# @package _global_
+study: {name: table_1, targets: [beta]}
+process: coefficient
+scenario: {dist: z, q: 1, beta: 0, snr_x: [2, 1000], rho: [0, 0.8], s: [3, 15]}

@@ -1,0 +1,1 @@
+"""The estimators on your own data: arrays, data frames and files."""

@@ -1,0 +1,82 @@
+"""Checking plain settings against the parameters of a class or a function."""
+
+import inspect
+import math
+import numbers
+import types
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, Union, get_args, get_origin
+
+from ewsim.errors import InputError, require, unknown
+
+_WORDS = {
+    int: "a whole number",
+    float: "a finite number",
+    bool: "true or false",
+    str: "text",
+    dict: "a mapping",
+    type(None): "null",
+}
+
+
+def parameters(factory: Callable[..., Any], skip: int = 0) -> dict[str, inspect.Parameter]:
+    """The named parameters after the first `skip`."""
+    try:
+        signature = inspect.signature(factory, eval_str=True)
+    except NameError:  # annotations that exist only for a type checker
+        signature = inspect.signature(factory)
+    found = list(signature.parameters.values())[skip:]
+    return {each.name: each for each in found if each.kind is not each.VAR_POSITIONAL}
+
+
+def checked(
+    known: Mapping[str, inspect.Parameter], given: Mapping[str, Any], prefix: str = ""
+) -> dict[str, Any]:
+    """`given`, converted to the annotated types. Errors name a key as `prefix` + key."""
+    named = {name: each for name, each in known.items() if each.kind is not each.VAR_KEYWORD}
+    for key in given:
+        if key not in named and len(named) == len(known):
+            raise unknown("key", f"{prefix}{key}", [prefix + name for name in named])
+    for name, each in named.items():
+        require(name in given or each.default is not each.empty, f"{prefix}{name} needs a value")
+    return {
+        key: _convert(value, _kind(named[key]), prefix + key) if key in named else value
+        for key, value in given.items()
+    }
+
+
+def _kind(parameter: inspect.Parameter) -> Any:
+    if parameter.annotation is parameter.empty and type(parameter.default) is float:
+        return float
+    return parameter.annotation
+
+
+def _convert(value: Any, kind: Any, key: str) -> Any:
+    origin, options = get_origin(kind), get_args(kind)
+    is_number = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if origin in (Union, types.UnionType):
+        for option in options:
+            try:
+                return _convert(value, option, key)
+            except InputError:
+                continue
+    elif origin is Literal:
+        if value in options:
+            return value
+    elif origin is tuple and options[-1] is Ellipsis:
+        items = value if isinstance(value, list | tuple | range) else [value]
+        return tuple(_convert(item, options[0], key) for item in items)
+    elif kind in (int, float):
+        if is_number and math.isfinite(value) and kind(value) == value:
+            return kind(value)
+    elif (origin or kind) not in _WORDS or isinstance(value, origin or kind):
+        return value
+    raise InputError(f"{key} must be {_describe(kind)}, not {value!r}")
+
+
+def _describe(kind: Any) -> str:
+    if get_origin(kind) is Literal:
+        return " or ".join(map(repr, get_args(kind)))
+    if get_origin(kind) in (Union, types.UnionType):
+        return " or ".join(map(_describe, get_args(kind)))
+    return _WORDS.get(get_origin(kind) or kind, "a list")

@@ -1,0 +1,1 @@
+"""From a config to stored records: grid, seeds, runner and store."""

@@ -1,0 +1,59 @@
+"""The check that a method keeps its side of the bargain."""
+
+import copy
+import inspect
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ewsim.data import Data, Truth
+from ewsim.errors import InputError, one_line, require
+from ewsim.region import Region
+from ewsim.scenarios.coefficient import Coefficient
+from ewsim.scenarios.variance import Variance
+from ewsim.study.grid import why_not
+from ewsim.study.replication import apply
+
+
+def check_method(method: Callable[..., Any]) -> None:
+    """Raise `InputError`, naming the cause, unless the method honours the contract.
+
+    On small data sets for each target that it declares, the method must return finite regions of
+    the right shape, depend only on its data and generator, and leave the data unchanged.
+    A class is built with its default settings.
+    """
+    built = method() if inspect.isclass(method) else method
+    processes = [Coefficient(n=60, p=80), Coefficient(n=60, p=80, q=3), Variance(n=60, p=80)]
+    for process in processes:
+        sample, other = (process(np.random.default_rng(seed)) for seed in (0, 1))
+        data, truth = sample
+        if why_not(built, list(truth.values(data.q)), data.q):
+            continue
+        where = f"at q = {data.q}" if data.q else "for the variances"
+        first = _answer(built, *sample, where)
+        _answer(built, *other, where)  # so that any state kept between calls shows
+        require(
+            _numbers(_answer(built, *sample, where)) == _numbers(first),
+            f"{where}, the same data and generator gave two answers: "
+            "draw random numbers only from rng, and keep no state between calls",
+        )
+
+
+def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) -> list[Region]:
+    given = replace(data)
+    try:
+        regions = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else f"the method raised {one_line(error)}"
+        hint = " (if it handles one coefficient only, set its max_q = 1)" if data.q > 1 else ""
+        raise InputError(f"{where}, {reason}{hint}") from error
+    for name in ("y", "x", "z"):
+        is_intact = np.array_equal(getattr(given, name), getattr(data, name))
+        require(is_intact, f"{where}, the method changed data.{name}: work on a copy")
+    return regions
+
+
+def _numbers(regions: list[Region]) -> list[tuple[Any, ...]]:
+    return [(r.target, r.label, *r.estimate, *r.lower, *r.upper) for r in regions]

@@ -1,0 +1,107 @@
+"""What a run is asked to compute, as plain data. Every chunk of records carries its plans."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+
+def digest(*parts: Any) -> str:
+    """A hash of JSON values that ignores the order of keys and takes 2 and 2.0 as equal."""
+    plain = json.loads(json.dumps(parts), parse_float=_shortest_number)
+    return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def _shortest_number(text: str) -> float:
+    number = float(text)
+    return int(number) if number.is_integer() else number
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A process with its values, and all else that decides the data and the intervals' level."""
+
+    process: str  # a built-in name or an import path
+    code: str  # the process's fingerprint
+    factors: dict[str, Any]
+    switches: dict[str, Any]
+    paired: list[str]  # factors left out of the seeds
+    seed: int
+    level: float
+    targets: list[str]
+
+    @cached_property
+    def id(self) -> str:
+        parts = self.process, self.code, self.factors, self.switches, self.seed, self.level
+        return digest(*parts)[:12]
+
+    @cached_property
+    def stream(self) -> str:
+        """Scenarios with the same stream draw the same random numbers."""
+        values = {name: value for name, value in self.factors.items() if name not in self.paired}
+        return digest(self.seed, self.process, values)
+
+    def __str__(self) -> str:
+        return " ".join(f"{name}={spelling(value)}" for name, value in self.factors.items())
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method with its settings."""
+
+    name: str
+    path: str  # a built-in name or an import path
+    code: str  # its fingerprint
+    settings: dict[str, Any]
+    targets: list[str]
+
+    @cached_property
+    def id(self) -> str:
+        return digest(self.name, self.path, self.code, self.settings)[:12]
+
+
+class Call(NamedTuple):
+    """One method on one replication of one scenario: the unit that is done, failed or missing."""
+
+    scenario: Scenario
+    method: Method
+    rep: int
+
+    def __str__(self) -> str:
+        return f"{self.method.name}, replication {self.rep} of {self.scenario}"
+
+
+@dataclass(frozen=True)
+class Plan:
+    created: float  # seconds since the epoch; later plans decide which records are shown
+    reps: int
+    targets: list[str]
+    scenarios: list[Scenario]
+    methods: list[Method]
+    applies: list[list[str]]  # for each scenario, the names of the methods that run on it
+    tags: dict[str, Any]  # swept keys other than the scenario's; they become factors
+    config: dict[str, Any]  # resolved
+    environment: dict[str, str]
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Plan":
+        scenarios = [Scenario(**each) for each in stored["scenarios"]]
+        methods = [Method(**each) for each in stored["methods"]]
+        return cls(**{**stored, "scenarios": scenarios, "methods": methods})
+
+    @property
+    def pairs(self) -> list[tuple[Scenario, Method]]:
+        by_name = {method.name: method for method in self.methods}
+        return [
+            (scenario, by_name[name])
+            for scenario, names in zip(self.scenarios, self.applies, strict=True)
+            for name in names
+        ]
+
+
+def spelling(value: Any) -> str:
+    """A factor's value as the tables print it: 2 and not 2.0, and nothing if it has none."""
+    if value is None or value != value:
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,67 @@
+"""Finding one call in a folder, and saving the data that it saw."""
+
+import io
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ewsim.errors import require, unknown
+from ewsim.files import write_atomically
+from ewsim.study.plan import Call, spelling
+from ewsim.study.replication import Sample
+from ewsim.study.results import Results
+
+
+def find_call(results: Results, filters: Mapping[str, str]) -> Call:
+    """The first failed call that fits the filters; without one, they must fit a single entry."""
+    wanted = {key.removeprefix("scenario."): value for key, value in filters.items()}
+    rep = wanted.pop("rep", None)
+    require(rep is None or rep.isdecimal(), f"rep must be a whole number from 0, not {rep!r}")
+    fitting = [(entry, entry.factors | {"method": entry.method.name}) for entry in results.entries]
+    for key, text in wanted.items():
+        present = [spelling(values[key]) for _, values in fitting if key in values]
+        if not present:
+            raise unknown("key", key, {"rep", *(name for _, values in fitting for name in values)})
+        fitting = [(entry, values) for entry, values in fitting if _fits(values.get(key), text)]
+        if not fitting:
+            raise unknown(key, text, present)
+
+    entries, calls = {entry.key: entry for entry, _ in fitting}, results.calls
+    for row in calls[calls["error"].notna()].itertuples():
+        if (entry := entries.get((row.scenario, row.variant))) and int(rep or row.rep) == row.rep:
+            return Call(entry.scenario, entry.method, int(row.rep))
+    entry, first = fitting[0]
+    open_keys = [
+        key for key in first if any(values.get(key) != first[key] for _, values in fitting)
+    ]
+    example = " ".join(f"{key}={spelling(first[key])}" for key in open_keys)
+    require(
+        len(entries) == 1, f"{len(entries)} pairs of scenario and method fit; add, say, {example}"
+    )
+    return Call(entry.scenario, entry.method, int(rep or 0))
+
+
+def _fits(value: object, text: str) -> bool:
+    try:
+        return spelling(value) in (text, spelling(float(text)))
+    except ValueError:
+        return spelling(value) == text
+
+
+def save_sample(sample: Sample, path: Path) -> None:
+    """As arrays with the truth (.npz), or as a table that `ewsim fit` reads (.csv)."""
+    data, truth = sample
+    require(path.suffix in (".npz", ".csv"), f"{path} must end in .npz or .csv")
+    if path.suffix == ".csv":
+        names = [
+            f"{name}{j + 1}" for name, count in (("x", data.q), ("z", data.p)) for j in range(count)
+        ]
+        frame = pd.DataFrame(np.column_stack([data.y, data.design]), columns=["y", *names])
+        write_atomically(path, frame.to_csv(index=False))
+    else:
+        buffer = io.BytesIO()
+        known = {name: value for name, value in vars(truth).items() if value is not None}
+        np.savez(buffer, y=data.y, x=data.x, z=data.z, **known)
+        write_atomically(path, buffer.getvalue())

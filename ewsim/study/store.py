@@ -1,0 +1,137 @@
+"""Records on disk: Parquet chunks that are written once and describe themselves.
+
+docs/records.md defines the format.
+"""
+
+import json
+import time
+import uuid
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ewsim.errors import InputError, require
+from ewsim.files import write_atomically
+from ewsim.study.plan import Plan
+from ewsim.study.replication import Record
+
+FORMAT = 1
+CALL = ["scenario", "variant", "rep"]
+NUMBERS = ["truth", "estimate", "se", "lower", "upper"]
+TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning"]
+_TYPES = {
+    "rep": pa.int32(),
+    "seconds": pa.float32(),
+    "coordinate": pa.int32(),
+    "covered": pa.bool_(),
+}
+_TYPES |= dict.fromkeys(NUMBERS, pa.float64()) | dict.fromkeys(TEXTS, pa.string())
+SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
+_KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
+
+
+@dataclass(frozen=True)
+class Contents:
+    """All that a folder holds, under any settings."""
+
+    plans: list[Plan]  # oldest first
+    records: pd.DataFrame  # each call once
+    files: list[Path]
+    damaged: list[Path]
+
+
+def write_chunk(folder: Path, plans: Sequence[Plan], records: Sequence[Record]) -> None:
+    """Add a chunk. One without records announces its plans."""
+    frame = pd.DataFrame(records, columns=Record._fields)
+    fraction, exponent = np.frexp(frame[NUMBERS].to_numpy(float))
+    frame[NUMBERS] = np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
+    _write(folder, "chunk" if records else "plan", plans, frame)
+
+
+def _write(folder: Path, prefix: str, plans: Sequence[Plan], frame: pd.DataFrame) -> None:
+    table = pa.Table.from_pandas(frame, SCHEMA, preserve_index=False, nthreads=1)
+    sink = pa.BufferOutputStream()
+    split = [*NUMBERS, "seconds"]
+    with pq.ParquetWriter(
+        sink,
+        SCHEMA,
+        compression="zstd",
+        compression_level=9,
+        use_dictionary=[name for name in SCHEMA.names if name not in split],
+        use_byte_stream_split=split,
+        write_page_checksum=True,
+        store_schema=False,
+    ) as writer:
+        writer.write_table(table.replace_schema_metadata())
+        described = json.dumps([asdict(plan) for plan in plans])
+        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": described})
+    stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
+    name = f"{prefix}-{stamp}-{uuid.uuid4().hex[:12]}.parquet"
+    write_atomically(folder / "records" / name, sink.getvalue().to_pybytes())
+
+
+def read(folder: Path) -> Contents:
+    """Read every sound chunk, also while jobs add more."""
+    while True:
+        try:
+            return _read(sorted((folder / "records").glob("[!.]*.parquet")))
+        except FileNotFoundError as error:  # merged away since the listing; list again
+            if Path(error.filename).is_symlink():
+                raise InputError(f"{error.filename} is a broken link") from error
+
+
+def _read(paths: list[Path]) -> Contents:
+    plans: dict[bytes, list[Plan]] = {}
+    tables, sound, damaged = [], [], []
+    for path in paths:
+        content = path.read_bytes()
+        try:
+            file = pq.ParquetFile(
+                pa.BufferReader(content), read_dictionary=TEXTS, page_checksum_verification=True
+            )
+            metadata = file.metadata.metadata or {}
+            version = int(metadata[b"ewsim.format"])
+            require(version <= FORMAT, f"{path} has format {version}: upgrade ewsim to read it")
+            if (described := metadata[b"ewsim.plans"]) not in plans:
+                plans[described] = [Plan.from_dict(each) for each in json.loads(described)]
+            tables.append(file.read(SCHEMA.names).replace_schema_metadata().cast(_IN_MEMORY))
+            sound.append(path)
+        except InputError:
+            raise
+        except (pa.ArrowException, OSError, KeyError, ValueError, TypeError):
+            damaged.append(path)
+    records = pa.concat_tables([_IN_MEMORY.empty_table(), *tables]).to_pandas()
+    source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    distinct = {json.dumps(asdict(plan)): plan for group in plans.values() for plan in group}
+    ordered = sorted(distinct.values(), key=lambda plan: plan.created)
+    return Contents(ordered, _each_call_once(records, source), sound, damaged)
+
+
+_IN_MEMORY = pa.schema(
+    (name, pa.dictionary(pa.int32(), pa.string()) if name in TEXTS else _TYPES[name])
+    for name in SCHEMA.names
+)
+
+
+def _each_call_once(records: pd.DataFrame, source: np.ndarray) -> pd.DataFrame:
+    """Where jobs overlapped or a failure was retried, keep one chunk's answer: a success first."""
+    rank = pd.Series(source + (source.max(initial=0) + 1) * records["error"].notna())
+    best = rank.groupby([records[name] for name in CALL], observed=True).transform("min")
+    return records[rank == best].reset_index(drop=True)
+
+
+def compact(folder: Path) -> Contents:
+    """Merge the chunks into one file a method, and return what the folder held before."""
+    contents = read(folder)
+    require(contents.files, f"{folder} holds no records")
+    records = contents.records.astype(dict.fromkeys(TEXTS, object))
+    for _, frame in records.groupby("method") if len(records) else [("", records)]:
+        _write(folder, "merged", contents.plans, frame.sort_values(CALL, kind="stable"))
+    for path in contents.files:  # only now, so that a crash leaves duplicates and not holes
+        path.unlink(missing_ok=True)
+    return contents
