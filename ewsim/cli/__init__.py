@@ -1,0 +1,1 @@
+"""The `ewsim` command: arguments in, text out."""

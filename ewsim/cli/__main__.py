@@ -1,0 +1,3 @@
+from ewsim.cli.main import main
+
+raise SystemExit(main())

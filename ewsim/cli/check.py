@@ -1,0 +1,19 @@
+"""ewsim check"""
+
+from argparse import Namespace
+
+from ewsim.cli.printing import warn
+from ewsim.errors import InputError
+from ewsim.study.contract import check_method
+from ewsim.study.plugins import Plugin
+
+
+def main(arguments: Namespace) -> int:
+    method = Plugin("method", arguments.method).build({})
+    try:
+        check_method(method)
+    except InputError as error:
+        warn(f"{arguments.method} breaks the contract: {error}")
+        return 1
+    print(f"{arguments.method} honours the contract.")
+    return 0

@@ -1,0 +1,119 @@
+"""Argument parsing. Each command's module is imported only when it runs."""
+
+import argparse
+import importlib
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+from ewsim import __version__
+from ewsim.cli.printing import warn
+from ewsim.errors import DegenerateFitError, InputError, unknown
+
+RUN_HELP = """\
+keys, with their defaults:
+  study=paper        or table_1 ... table_s13; beta and variance are one scenario each
+  reading=published  or stated
+  methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_equivariant, or MODULE.NAME
+  scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
+  method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
+  timeout=600  retry_failed=false  runner=local (or slurm, dask)
+
+examples:
+  ewsim run study=table_1 reps=100
+  ewsim run -m study=beta scenario.rho=0,0.5,0.9 scenario.n=100,200 out=outputs/sweep
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see `{self.prog} --help`)")
+
+
+def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
+    parser = _Parser(prog="ewsim", description="Exponential-weights inference when p > n.")
+    parser.add_argument("--version", action="version", version=f"ewsim {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND")
+
+    def command(name: str, text: str, *, on_folder: bool = False) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=text, description=f"{text[0].upper()}{text[1:]}.")
+        if on_folder:
+            added.add_argument("folder", type=Path, metavar="DIR", help="a run's output folder")
+        return added
+
+    run = command("run", "run a study, or what is still missing of it")
+    run.epilog, run.formatter_class = RUN_HELP, argparse.RawDescriptionHelpFormatter
+    run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
+    run.add_argument("--config-dir", type=Path, metavar="DIR", help="your own Hydra configs")
+
+    command("tables", "rebuild the summaries, tables and report from the records", on_folder=True)
+
+    status = command("status", "count done, failed and missing replications", on_folder=True)
+    status.add_argument("--all", action="store_true", help="list every scenario, however many")
+
+    replay = command("replay", "run one replication again in the foreground", on_folder=True)
+    replay.add_argument(
+        "filters",
+        nargs="*",
+        metavar="KEY=VALUE",
+        help="method=NAME, rep=N and factors such as rho=0.8; without rep, the first failed one",
+    )
+    replay.add_argument("--save", type=Path, metavar="FILE", help="save its data (.npz or .csv)")
+
+    verify = command("verify", "recompute a sample of the records, and the summary", on_folder=True)
+    verify.add_argument("--calls", type=int, default=40, help="for each method (default: 40)")
+    verify.add_argument("--seed", type=int, default=0, help="of the sample (default: 0)")
+
+    command("compact", "merge the chunks of records into one file a method", on_folder=True)
+
+    check = command("check", "test a method against the contract")
+    check.add_argument("method", metavar="MODULE.NAME")
+
+    _add_fit_arguments(command("fit", "confidence intervals from your own data file"))
+    return parser, dict(commands.choices)
+
+
+def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
+    add = fit.add_argument
+    add("file", type=Path, metavar="FILE", help="CSV, TSV, xlsx or Parquet, with named columns")
+    add("--response", required=True, metavar="COL")
+    add("--of", metavar="COL[,COL...]", help="the columns whose coefficients you want")
+    add("--target", help="beta (the default), signal_variance or noise_variance")
+    add("--method", default="ew_equivariant", metavar="NAME", help="default: ew_equivariant")
+    add("--level", type=float, default=0.95, help="default: 0.95")
+    add("--seed", type=int, default=0, metavar="N", help="default: 0")
+    add("--steps", type=int, metavar="N", help="kept steps of each chain (default: 7000)")
+    add("--ignore", metavar="COL[,COL...]", help="columns to leave out")
+    add("--drop-missing", action="store_true", help="drop rows that have a missing value")
+    add("--decimal", choices=[".", ","], help="the decimal mark, where the file leaves it open")
+    add("--encoding", metavar="NAME", help="such as cp1250, where the file does not say")
+    add("--sheet", metavar="NAME", help="of a workbook that has several")
+    add("--json", action="store_true", help="print only a JSON list")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit codes: 0 done, 1 a check or a replay failed, 2 bad input, 130 interrupted."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    parser, commands = _parsers()
+    try:
+        if not words or words[0].startswith("-"):
+            parser.parse_args(words or ["--help"])
+        if words[0] not in commands:
+            raise unknown("command", words[0], commands)
+        arguments = commands[words[0]].parse_intermixed_args(words[1:])
+        code: int = importlib.import_module(f"ewsim.cli.{words[0]}").main(arguments)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has had enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, DegenerateFitError, OSError, MemoryError) as error:
+        warn(f"error: {str(error) or 'out of memory'}")
+        return 2
+    except KeyboardInterrupt:
+        hint = " Finished work is stored: the same command resumes." if words[0] == "run" else ""
+        warn(f"stopped.{hint}")
+        return 130
+    return code

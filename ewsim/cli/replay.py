@@ -1,0 +1,47 @@
+"""ewsim replay"""
+
+import faulthandler
+import sys
+import traceback
+from argparse import Namespace
+
+from ewsim.errors import require
+from ewsim.study.replay import find_call, save_sample
+from ewsim.study.replication import Replicator
+from ewsim.study.results import load
+from ewsim.text import aligned, single_line
+
+COLUMNS = ["target", "label", "truth", "estimate", "lower", "upper", "covered", "tuning"]
+
+
+def main(arguments: Namespace) -> int:
+    for text in arguments.filters:
+        require("=" in text, f"expected KEY=VALUE, not {text!r}")
+    filters = dict(text.split("=", 1) for text in arguments.filters)
+    call = find_call(load(arguments.folder), filters)
+    print(single_line(str(call)), flush=True)
+    # A method that is being debugged has usually changed since the run.
+    replicator = Replicator(allow_changed_methods=True)
+    replicator.load(call.scenario)
+    replicator.load(call.method)
+    if sys.__stderr__:
+        faulthandler.enable(sys.__stderr__)  # a traceback even if compiled code crashes
+    try:
+        sample = replicator.sample(call.scenario, call.rep)
+    except Exception:
+        traceback.print_exc()
+        return 1
+    if arguments.save:
+        save_sample(sample, arguments.save)
+        print(f"Data saved to {arguments.save}", flush=True)
+    try:
+        records = replicator.run(call, sample)
+    except (Exception, KeyboardInterrupt):  # Ctrl-C shows where a method hangs
+        traceback.print_exc()
+        return 1
+    rows = [[getattr(record, name) for name in COLUMNS] for record in records]
+    shown = [
+        [f"{value:.6g}" if isinstance(value, float) else value for value in row] for row in rows
+    ]
+    print(aligned([COLUMNS, *shown], left=len(COLUMNS)))
+    return 0

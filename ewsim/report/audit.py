@@ -1,0 +1,48 @@
+"""Checking a folder's CSV files against its records."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+from ewsim.report import escaping
+from ewsim.report.cells import gather
+from ewsim.report.outputs import frames
+from ewsim.study.results import Results
+
+
+def summary_differences(results: Results, folder: Path) -> Iterator[str]:
+    for name, frame in frames(gather(results)).items():
+        path = folder / name
+        if not path.is_file():
+            yield f"{path} is missing"
+            continue
+        header, *expected = _rows(escaping.csv(frame))
+        found = _rows(path.read_text(encoding="utf-8", errors="replace"))
+        if found[:1] != [header] or any(len(row) != len(header) for row in found):
+            yield f"{path} does not have the columns {','.join(header)}"
+        elif len(found) - 1 != len(expected):
+            yield f"{path} has {len(found) - 1} rows, but the records give {len(expected)}"
+        else:
+            for line, (stored, derived) in enumerate(
+                zip(found[1:], expected, strict=True), start=2
+            ):
+                for column, was, now in zip(header, stored, derived, strict=True):
+                    if not _same(was, now):
+                        cell = ",".join(derived[: header.index("metric") + 1])
+                        yield f"{path}, line {line} ({cell}): {column} is {was}; the records give {now}"
+
+
+def _rows(text: str) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text)))
+
+
+def _same(first: str, second: str) -> bool:
+    """Equal, but for the last of the eight digits, which another machine may round otherwise."""
+    try:
+        return first == second or math.isclose(
+            float(first), float(second), rel_tol=2e-7, abs_tol=1e-12
+        )
+    except ValueError:
+        return False

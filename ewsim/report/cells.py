@@ -1,0 +1,158 @@
+"""The records, gathered by the row and column of a table that they belong to."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ewsim.arrays import Floats
+from ewsim.data import BETA, TARGETS
+from ewsim.report import paper
+from ewsim.study.plan import spelling
+from ewsim.study.results import Entry, Results
+
+PAPER_FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
+_VALUES = ["truth", "estimate", "se", "lower", "upper", "covered"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """One labelled region in one scenario, over the replications."""
+
+    table: str
+    target: str
+    factors: dict[str, Any]
+    tags: dict[str, Any]
+    label: str
+    method: str
+    failed: int
+    dimension: int
+    # For each replication that gave a region, in its first coordinate; `covered` is joint.
+    truth: Floats
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    covered: Floats
+
+    @property
+    def reps(self) -> int:
+        return len(self.covered)
+
+    @property
+    def metrics(self) -> list[str]:
+        return ["coverage", "length"] if self.dimension == 1 else ["coverage"]
+
+    def mean_and_error(self, metric: str) -> tuple[float, float]:
+        """A metric's mean over the replications, and its Monte Carlo standard error."""
+        if self.reps == 0:
+            return np.nan, np.nan
+        if metric == "coverage":
+            return share_and_error(self.covered)
+        return mean_and_error(self.upper - self.lower)
+
+
+def share_and_error(flags: Floats) -> tuple[float, float]:
+    share = float(np.mean(flags))
+    return share, float(np.sqrt(share * (1 - share) / len(flags)))
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return float(np.mean(values)), float(error)
+
+
+def gather(results: Results) -> list[Cell]:
+    """The cells in the order of the tables, whatever order the records came in."""
+    records = results.records
+    has_failed = records["error"].notna()
+    failures = records[has_failed].groupby(["scenario", "variant"], observed=True).size()
+    regions = records[~has_failed]
+    dimensions = regions.groupby("scenario", observed=True)["coordinate"].max() + 1
+    first = regions[regions["coordinate"] == 0]
+    values = first[_VALUES].to_numpy(float)
+    groups = first.groupby(["scenario", "variant", "target", "label"], observed=True).indices
+    labels: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for _, variant, target, label in groups:
+        labels[variant, target].add(label)
+    shared = _shared_labels(results.entries, labels)
+
+    cells = []
+    for entry in results.entries:
+        name, failed = entry.method.name, int(failures.get(entry.key, 0))
+        dimension = int(dimensions.get(entry.scenario.id, entry.factors.get("q", 1)))
+        for target in entry.targets:
+            table, factors = (
+                paper.table_of(entry.scenario, target),
+                _factors(entry, target, dimension),
+            )
+            for label in labels.get((entry.method.id, target)) or [name]:
+                rows = groups.get((*entry.key, target, label), [])
+                is_renamed = label in shared and entry.method.path != name
+                shown = f"{name}: {label}" if is_renamed else label
+                if len(rows) or failed:
+                    head = table, target, factors, entry.tags, shown, name, failed, dimension
+                    cells.append(Cell(*head, *values[rows].T))
+    names = factor_names(cells)
+    return sorted(cells, key=lambda cell: _position(cell, names))
+
+
+def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:
+    factors = {"q": dimension if target == BETA else 0} | entry.factors
+    if entry.scenario.process not in ("coefficient", "variance"):
+        factors["process"] = entry.scenario.process
+    return factors
+
+
+def _shared_labels(entries: Iterable[Entry], labels: dict[tuple[str, str], set[str]]) -> set[str]:
+    """Labels that the paper or several methods use; an outside method's then carry its name."""
+    users = defaultdict(set)
+    for entry in entries:
+        for target in entry.targets:
+            for label in labels.get((entry.method.id, target), ()):
+                users[label].add(entry.method.name)
+    return {label for label, names in users.items() if len(names) > 1} | {*paper.ROWS}
+
+
+def factor_names(cells: Iterable[Cell]) -> list[str]:
+    """The paper's factors, then any others."""
+    others = {name for cell in cells for name in cell.factors} - {*PAPER_FACTORS}
+    return PAPER_FACTORS + sorted(others, key=lambda name: (name not in ("n", "p"), name))
+
+
+def value_order(value: Any) -> tuple[int, float, str]:
+    """A sort key: the paper's distributions in its order, numbers by size, and then text."""
+    if isinstance(value, int | float):
+        return 1, value, ""
+    text = spelling(value)
+    return (
+        (0, list(paper.DISTRIBUTIONS).index(text), "")
+        if text in paper.DISTRIBUTIONS
+        else (2, 0, text)
+    )
+
+
+def label_order(label: str) -> tuple[int, str]:
+    return paper.ROWS.index(label) if label in paper.ROWS else len(paper.ROWS), label
+
+
+def _position(cell: Cell, names: list[str]) -> tuple[Any, ...]:
+    table = paper.TABLES.index(cell.table) if cell.table else len(paper.TABLES)
+    factors = [value_order(cell.factors.get(name)) for name in names]
+    return table, TARGETS.index(cell.target), factors, label_order(cell.label)
+
+
+def as_frame(cells: list[Cell], rows: Iterable[tuple[Cell, dict[str, Any]]]) -> pd.DataFrame:
+    """A frame with a row for each (cell, its own columns), laid out like `published.csv`."""
+    names = factor_names(cells)
+    table = [
+        {"table": cell.table, "target": cell.target}
+        | {name: spelling(cell.factors.get(name)) for name in PAPER_FACTORS}
+        | {"method": cell.label, **own}
+        | {name: spelling(cell.factors.get(name)) for name in names[len(PAPER_FACTORS) :]}
+        for cell, own in rows
+    ]
+    return pd.DataFrame(table, columns=None if table else ["table", "target", *names, "method"])
