@@ -20,6 +20,7 @@ dla:
 silm:
   pooled_columns: 50
   band: plain
+  variance_inflation: ${reading.silm_variance_inflation}
 dml:
   folds: 4
 sl:

@@ -9,3 +9,4 @@ signal_divisor: n-u
 noise_in_signal: complement
 sl_noise_scale: sd
 chive_noise_scale: sd
+silm_variance_inflation: 1.14

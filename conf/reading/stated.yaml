@@ -9,3 +9,4 @@ signal_divisor: "n"
 noise_in_signal: same_form
 sl_noise_scale: variance
 chive_noise_scale: variance
+silm_variance_inflation: 1.25

@@ -27,10 +27,12 @@ class Silm(NodewiseSettings):
 
     band: Literal["plain", "studentised"] = "plain"
     draws: int = 500
+    variance_inflation: float = 1.25  # that lowering the nodewise penalty may cost
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.draws >= 2, f"draws must be at least 2, not {self.draws}")
+        require(self.variance_inflation > 1, "variance_inflation must be above 1")
 
     def __call__(self, data: Data, rng: np.random.Generator) -> Region:
         self.check(data)
@@ -58,7 +60,7 @@ class Silm(NodewiseSettings):
 
 @remember_last
 def _nodewise_residuals(
-    design: Floats, q: int, settings: NodewiseSettings, seed: int
+    design: Floats, q: int, settings: Silm, seed: int
 ) -> tuple[Floats, float]:
     n, p = design.shape
     if p <= n // 2:  # few enough columns to invert X'X
@@ -67,6 +69,6 @@ def _nodewise_residuals(
     rng = np.random.default_rng(seed)
     nodewise = Nodewise(design, settings.draw_pool(design, rng))
     penalty = nodewise.cross_validated_penalty(draw_folds(n, FOLDS, rng), settings.search)
-    penalty = nodewise.lowered_penalty(penalty)
+    penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation)
     residuals = [nodewise.residual(j, penalty, intercept=False) for j in range(q)]
     return np.column_stack(residuals), penalty

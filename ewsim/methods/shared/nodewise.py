@@ -131,9 +131,9 @@ class Nodewise:
             factors.append(mean_square / overlap**2 / len(self.design))
         return np.mean(factors, axis=0)
 
-    def lowered_penalty(self, cross_validated: float) -> float:
-        """Zhang & Zhang's rule: the smallest penalty that inflates V by less than a quarter."""
-        bound = 1.25 * self.variance_factor(np.array([cross_validated]))[0]
+    def lowered_penalty(self, cross_validated: float, inflation: float = 1.25) -> float:
+        """Zhang & Zhang's rule: the smallest penalty that multiplies V by under `inflation`."""
+        bound = inflation * self.variance_factor(np.array([cross_validated]))[0]
         last = np.flatnonzero(self.variance_factor(self.grid) < bound)[-1]
         finer = np.linspace(self.grid[last], self.grid[min(last + 1, GRID_SIZE - 1)], 101)
         return float(finer[self.variance_factor(finer) < bound].min())
