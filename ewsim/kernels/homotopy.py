@@ -21,7 +21,6 @@ from ewsim.kernels.lanes import (
     where,
 )
 
-BLOCK = 4 * WIDTH  # columns handled at once: four independent sums hide the latency of each
 DEPENDENT = 1e-10  # a column with a smaller share of its norm outside the active span stays out
 FRAGILE = 1e-5  # below this share, removing a column by a downdate would lose digits
 KNOTS_PER_RANK = 50  # real paths have two or three; more than this is a cycle among ties
@@ -56,6 +55,7 @@ class Path(NamedTuple):
     slope: Floats  # its fall as the penalty falls by 1
     state: Floats  # of each column: one of the three below
     row_weights: Floats
+    all_rows: Ints
 
 
 _OUT, _FREE, _DEPENDENT = 0.0, 1.0, -1.0  # active or excluded; may enter; in the active span
@@ -64,7 +64,7 @@ _OUT, _FREE, _DEPENDENT = 0.0, 1.0, -1.0  # active or excluded; may enter; in th
 def new_path(design: Floats, *, complete_gram: bool) -> Path:
     """Prepare a design. Without `complete_gram`, memory grows with p and not with its square."""
     n, p = design.shape
-    width, room = padded(p, BLOCK), padded(min(n, p) + 1)
+    width, room = padded(p), padded(min(n, p) + 1)
     wide = aligned_zeros(n, width)
     wide[:, :p] = design
     gram = aligned_zeros(p if complete_gram else room, width)
@@ -76,7 +76,7 @@ def new_path(design: Floats, *, complete_gram: bool) -> Path:
         + [aligned_zeros(room) for _ in range(3)]
         + [aligned_zeros(room, room), aligned_zeros(room), aligned_zeros(room)]
         + [aligned_zeros(width) for _ in range(3)]
-        + [np.zeros(n)]
+        + [np.zeros(n), np.arange(n + WIDTH)]
     )
 
 
@@ -128,42 +128,38 @@ def coefficient(path: Path, i: int, penalty: float) -> float:
 
 
 @helper
-def _combine_rows(matrix: Floats, rows: Any, weights: Floats, count: int, out: Floats) -> None:
-    """out = weights[:count] @ matrix[rows[:count]], where rows=None means the first ones."""
-    source, target = as_lanes(matrix), as_lanes(out)
-    for run in range(0, len(out) // WIDTH, BLOCK // WIDTH):
-        first = second = third = fourth = splat(0.0)
-        for i in range(count):
-            row, weight = i if rows is None else rows[i], weights[i]
-            first += weight * source[row, run]
-            second += weight * source[row, run + 1]
-            third += weight * source[row, run + 2]
-            fourth += weight * source[row, run + 3]
-        target[run], target[run + 1], target[run + 2], target[run + 3] = (
-            first,
-            second,
-            third,
-            fourth,
-        )
+def _combine_rows(matrix: Floats, rows: Ints, weights: Floats, count: int, out: Floats) -> None:
+    """out = weights[:count] @ matrix[rows[:count]]."""
+    source, target, runs = as_lanes(matrix), as_lanes(out), len(out) // WIDTH
+    for run in range(runs):
+        target[run] = 0.0
+    # Four rows at a time: each is read in order, and the sum goes to memory a quarter as often.
+    for i in range(0, count - 3, 4):
+        a, b, c, d = rows[i], rows[i + 1], rows[i + 2], rows[i + 3]
+        wa, wb, wc, wd = weights[i], weights[i + 1], weights[i + 2], weights[i + 3]
+        for run in range(runs):
+            partial = target[run] + wa * source[a, run] + wb * source[b, run]
+            target[run] = partial + wc * source[c, run] + wd * source[d, run]
+    for i in range(count - count % 4, count):
+        row, weight = rows[i], weights[i]
+        for run in range(runs):
+            target[run] += weight * source[row, run]
 
 
 @helper
 def _solve(path: Path, right_side: Floats, out: Floats, count: int) -> None:
-    inverse = as_lanes(path.inverse)
-    for run in range(count // WIDTH + 1):
-        total = splat(0.0)
-        for i in range(count):
-            total += right_side[i] * inverse[i, run]
-        as_lanes(out)[run] = total
+    _combine_rows(
+        path.inverse, path.all_rows, right_side, count, out[: (count // WIDTH + 1) * WIDTH]
+    )
 
 
 @helper
 def _add_outer_product(path: Path, weight: float, count: int) -> None:
     inverse, vector = as_lanes(path.inverse), as_lanes(path.solved)
-    for run in range((count - 1) // WIDTH + 1):
-        scaled = weight * vector[run]
-        for i in range(count):
-            inverse[i, run] += path.solved[i] * scaled
+    for i in range(count):
+        scaled = weight * path.solved[i]
+        for run in range((count - 1) // WIDTH + 1):
+            inverse[i, run] += scaled * vector[run]
 
 
 @kernel
@@ -192,7 +188,9 @@ def _enter(path: Path, column: int) -> None:
     else:
         for i in range(n):
             path.row_weights[i] = path.design[i, column] / n
-        _combine_rows(path.design, None, path.row_weights, n, path.gram[path.gram_row[last]])
+        _combine_rows(
+            path.design, path.all_rows, path.row_weights, n, path.gram[path.gram_row[last]]
+        )
     path.active[last] = column
     if last + 1 < len(path.active) and _extend_inverse(path, last):
         path.sign[last], path.coef[last] = np.sign(path.correlation[column]), 0.0

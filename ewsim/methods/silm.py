@@ -59,9 +59,7 @@ class Silm(NodewiseSettings):
 
 
 @remember_last
-def _nodewise_residuals(
-    design: Floats, q: int, settings: Silm, seed: int
-) -> tuple[Floats, float]:
+def _nodewise_residuals(design: Floats, q: int, settings: Silm, seed: int) -> tuple[Floats, float]:
     n, p = design.shape
     if p <= n // 2:  # few enough columns to invert X'X
         others = [np.delete(design, j, axis=1) for j in range(q)]

@@ -23,6 +23,8 @@ from ewsim.study.replication import Record, failure
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
 } | {"VECLIB_MAXIMUM_THREADS": "1"}
+# glibc would hand each freed Gram matrix back to the system, and fault its pages in again.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(96 * 2**20)}
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,10 @@ class _Worker:
             stdin=subprocess.DEVNULL,
             pass_fds=channels,
             cwd=folder if Path(folder).is_dir() else None,
-            env=os.environ | ONE_THREAD | {"PYTHONPATH": search_path, "PYTHONUNBUFFERED": "1"},
+            env=KEEP_MEMORY
+            | os.environ
+            | ONE_THREAD
+            | {"PYTHONPATH": search_path, "PYTHONUNBUFFERED": "1"},
             process_group=0,  # Ctrl-C goes to the runner alone, which then stops the whole group
         )
         theirs.close()
