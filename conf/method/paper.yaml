@@ -28,3 +28,5 @@ sl:
 chive:
   tau_squared: [0, 2, 4, 6]
   noise_scale: ${reading.chive_noise_scale}
+ew_equivariant:  # not in the paper, and not run unless `methods` names it
+  bias_correlation: 0.4

@@ -92,62 +92,75 @@ class FoldedDesign:
 
     def fit(self, y: Floats, sampling: Sampling, rng: np.random.Generator, first: int = 0) -> Fit:
         """Tune and fit `y` on the columns from `first` on."""
+        regression = Regression(self, y, rng, first)
+        return regression.average(*regression.tune(sampling), sampling)
+
+
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """One response on a folded design."""
+
+    folded: FoldedDesign
+    y: Floats
+    rng: np.random.Generator
+    first: int = 0  # the columns before this one are no candidates
+    starts: Ints | None = None  # for each subset, the columns to start from; else random ones
+
+    def tune(self, sampling: Sampling) -> tuple[int, float]:
+        """The size and the temperature with the least held-out sum of squares."""
         grid = list(itertools.product(sampling.sizes, sampling.alphas))
-        best = self.held_out_errors(y, sampling, rng, first).argmin() if len(grid) > 1 else 0
-        size, alpha = grid[best]
+        if len(grid) == 1:
+            return grid[0]
+        folded, errors = self.folded, []
+        chains = list(itertools.product(range(folded.all_rows), sampling.alphas))
+        is_held_out = folded.fold_of_row == np.array([fold for fold, _ in chains])[:, None]
+        for size in sampling.sizes:
+            fitted = self.run(size, chains, sampling).coef @ folded.design.T
+            squares = np.sum(is_held_out * (self.y - fitted) ** 2, axis=1)
+            errors.append(squares.reshape(folded.all_rows, -1).sum(axis=0))
+        return grid[int(np.argmin(errors))]
+
+    def average(self, size: int, alpha: float, sampling: Sampling) -> Fit:
+        """The fit on all rows. Lanes share their proposals, so each chain has a run of its own."""
         chains = []
         for _ in range(sampling.chains):
-            coef, inclusion, rss = self.run(y, size, [(self.all_rows, alpha)], sampling, rng, first)
-            chains.append(Fit(y, coef[0], inclusion[0], self.design @ coef[0], rss[0], size, alpha))
+            averages = self.run(size, [(self.folded.all_rows, alpha)], sampling)
+            coef, inclusion, rss = (values[0] for values in averages)
+            chains.append(Fit(self.y, coef, inclusion, self.folded.design @ coef, rss, size, alpha))
         means = {
             name: np.mean([getattr(chain, name) for chain in chains], axis=0)
             for name in ("coef", "inclusion", "fitted", "mean_rss")
         }
         return replace(chains[0], chains=tuple(chains), **means)
 
-    def held_out_errors(
-        self, y: Floats, sampling: Sampling, rng: np.random.Generator, first: int
-    ) -> Floats:
-        """The held-out sum of squares for each size (rows) and temperature (columns)."""
-        chains = list(itertools.product(range(self.all_rows), sampling.alphas))
-        is_held_out = self.fold_of_row == np.array([fold for fold, _ in chains])[:, None]
-        errors = []
-        for size in sampling.sizes:
-            coef = self.run(y, size, chains, sampling, rng, first).coef
-            squares = np.sum(is_held_out * (y - coef @ self.design.T) ** 2, axis=1)
-            errors.append(squares.reshape(self.all_rows, -1).sum(axis=0))
-        return np.array(errors)
-
-    def run(
-        self,
-        y: Floats,
-        size: int,
-        chains: Sequence[tuple[int, float]],
-        sampling: Sampling,
-        rng: np.random.Generator,
-        first: int = 0,
-    ) -> Averages:
+    def run(self, size: int, chains: Sequence[tuple[int, float]], sampling: Sampling) -> Averages:
         """Run one chain for each (subset of rows, alpha), WIDTH at a time."""
-        n, p = self.design.shape
-        masked = self.rows[:, :n] * y
-        scores, totals = self.design.T @ masked.T, masked @ y
-        length = sampling.burn_in + sampling.steps
+        folded, rng, (n, p) = self.folded, self.rng, self.folded.design.shape
+        masked = folded.rows[:, :n] * self.y
+        by_subset = folded.norms, folded.design.T @ masked.T, masked @ self.y
+        has_one_model = size == p - self.first
+        burn_in, steps = (0, 1) if has_one_model else (sampling.burn_in, sampling.steps)
         batches = []
         for begin in range(0, len(chains), WIDTH):
             batch = np.resize(chains[begin : begin + WIDTH], (WIDTH, 2))
             subset = batch[:, 0].astype(np.int64)
-            per_lane = (values.take(subset, axis=-1) for values in (self.norms, scores, totals))
-            problem = Problem(self.columns, self.rows, self.grams, subset, *per_lane)
-            start: Ints = first + np.array([rng.choice(p - first, size, False) for _ in subset])
+            by_lane = (values.take(subset, axis=-1) for values in by_subset)
+            problem = Problem(folded.columns, folded.rows, folded.grams, subset, *by_lane)
+            start = self._start(size, subset)
             proposals = Proposals(
-                rng.integers(size, size=length),
-                rng.integers(first, p, size=length),
-                rng.standard_exponential(length),
+                rng.integers(size, size=burn_in + steps),
+                rng.integers(self.first, p, size=burn_in + steps),
+                rng.standard_exponential(burn_in + steps),
             )
-            batches.append(sample(problem, start, batch[:, 1], proposals, sampling.burn_in))
-        return Averages._make(
-            np.concatenate(parts)[: len(chains)] for parts in zip(*batches, strict=True)
-        )
+            batches.append(sample(problem, start, batch[:, 1], proposals, burn_in))
+        joined = map(np.concatenate, zip(*batches, strict=True))
+        return Averages._make(values[: len(chains)] for values in joined)
+
+    def _start(self, size: int, subset: Ints) -> Ints:
+        if self.starts is not None:
+            return self.starts[subset, :size]
+        candidates = len(self.folded.columns) - self.first
+        return self.first + np.array([self.rng.choice(candidates, size, False) for _ in subset])
 
 
 def with_chain_error(build: Callable[..., list[Region]], fits: Sequence[Fit]) -> list[Region]:

@@ -1,0 +1,119 @@
+"""Exponential weights that depend neither on the data's units nor on the size of beta.
+
+This estimator is ewsim's own. The paper's theorems do not cover it; docs/equivariant.md has the
+evidence for it, and says which constants were chosen on the paper's grid.
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import ClassVar
+
+import numpy as np
+
+from ewsim.arrays import Floats
+from ewsim.data import NOISE_VARIANCE, SIGNAL_VARIANCE, TARGETS, Data
+from ewsim.errors import require
+from ewsim.methods.shared.linear import (
+    NEGLIGIBLE,
+    least_squares_residual,
+    require_identified,
+)
+from ewsim.methods.shared.memo import draw_seed, remember_last
+from ewsim.methods.shared.scale_free import ScaleFreeSampling, default_sizes
+from ewsim.methods.shared.weights import Fit, FoldedDesign, with_chain_error
+from ewsim.region import Region
+
+LABEL = "EW_equivariant"
+
+
+@dataclass(frozen=True)
+class EquivariantWeights(ScaleFreeSampling):
+    """An interval that allows for what the fits miss, through their spread D.
+
+    V is the residual of X on Z, and gamma comes from Y on Z with X projected out of both. With
+    W = (V'X)^-1, beta is estimated by W V'(Y - Z gamma), with covariance
+
+        W (sigma^2 V'V + c^2 D_Y diag(D_X)) W',     c = bias_correlation.
+    """
+
+    bias_correlation: float = 0.4
+    # A colder fit of X would chase its last noise, and leave little of V to learn beta from.
+    x_relative_alphas: tuple[float, ...] = (0.25, 0.5, 1.0, 1.5, 2.0)
+    variance_allowance: float = 1.25  # the variances' bias is taken to be this many times D / dof
+
+    targets: ClassVar = TARGETS
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        alphas = self.x_relative_alphas
+        require(alphas and min(alphas) > 0, "x_relative_alphas must hold positive temperatures")
+        require(self.bias_correlation >= 0, "bias_correlation must not be negative")
+        require(self.variance_allowance >= 0, "variance_allowance must not be negative")
+
+    def check(self, data: Data) -> None:
+        size = min(max(self.sizes or default_sizes(data.n, data.p)), data.p)
+        require(self.folds <= data.n, f"folds = {self.folds} exceeds n = {data.n}")
+        require(
+            size + data.q < data.dof,
+            f"the model size u = {size} and q = {data.q} leave no degrees of freedom at n = {data.n}",
+        )
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
+        self.check(data)
+        if data.q == 0:
+            fit = self.fit(FoldedDesign(data.z, self.folds, rng), data.y, rng)
+            return with_chain_error(partial(self._variance_regions, data), [fit])
+        require_identified(data.x, data.x)
+        projected, x_fits = _design_part(data.x, data.z, self, draw_seed(rng))
+        y_fit = self.fit(projected, least_squares_residual(data.x, data.y), rng)
+        return with_chain_error(partial(self._beta_regions, data), [y_fit, *x_fits])
+
+    def _beta_regions(self, data: Data, y_fit: Fit, *x_fits: Fit) -> list[Region]:
+        v = np.column_stack([fit.residual for fit in x_fits])
+        require_identified(v, data.x)
+        w = np.linalg.inv(v.T @ data.x)
+        estimate = w @ v.T @ (data.y - data.z @ y_fit.coef)
+        dof = data.dof - y_fit.size - data.q
+        noise = (y_fit.mean_rss + y_fit.spread) / dof  # form III
+        missed = self.bias_correlation**2 * y_fit.spread * np.diag([fit.spread for fit in x_fits])
+        covariance = w @ (noise * v.T @ v + missed) @ w.T
+        tuning = {"y": y_fit.tuning, "x": [fit.tuning for fit in x_fits]}
+        return [Region.wald(estimate, covariance, data.level, dof, label=LABEL, tuning=tuning)]
+
+    def _variance_regions(self, data: Data, fit: Fit) -> list[Region]:
+        """Form I runs low when the signal is sparse and form II high when it is not: take the middle."""
+        dof, squares = data.dof - fit.size, fit.residual**2
+        noise = (squares.sum() + fit.spread / 2) / dof
+        squares *= noise / (squares.mean() or 1.0)
+        allowance = (self.variance_allowance * fit.spread / dof) ** 2
+        parts = {
+            SIGNAL_VARIANCE: (
+                data.y @ data.y / data.dof - noise,
+                np.var(data.y**2 - squares) / data.n,
+            ),
+            NOISE_VARIANCE: (noise, np.var(squares) / dof),
+        }
+        details = {"label": LABEL, "tuning": fit.tuning}
+        return [
+            Region.wald(estimate, variance + allowance, data.level, dof, target=target, **details)
+            for target, (estimate, variance) in parts.items()
+        ]
+
+
+@remember_last
+def _design_part(
+    x: Floats, z: Floats, method: EquivariantWeights, seed: int
+) -> tuple[FoldedDesign, list[Fit]]:
+    """Z with X projected out, and the fit of each column of X on Z."""
+    rng = np.random.default_rng(seed)
+    folded, on_x = (
+        FoldedDesign(z, method.folds, rng),
+        replace(method, relative_alphas=method.x_relative_alphas),
+    )
+    x_fits = [on_x.fit(folded, column, rng) for column in x.T]
+    del folded
+    basis = np.linalg.qr(x)[0]
+    projected = z - basis @ (basis.T @ z)
+    # What rounding leaves of a column in X's span would look like a column of its own.
+    projected *= np.linalg.norm(projected, axis=0) > NEGLIGIBLE * np.linalg.norm(z, axis=0)
+    return FoldedDesign(projected, method.folds, rng), x_fits
