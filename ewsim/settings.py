@@ -4,7 +4,7 @@ import inspect
 import math
 import numbers
 import types
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, Union, get_args, get_origin
 
 from ewsim.errors import InputError, require, unknown
@@ -64,7 +64,9 @@ def _convert(value: Any, kind: Any, key: str) -> Any:
         if value in options:
             return value
     elif origin is tuple and options[-1] is Ellipsis:
-        items = value if isinstance(value, list | tuple | range) else [value]
+        items = (
+            value if isinstance(value, Iterable) and not isinstance(value, str | dict) else [value]
+        )
         return tuple(_convert(item, options[0], key) for item in items)
     elif kind in (int, float):
         if is_number and math.isfinite(value) and kind(value) == value:

@@ -1,0 +1,91 @@
+"""Exponential weights as a scikit-learn regressor."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ewsim.arrays import Floats
+from ewsim.methods.shared.scale_free import ScaleFreeSampling
+from ewsim.methods.shared.weights import FoldedDesign
+from ewsim.settings import checked, parameters
+
+
+class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
+    """The average of all least-squares fits on u columns, weighted by exp(-RSS / alpha).
+
+    The average is sampled by Metropolis (Law & Ritov, "Inference Without Compatibility",
+    section 4), and u and alpha are chosen by cross-validation. Columns need no scaling.
+
+    Parameters
+    ----------
+    sizes : sequence of int, optional
+        Candidates for u. By default 0.5, 1 and 1.5 times the root of the number of rows.
+    relative_alphas : sequence of float
+        Candidates for alpha, as multiples of the variance of y.
+    folds : int
+    burn_in, steps : int
+        Steps dropped and kept in each chain. Both grow with p beyond 500 columns.
+    chains : int
+        Independent chains that are averaged.
+    fit_intercept : bool
+    random_state : int, RandomState or None
+
+    Attributes
+    ----------
+    coef_, intercept_
+    inclusion_frequencies_ : ndarray of shape (n_features,)
+        The share of the sampled models that hold each column. They sum to `size_`.
+    size_, alpha_
+        The chosen u and alpha.
+    """
+
+    def __init__(
+        self,
+        sizes: Sequence[int] | None = None,
+        relative_alphas: Sequence[float] = ScaleFreeSampling.relative_alphas,
+        *,
+        folds: int = 5,
+        burn_in: int = 3000,
+        steps: int = 7000,
+        chains: int = 1,
+        fit_intercept: bool = True,
+        random_state: Any = None,
+    ) -> None:
+        self.sizes = sizes
+        self.relative_alphas = relative_alphas
+        self.folds = folds
+        self.burn_in = burn_in
+        self.steps = steps
+        self.chains = chains
+        self.fit_intercept = fit_intercept
+        self.random_state = random_state
+
+    def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        known = parameters(ScaleFreeSampling)
+        sampling = ScaleFreeSampling(
+            **checked(known, {name: getattr(self, name) for name in known})
+        )
+        design, response = validate_data(
+            self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
+        )
+        means, offset = (
+            design.mean(axis=0) * self.fit_intercept,
+            response.mean() * self.fit_intercept,
+        )
+        # Centring leaves rounding error in a constant column, which a fit would then amplify.
+        centred = (design - means) * (np.ptp(design, axis=0) > 0) if self.fit_intercept else design
+        rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
+        folded = FoldedDesign(centred, sampling.folds, rng)
+        fit = sampling.fit(folded, response.astype(float) - offset, rng)
+        self.coef_, self.intercept_ = fit.coef, float(offset - means @ fit.coef)
+        self.inclusion_frequencies_, self.size_, self.alpha_ = fit.inclusion, fit.size, fit.alpha
+        return self
+
+    def predict(self, X: ArrayLike) -> Floats:
+        check_is_fitted(self)
+        return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_
