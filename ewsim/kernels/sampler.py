@@ -244,6 +244,11 @@ def _swap_by_update(work: _Workspace, slot: int, unexplained: Lanes, accept: Lan
     swept, leaving, entering = as_lanes(work.swept), as_lanes(work.leaving), as_lanes(work.entering)
     out_weight = where(accept, 1.0 / leaving[slot], 0.0)
     in_weight = where(accept, 1.0 / unexplained, 0.0)
+    # The slot's row would cancel only up to rounding, in the units of the column that leaves.
+    leaving[slot] = 0.0
+    for i in range(len(work.model)):
+        entry = max(i, slot), min(i, slot)
+        swept[entry] = where(accept, 0.0, swept[entry])
     for i in range(len(work.model)):
         out_row, in_row = out_weight * leaving[i], in_weight * entering[i]
         for j in range(i + 1):
