@@ -39,7 +39,7 @@ class EquivariantWeights(ScaleFreeSampling):
     bias_correlation: float = 0.4
     # A colder fit of X would chase its last noise, and leave little of V to learn beta from.
     x_relative_alphas: tuple[float, ...] = (0.25, 0.5, 1.0, 1.5, 2.0)
-    variance_allowance: float = 1.25  # the variances' bias is taken to be this many times D / dof
+    variance_allowance: float = 1.5  # the variances' bias is taken to be this many times D / dof
 
     targets: ClassVar = TARGETS
 
@@ -55,7 +55,7 @@ class EquivariantWeights(ScaleFreeSampling):
         require(self.folds <= data.n, f"folds = {self.folds} exceeds n = {data.n}")
         require(
             size + data.q < data.dof,
-            f"the model size u = {size} and q = {data.q} leave no degrees of freedom at n = {data.n}",
+            f"the model size u = {size} and q = {data.q} leave no residual at n = {data.n}",
         )
 
     def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
@@ -81,9 +81,9 @@ class EquivariantWeights(ScaleFreeSampling):
         return [Region.wald(estimate, covariance, data.level, dof, label=LABEL, tuning=tuning)]
 
     def _variance_regions(self, data: Data, fit: Fit) -> list[Region]:
-        """Form I runs low when the signal is sparse and form II high when it is not: take the middle."""
+        """Form II of the noise variance, and the rest of the variance of Y as the signal."""
         dof, squares = data.dof - fit.size, fit.residual**2
-        noise = (squares.sum() + fit.spread / 2) / dof
+        noise = fit.mean_rss / dof
         squares *= noise / (squares.mean() or 1.0)
         allowance = (self.variance_allowance * fit.spread / dof) ** 2
         parts = {
