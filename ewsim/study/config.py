@@ -77,7 +77,7 @@ class Job:
     runner: Runner
     overrides: list[str]  # as Hydra takes them
     typed_keys: set[str]  # the keys that the user gave
-    has_launcher: bool
+    launcher: str  # Hydra's class for it, or empty to run here
     tags: dict[str, Any] = field(default_factory=dict)
 
 
@@ -131,7 +131,7 @@ def _parse(argument: str) -> Override:
 def _compose(overrides: list[str], typed: set[str], tagged: list[str]) -> Job:
     try:
         config = hydra.compose("config", overrides, return_hydra_config=True)
-        has_launcher = not config.hydra.launcher._target_.endswith(".BasicLauncher")
+        launcher = config.hydra.launcher._target_
         own_keys = [str(key) for key in config if key != "hydra"]
         values: Any = OmegaConf.to_container(
             OmegaConf.masked_copy(config, own_keys), resolve=True, throw_on_missing=True
@@ -151,7 +151,8 @@ def _compose(overrides: list[str], typed: set[str], tagged: list[str]) -> Job:
     tags = {key: chosen[key] if key in GROUPS else _select(values, key) for key in tagged}
     study = Study(**checked(parameters(Study), settings.study, "study."))
     runner = Runner(**checked(parameters(Runner), settings.runner, "runner."))
-    return Job(settings, study, runner, overrides, typed, has_launcher, tags)
+    launcher = "" if launcher.endswith(".BasicLauncher") else launcher
+    return Job(settings, study, runner, overrides, typed, launcher, tags)
 
 
 def _select(values: Any, key: str) -> Any:
