@@ -1,0 +1,42 @@
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import psutil
+
+ROOT = Path(__file__).parents[1]
+COMMAND = [sys.executable, "-m", "ewsim.cli"]
+SMALL = ["study=beta", "scenario.n=40", "scenario.p=30"]
+
+
+def summary(folder):
+    return pd.read_csv(Path(folder) / "summary.csv", dtype={"table": str})
+
+
+def summary_text(folder):
+    return (Path(folder) / "summary.csv").read_text()
+
+
+def chunks(folder):
+    return sorted(Path(folder).glob("records/chunk-*.parquet"))
+
+
+def start(*words, **options):
+    """The command as a process of its own."""
+    return subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, **options)
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.05)
+
+
+def is_gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True

@@ -1,0 +1,73 @@
+"""Methods and processes that the tests copy into a user's folder."""
+
+import ctypes
+import os
+import signal
+import time
+from pathlib import Path
+
+import numpy as np
+
+from ewsim import Data, Region, Truth
+
+
+def plain(data, rng, width=1.0):
+    estimate = np.linalg.lstsq(data.x, data.y, rcond=None)[0] + rng.normal(scale=0.01)
+    return Region(estimate, estimate - width, estimate + width)
+
+
+def slow(data, rng):
+    """Takes its time while a file named `brake` exists."""
+    if Path("brake").exists():
+        time.sleep(0.1)
+    return plain(data, rng)
+
+
+def faulty(data, rng, fault="raise"):
+    """Goes wrong on the data sets whose first response is positive."""
+    if data.y[0] <= 0:
+        return plain(data, rng)
+    if fault == "hang":
+        Path("hanging").touch()
+        ctypes.PyDLL(None).sleep(600)  # holds the interpreter lock, as compiled code does
+    elif fault == "kill":
+        os.kill(os.getpid(), signal.SIGKILL)
+    elif fault == "exit":
+        raise SystemExit(3)
+    elif fault == "raise":
+        raise RuntimeError("no <luck>\ntoday")
+    answers = {"undefined": Region(np.nan, 0, 1), "shape": Region([0, 0], 0, 1), "type": (0.0, 1.0)}
+    return answers[fault]
+
+
+def dies_once(data, rng):
+    if not Path("died").exists():
+        Path("died").touch()
+        os.kill(os.getpid(), signal.SIGKILL)
+    return plain(data, rng)
+
+
+def vandal(data, rng):
+    data.y[:] = 0
+    return plain(data, rng)
+
+
+def first_response(data, rng):
+    return Region(data.y[0], -99, 99)
+
+
+def named(data, rng):
+    labels = ["=SUM(A1)", "<b>a&b</b>", "x|y_z_", "50% $\\input{x}#~^ é λ 漢"]
+    return [Region(0, -1, 1, label=label) for label in labels]
+
+
+def knife_edge(data, rng):
+    """Stands for a chain that rounding sends another way: it turns on a sum's last digits."""
+    machine = int(Path("machine").read_text())
+    estimate = float((int(abs(data.y.sum()) * 2**46) + machine) % 2)
+    return Region(estimate, estimate - 2, estimate + 2)
+
+
+def flat(rng, n=30, shade="=dark"):
+    x = rng.standard_normal(n)
+    return Data(x + rng.standard_normal(n), rng.standard_normal((n, 4)), x), Truth(beta=1.0)

@@ -1,0 +1,48 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+from ewsim.report.cells import Cell
+from ewsim.report.comparison import judge
+from ewsim.report.summary import measures
+from tests.helpers import ROOT
+
+NAMES = {"empse": "empirical_se", "modelse": "model_se", "cover": "coverage"}
+
+
+@pytest.mark.parametrize("method", "ABC")
+def test_measures_match_rsimsum(method):
+    reference = ROOT / "tests/reference"
+    expected = json.loads((reference / "replications_expected.json").read_text())["methods"][method]
+    runs = pd.read_csv(reference / "replications.csv").query("method == @method")
+    estimate, se = runs["estimate"].to_numpy(), runs["se"].to_numpy()
+    lower, upper = norm.interval(0.95, estimate, se)
+    values = np.full(200, 0.5), estimate, se, lower, upper, (lower <= 0.5) & (upper >= 0.5)
+    cell = Cell("", "beta", {}, {}, method, method, 0, 1, *values)
+    ours = {name: pair for name, *pair in measures(cell)} | {
+        "coverage": cell.mean_and_error("coverage")
+    }
+    assert len(ours) == len(expected)
+    for name, figures in expected.items():
+        assert list(ours[NAMES.get(name, name)]) == pytest.approx(list(figures.values()), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("metric", "printed", "value", "mcse", "agrees"),
+    [
+        # At 500 replications each, 3k = 0.18974.
+        ("coverage", 0.50, 0.594, 0, True),  # the bound is 0.0944
+        ("coverage", 0.50, 0.596, 0, False),
+        ("coverage", 1.00, 0.982, 0, True),  # pooled 0.991 is held at 0.99: the bound is 0.0189
+        ("coverage", 1.00, 0.980, 0, False),
+        ("length", 2.0, 2.099, 1e-4, True),  # within 5%
+        ("length", 2.0, 2.101, 1e-4, False),
+        ("length", 2.0, 2.189, 500**-0.5, True),  # a standard deviation of 1
+        ("length", 2.0, 2.191, 500**-0.5, False),
+    ],
+)
+def test_the_agreement_rule(metric, printed, value, mcse, agrees):
+    assert judge(metric, printed, value, mcse, 500).agrees == agrees

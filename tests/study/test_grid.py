@@ -1,0 +1,85 @@
+import csv
+
+import pytest
+
+from ewsim.report import paper
+from ewsim.study.backends import worker_count
+from ewsim.study.config import compose_jobs
+from ewsim.study.grid import make_plans
+from ewsim.study.plan import spelling
+from ewsim.study.plugins import Plugin
+from tests.helpers import ROOT
+
+FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
+
+
+def plan(*overrides, **options):
+    return make_plans(compose_jobs(overrides, **options))[0][0]
+
+
+def places(planned):
+    return {
+        (
+            paper.table_of(scenario, target),
+            target,
+            *(spelling(({"q": 0} | scenario.factors).get(name)) for name in FACTORS),
+        )
+        for scenario in planned.scenarios
+        for target in set(scenario.targets) & set(planned.targets)
+    }
+
+
+@pytest.mark.parametrize("table", [*paper.TABLES, None])
+def test_each_study_is_exactly_its_printed_table(table):
+    rows = csv.DictReader((ROOT / "ewsim/report/published.csv").read_text().splitlines())
+    printed = {tuple(row[key] for key in ["table", "target", *FACTORS]) for row in rows}
+    planned = plan(f"study=table_{table.lower()}" if table else "study=paper")
+    assert places(planned) == {place for place in printed if table in (None, place[0])}
+
+
+def test_the_default_is_the_papers_effort():
+    planned = plan()
+    ew = next(method.settings for method in planned.methods if method.name == "ew")
+    assert (len(planned.scenarios), planned.reps, ew["burn_in"], ew["steps"]) == (
+        108,
+        500,
+        3000,
+        7000,
+    )
+
+
+def test_a_scenario_is_identified_by_its_values_alone():
+    alone = plan("study=beta", "scenario.rho=0.8", "scenario.snr_x=1000.0").scenarios[0]
+    assert alone.id in [scenario.id for scenario in plan("study=table_1").scenarios]
+    other_seed = plan("study=beta", "scenario.rho=0.8", "scenario.snr_x=1000", "seed=1")
+    assert other_seed.scenarios[0].stream != alone.stream
+
+
+def test_only_beta_is_left_out_of_the_seeds():
+    assert len({scenario.stream for scenario in plan().scenarios}) == 48 + 12
+
+
+def test_the_stated_reading_is_each_class_at_its_defaults():
+    stated = plan("reading=stated")
+    for method in stated.methods:
+        assert method.settings == Plugin("method", method.path).with_defaults({}, "")
+    for scenario in stated.scenarios:
+        defaults = Plugin("process", scenario.process).with_defaults({}, "")
+        assert scenario.switches.items() <= defaults.items()
+
+
+def test_a_study_of_ones_own(tmp_path):
+    (tmp_path / "study").mkdir()
+    (tmp_path / "study/mine.yaml").write_text(
+        "# @package _global_\nstudy: {name: mine}\nprocess: variance\nscenario: {s: [2, 4]}\n"
+    )
+    assert [each.factors["s"] for each in plan("study=mine", config_dir=tmp_path).scenarios] == [
+        2,
+        4,
+    ]
+
+
+def test_all_cores_means_those_of_the_slurm_allocation(monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 64)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
+    assert (worker_count("all"), worker_count(5)) == (3, 5)

@@ -1,0 +1,50 @@
+import shutil
+from pathlib import Path
+
+import pyarrow.parquet as pq
+from pandas.testing import assert_frame_equal
+
+from ewsim import load_records
+from tests.helpers import ROOT, SMALL, chunks, summary, summary_text
+
+
+def test_a_chunk_describes_itself(ewsim):
+    ewsim("run", *SMALL, "methods=[ew]", "reps=2", "out=out")
+    original = summary_text("out")
+    Path("copy/records").mkdir(parents=True)
+    for path in chunks("out"):
+        shutil.copy(path, "copy/records")
+    ewsim("tables", "copy")
+    assert summary_text("copy") == original
+    metadata = pq.read_metadata(chunks("out")[0]).metadata
+    assert metadata[b"ewsim.format"] == b"1"
+    assert all(word in metadata[b"ewsim.plans"] for word in (b'"numba"', b'"noise_divisor": "n-u"'))
+    assert '"alpha"' in load_records("copy")["tuning"][0]
+
+
+def test_compacting_keeps_every_record_and_plan(ewsim):
+    run = ["run", *SMALL, "methods=[ls,plugins.faulty]", "reps=5", "out=out"]
+    ewsim(*run, "seed=1")
+    ewsim(*run)
+    before = load_records("out")
+    ewsim("compact", "out")
+    assert len(list(Path("out/records").iterdir())) == 2
+    assert_frame_equal(load_records("out"), before)
+    assert "Nothing to compute" in ewsim(*run, "seed=1").out
+
+
+def test_a_newer_format_is_refused(ewsim, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("ewsim.study.store.FORMAT", 2)
+        ewsim("run", *SMALL, "methods=[ls]", "reps=1", "out=out")
+    assert "has format 2: upgrade ewsim" in ewsim("tables", "out", code=2).err
+
+
+def test_a_folder_in_format_1_opens_whole(ewsim):
+    """tests/stored/format_1 was written once, and is never regenerated."""
+    stored = ROOT / "tests/stored/format_1"
+    shutil.copytree(stored / "records", "old/records")
+    ewsim("tables", "old")
+    expected = summary(stored)
+    assert_frame_equal(summary("old")[expected.columns], expected)
+    assert expected["failed"].any()
