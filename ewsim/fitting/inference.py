@@ -111,16 +111,16 @@ def _problems(
     positions = columns.positions(of) if target == BETA else []
     x, _, scales = standardise(columns.x, ddof=1)
     y, _, spread = standardise(columns.y, ddof=1)
-    varies = x.any(axis=0)
+    varies = np.flatnonzero(x.any(axis=0))
     for j in positions:
         _require_own_variation(x, j, columns.names)
-    require(varies.any(), "every covariate is constant")
+    require(len(varies), "every covariate is constant")
     noise = max(scaled_lasso(x, y).sigma, 1e-3)
     y, y_unit = y / noise, float(spread * noise)
     if target != BETA:
         yield target, Data(y, x[:, varies], level=level, centred=True), y_unit**2
     for j in positions:
-        nuisance = x[:, varies & (np.arange(len(varies)) != j)]
+        nuisance = x[:, varies[varies != j]]
         yield columns.names[j], Data(y, nuisance, x[:, j], level, centred=True), y_unit / scales[j]
 
 

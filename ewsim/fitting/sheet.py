@@ -58,7 +58,8 @@ def from_rows(rows: Iterable[Row], response: str, decimal: str | None, delimiter
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
     mark = decimal or decimal_mark(sampled, delimiter)
 
-    numbers, values, texts = [], [], defaultdict[int, dict[int, str]](dict)
+    numbers: list[int] = []
+    values, texts = [], defaultdict[int, dict[int, str]](dict)
     for number, cells in itertools.chain(body, filled):
         require(
             not "".join(cells[len(names) :]).strip(),

@@ -1,7 +1,7 @@
 """Deciding which columns and rows of a file are the data."""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -54,7 +54,9 @@ def numeric_frame(
     for column in required.keys() & left_out:
         raise InputError(f"the column {names[column]!r} is both asked for and ignored")
 
-    counts, kept, wordy, empty = np.sum(~np.isnan(sheet.values), axis=0), [], [], []
+    counts = np.sum(~np.isnan(sheet.values), axis=0)
+    kept: list[int] = []
+    unusable: dict[str, list[str]] = defaultdict(list)
     for column, name in enumerate(names):
         texts = len(sheet.texts.get(column, ()))
         if column in left_out or not (name or counts[column] or texts):
@@ -64,19 +66,18 @@ def numeric_frame(
         elif not kept and _holds_row_names(name, sheet.values[:, column]):
             notify(f"column {column + 1} holds row names and is left out")
         elif texts >= TEXT_SHARE * (texts + counts[column]):
-            (wordy if texts else empty).append(name or f"column {column + 1}")
+            unusable["text" if texts else "empty"].append(name or f"column {column + 1}")
         elif name and _ROW_NAMES.fullmatch(name):
             notify(f"the column {name!r} holds row names and is left out")
         else:
             require(name, f"column {column + 1} holds numbers but has no name")
             kept.append(column)
-    for kind, found in (("text", wordy), ("empty", empty)):
-        if found:
-            more = f" and {len(found) - 10} more" if len(found) > 10 else ""
-            notify(f"{kind} columns are left out: {', '.join(found[:10])}{more}")
+    for kind, found in unusable.items():
+        more = f" and {len(found) - 10} more" if len(found) > 10 else ""
+        notify(f"{kind} columns are left out: {', '.join(found[:10])}{more}")
 
     rows = _complete_rows(sheet, kept, drop_missing, notify)
-    values = sheet.values[np.ix_(rows, kept)]
+    values = sheet.values[np.ix_(rows, np.array(kept))]
     _require_no_totals(values, sheet.row_numbers[rows[-1]] if len(rows) else 0)
     for column in kept:
         if column not in required and _is_counting(sheet.values[:, column]):
@@ -106,7 +107,7 @@ def _complete_rows(sheet: Sheet, kept: list[int], drop_missing: bool, notify: No
         first = place(kept[is_missing[incomplete[0]].argmax()], incomplete[0])
         require(
             drop_missing,
-            f"{first}: the value is missing. --drop-missing drops such rows ({len(incomplete)} here)",
+            f"{first}: the value is missing; --drop-missing drops such rows ({len(incomplete)})",
         )
         notify(f"rows dropped for a missing value: {len(incomplete)}, from {first} on")
     return np.flatnonzero(~is_missing.any(axis=1))

@@ -3,7 +3,7 @@
 Kernels write ordinary arithmetic on these values and get SIMD instructions by construction,
 where a loop vectoriser may or may not oblige. LLVM splits them to fit the processor at hand.
 
-    view = as_lanes(array)           # view[i] is the i-th run of eight; view[i, j] the j-th in row i
+    view = as_lanes(array)  # view[i] is the i-th run of eight; view[i, j] the j-th in row i
     view[0] = where(view[1] > 0.0, view[1] * 2.0, 0.0)
 """
 
@@ -14,13 +14,14 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import models, overload, register_model
 
 WIDTH = 8
 Lanes = Any  # these two types exist only inside compiled code
 LaneView = Any
+intrinsic: Any = extending.intrinsic  # callers omit the first parameter, the typing context
 
 
 def aligned_zeros(*shape: int, dtype: type = np.float64) -> Any:

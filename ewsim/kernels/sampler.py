@@ -169,9 +169,16 @@ def _take_inner_products(problem: Problem, work: _Workspace, column: int) -> Non
             for i in range(1, len(work.model)):
                 work.cross[i, lane] = known[np.uint64(work.model[i, lane])]
         else:
-            _mask(problem.columns[column], problem.rows[subset], work.masked)
+            # Neighbouring lanes often have the same rows, and many columns in common.
+            has_same_rows = lane > 0 and subset == problem.subset[lane - 1]
+            if not has_same_rows:
+                _mask(problem.columns[column], problem.rows[subset], work.masked)
             for i in range(1, len(work.model)):
-                work.cross[i, lane] = _dot(problem.columns[work.model[i, lane]], work.masked)
+                held = work.model[i, lane]
+                if has_same_rows and held == work.model[i, lane - 1]:
+                    work.cross[i, lane] = work.cross[i, lane - 1]
+                else:
+                    work.cross[i, lane] = _dot(problem.columns[held], work.masked)
 
 
 @helper

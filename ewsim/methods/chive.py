@@ -1,7 +1,7 @@
 """CHIVE: calibrated inference for the explained variance (Cai & Guo, 2020)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -39,6 +39,6 @@ class Chive:
             calibration = rng.normal(scale=np.sqrt(tau_squared), size=data.n)
             estimate = plug_in + 2 * np.mean((fitted + calibration) * residual)
             variance = 4 * noise * (plug_in + tau_squared) + np.var(fitted**2)
-            details = {"label": f"CHIVE_{tau_squared:g}", "tuning": fit.tuning}
+            details: dict[str, Any] = {"label": f"CHIVE_{tau_squared:g}", "tuning": fit.tuning}
             regions.append(Region.wald(estimate, variance / data.n, data.level, **details))
         return regions

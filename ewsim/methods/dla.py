@@ -46,8 +46,10 @@ def debias(
     """b_j + u'r / u'W_j and its standard error, for a centred design W and a score u."""
     residual = y - y.mean() - design @ coef
     noise = residual_variance(residual, len(y) - int(np.count_nonzero(coef)) - 1)
-    overlap = score @ design[:, column]
-    return coef[column] + score @ residual / overlap, np.sqrt(noise * score @ score) / abs(overlap)
+    overlap = float(score @ design[:, column])
+    return coef[column] + score @ residual / overlap, float(np.sqrt(noise * score @ score)) / abs(
+        overlap
+    )
 
 
 @remember_last

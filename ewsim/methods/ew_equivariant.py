@@ -6,7 +6,7 @@ evidence for it, and says which constants were chosen on the paper's grid.
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -86,14 +86,14 @@ class EquivariantWeights(ScaleFreeSampling):
         noise = fit.mean_rss / dof
         squares *= noise / (squares.mean() or 1.0)
         allowance = (self.variance_allowance * fit.spread / dof) ** 2
-        parts = {
+        parts: dict[str, tuple[Any, Any]] = {
             SIGNAL_VARIANCE: (
                 data.y @ data.y / data.dof - noise,
                 np.var(data.y**2 - squares) / data.n,
             ),
             NOISE_VARIANCE: (noise, np.var(squares) / dof),
         }
-        details = {"label": LABEL, "tuning": fit.tuning}
+        details: dict[str, Any] = {"label": LABEL, "tuning": fit.tuning}
         return [
             Region.wald(estimate, variance + allowance, data.level, dof, target=target, **details)
             for target, (estimate, variance) in parts.items()

@@ -31,7 +31,7 @@ def summary_differences(results: Results, folder: Path) -> Iterator[str]:
                 for column, was, now in zip(header, stored, derived, strict=True):
                     if not _same(was, now):
                         cell = ",".join(derived[: header.index("metric") + 1])
-                        yield f"{path}, line {line} ({cell}): {column} is {was}; the records give {now}"
+                        yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
 
 
 def _rows(text: str) -> list[list[str]]:

@@ -43,7 +43,7 @@ def _latex_character(character: str) -> str:
         return _LATEX.get(character, character)
     if character in _GREEK:
         return f"$\\{_GREEK[character]}$"
-    letter, *accents = unicodedata.normalize("NFD", character)
+    letter, *accents = list(unicodedata.normalize("NFD", character))
     if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
     return f"(U+{ord(character):04X})"

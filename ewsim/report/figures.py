@@ -43,7 +43,7 @@ def plots(cells: list[Cell], compared: pd.DataFrame, level: float) -> Iterator[P
 def agreement(compared: pd.DataFrame) -> Plot:
     figure, (row,) = style.panels(1, 2, 4.4)
     is_dml, differs = compared["method"] == "DML", compared["verdict"] == "differs"
-    kinds = [
+    kinds: list[tuple[pd.Series, str, dict[str, Any]]] = [
         (~differs, "agrees", {"color": style.BLUE, "marker": "o", "alpha": 0.45, "linewidth": 0}),
         (differs & is_dml, "differs (DML)", {"color": style.ORANGE, "marker": "+"}),
         (differs & ~is_dml, "differs (other)", {"color": style.VERMILION, "marker": "x"}),
@@ -119,8 +119,9 @@ def across_scenarios(target: str, cells: Sequence[Cell], level: float) -> Plot:
         axes.set_xticks(range(len(labels)), labels, rotation=30 if len(labels) > 9 else 0)
         axes.set_xlim(-0.5, len(labels) - 0.5)
     caption = (
-        f"Coverage and length for {symbol(target)}: a point for each scenario, in the tables' order, "
-        "with 1.96 Monte Carlo standard errors. An exact method stays in the grey band 95% of the time."
+        f"Coverage and length for {symbol(target)}: a point for each scenario, in the tables' "
+        "order, with 1.96 Monte Carlo standard errors. An exact method stays in the grey band "
+        "95% of the time."
     )
     return Plot(f"scenarios_{target}", caption, figure)
 

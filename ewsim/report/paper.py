@@ -17,7 +17,7 @@ HEADLINE = {"dist": "z", "q": 1, "beta": 0, "snr_x": 1000, "rho": 0.8, "s": 3}
 _BETA_TABLES = dict(
     zip(itertools.product(DISTRIBUTIONS, (0, 1), (1, 3)), ["1", *TABLES[3:14]], strict=True)
 )
-_VARIANCE_TABLES = {
+_VARIANCE_TABLES: dict[tuple[str, int], str] = {
     (SIGNAL_VARIANCE, 3): "2",
     (NOISE_VARIANCE, 3): "3",
     (SIGNAL_VARIANCE, 15): "S12",

@@ -19,7 +19,7 @@ DecayRule = Literal["tail", "difference"]
 
 @dataclass(frozen=True)
 class Coefficient(Equicorrelated):
-    """Y = X beta + Z gamma + noise and X_j = Z delta_j + H_j, with weakly sparse gamma and delta."""
+    """Y = X beta + Z gamma + noise and X_j = Z delta_j + H_j, for weakly sparse gamma, delta."""
 
     q: int = 1
     beta: float = 0.0
@@ -52,7 +52,7 @@ class Coefficient(Equicorrelated):
 
 @lru_cache
 def decay_exponent(n: int, p: int, s: int, rho: float, variance: float, rule: DecayRule) -> float:
-    """The least kappa >= 0 at which the top s of rank^-kappa miss at most n^-1/2 of the variance."""
+    """The least kappa >= 0 at which the top s of rank^-kappa miss a variance of n^-1/2."""
 
     def excess(kappa: float) -> float:
         coef = _power_law(p, kappa, rho, variance)

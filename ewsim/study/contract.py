@@ -14,7 +14,7 @@ from ewsim.region import Region
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
 from ewsim.study.grid import why_not
-from ewsim.study.replication import apply
+from ewsim.study.replication import apply, draw
 
 
 def check_method(method: Callable[..., Any]) -> None:
@@ -24,10 +24,14 @@ def check_method(method: Callable[..., Any]) -> None:
     the right shape, depend only on its data and generator, and leave the data unchanged.
     A class is built with its default settings.
     """
-    built = method() if inspect.isclass(method) else method
-    processes = [Coefficient(n=60, p=80), Coefficient(n=60, p=80, q=3), Variance(n=60, p=80)]
+    built: Any = method() if inspect.isclass(method) else method
+    processes: list[Any] = [
+        Coefficient(n=60, p=80),
+        Coefficient(n=60, p=80, q=3),
+        Variance(n=60, p=80),
+    ]
     for process in processes:
-        sample, other = (process(np.random.default_rng(seed)) for seed in (0, 1))
+        sample, other = (draw(process, np.random.default_rng(seed)) for seed in (0, 1))
         data, truth = sample
         if why_not(built, list(truth.values(data.q)), data.q):
             continue

@@ -28,7 +28,7 @@ _RESERVED = (
 
 def make_plans(jobs: Sequence[Job]) -> tuple[list[Plan], list[str]]:
     """The plans, and a note for each method that the user named but that skips some scenarios."""
-    plans, skipped = [], {}
+    plans, skipped = [], dict[str, str]()
     for job in jobs:
         plan, reasons = _make_plan(job)
         plans.append(plan)
@@ -107,7 +107,7 @@ def _methods(settings: Settings) -> list[tuple[Method, Callable[..., Any]]]:
         plugin = Plugin("method", str(given.pop("_target_", entry)))
         require(
             name not in methods.BUILT_IN or plugin.path == name,
-            f"{name} is a built-in method's name; give yours another with method.NAME._target_=PATH",
+            f"{name} is a built-in method; name yours otherwise with method.NAME._target_=PATH",
         )
         if plugin.is_built_in:  # a renamed built-in method starts from the original's settings
             given = settings.method.get(plugin.path, {}) | given

@@ -64,7 +64,7 @@ class Plugin:
                 functools.partial(self.factory, **arguments), self.factory
             )
         try:
-            built: Callable[..., Any] = self.factory(**arguments)
+            built: Any = self.factory(**arguments)
         except Exception as error:
             reason = error if isinstance(error, InputError) else one_line(error)
             raise InputError(f"{self.kind} {self.path}: {reason}") from error

@@ -53,7 +53,7 @@ class _Knots(NamedTuple):
     penalty: Floats
     mean_square: Floats  # of the residual; linear in penalty^2 between knots
     norm: Floats  # of the standardised coefficients; linear in the penalty
-    count: Floats
+    active: Floats  # columns
 
     def mean_square_at(self, penalties: Floats) -> Floats:
         return np.interp(penalties**2, self.penalty**2, self.mean_square)
@@ -92,7 +92,7 @@ class Nodewise:
     def cross_validated_penalty(self, fold_of_row: Ints, search: str = "full_grid") -> float:
         """The grid value with the least held-out error, averaged over folds and the pool."""
         folds = self.prepare_folds(fold_of_row)
-        counts = np.mean([np.interp(self.grid, k.penalty, k.count) for k in self._knots], axis=0)
+        counts = np.mean([np.interp(self.grid, k.penalty, k.active) for k in self._knots], axis=0)
         stages = STAGES if search == "early_stop" else ()
         lengths = {int(np.sum(counts <= share * len(self.design))) + 1 for share in stages}
         for length in sorted(lengths | {GRID_SIZE}):

@@ -16,7 +16,7 @@ Divisor = Literal["n", "n-u"]
 def noise_sums(y: Floats, fitted: Floats, mean_rss: float) -> Floats:
     """The sums of squares behind forms I, II and III of the noise variance; they ascend."""
     residual = y - fitted
-    return np.maximum([residual @ residual, mean_rss, y @ y - fitted @ fitted], 0.0)
+    return np.array([residual @ residual, mean_rss, y @ y - fitted @ fitted]).clip(min=0.0)
 
 
 def divisor_for(rule: Divisor, data: Data, size: int) -> int:
@@ -48,7 +48,7 @@ class VarianceSwitches:
     def variance_regions(
         self, data: Data, fitted: Floats, mean_rss: float, size: int, form: int, **details: Any
     ) -> list[Region]:
-        """Both variances' intervals in form I (0), II (1) or III (2), from a fit of `size` columns."""
+        """Both intervals in form I (0), II (1) or III (2), from a fit of `size` columns."""
         total, sums = data.y @ data.y, noise_sums(data.y, fitted, mean_rss)
         noise = sums[form] / divisor_for(self.noise_divisor, data, size)
         signal = (total - sums[2 - form]) / divisor_for(self.signal_divisor, data, size)

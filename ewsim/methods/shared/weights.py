@@ -166,7 +166,7 @@ class Regression:
 def with_chain_error(build: Callable[..., list[Region]], fits: Sequence[Fit]) -> list[Region]:
     """`build(*fits)`, with the chains' disagreement added to each region's tuning.
 
-    `chain_error` is the Monte Carlo standard error of the less stable end, as a share of the length.
+    `chain_error` is the Monte Carlo standard error of the less stable end, over the length.
     """
     regions = build(*fits)
     chains = len(fits[0].chains)
