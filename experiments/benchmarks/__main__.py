@@ -1,0 +1,35 @@
+"""Run every benchmark, or those named: python -m experiments.benchmarks [NAME ...]"""
+
+import platform
+import sys
+from pathlib import Path
+
+from threadpoolctl import threadpool_limits
+
+from ewsim.kernels.warm_up import warm_up
+from ewsim.text import aligned
+from experiments.benchmarks import kernels, runs
+
+BENCHMARKS = {
+    "sampler": kernels.sampler,
+    "nodewise": kernels.nodewise,
+    "study": runs.study,
+    "scaling": runs.scaling,
+    "large": runs.large_problems,
+    "commands": runs.commands,
+}
+
+
+def processor() -> str:
+    described = Path("/proc/cpuinfo")
+    lines = described.read_text().splitlines() if described.exists() else []
+    return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
+
+
+if unknown := set(sys.argv[1:]) - BENCHMARKS.keys():
+    raise SystemExit(f"unknown benchmark {unknown.pop()}; choose from {', '.join(BENCHMARKS)}")
+print(f"{processor()}, Python {platform.python_version()}")
+warm_up()
+with threadpool_limits(1):
+    for name in sys.argv[1:] or BENCHMARKS:
+        print(f"\n{aligned(BENCHMARKS[name](), left=2)}", flush=True)

@@ -1,0 +1,114 @@
+"""Whole runs, each in processes of its own."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+from ewsim import load_records
+from ewsim.study.supervisor import ONE_THREAD
+from experiments.benchmarks.kernels import Rows
+
+EWSIM = [sys.executable, "-m", "ewsim.cli"]
+# Prints the seconds spent computing, start-up of the workers included, and a worker's peak kB.
+COMPUTE = """
+import resource, sys, time
+from pathlib import Path
+from ewsim.study import config, grid, runner
+(job,) = config.compose_jobs(sys.argv[1:])
+started = []
+execution = runner.Execution(Path(job.settings.out), job.settings.jobs)
+runner.run(grid.make_plans([job])[0], execution, lambda *_: started.append(time.perf_counter()))
+print(started[-1] - started[0], resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+# Prints the seconds for one tuned interval, and the peak kB.
+LARGE = """
+import resource, sys, time
+import numpy as np
+from ewsim.scenarios.coefficient import Coefficient
+from ewsim.study.plugins import Plugin
+name, n, p = sys.argv[1:]
+data = Coefficient(n=int(n), p=int(p))(np.random.default_rng(0))[0]
+start = time.perf_counter()
+Plugin("method", name).build({})(data, np.random.default_rng(1))
+print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
+"""
+
+
+def _measure(program: str, *argument_lists: Sequence[str]) -> tuple[float, float]:
+    """Run one process for each list at once; return the most seconds and the most MB."""
+    processes = [
+        subprocess.Popen(
+            [sys.executable, "-c", program, *arguments],
+            stdout=subprocess.PIPE,
+            env=os.environ | ONE_THREAD,
+        )
+        for arguments in argument_lists
+    ]
+    printed = [map(float, process.communicate()[0].split()) for process in processes]
+    seconds, peak = map(max, zip(*printed, strict=True))
+    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def study() -> Rows:
+    reps = 2
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, memory = _measure(COMPUTE, [f"reps={reps}", "jobs=1", f"out={folder}"])
+        calls = load_records(folder).drop_duplicates(["scenario", "method", "rep"])
+    for method, times in calls.groupby("method")["seconds"]:
+        yield (
+            method,
+            f"{times.mean() * 1e3:.1f} ms a call; {times.sum() * 500 / reps / 3600:.3f} core-hours",
+        )
+    alone = calls.query("method == 'ew' and q == 1 and beta == 0")["seconds"].mean()
+    yield "ew at q = 1, sharing nothing", f"{alone * 1e3:.0f} ms a call"
+    yield "full study, with data and overheads", f"{seconds * 500 / reps / 3600:.2f} core-hours"
+    yield "peak memory of a worker", f"{memory:.0f} MB"
+
+
+def scaling() -> Rows:
+    table = ["study=table_1", "reps=16"]
+    with tempfile.TemporaryDirectory() as folder:
+        outs = [f"out={Path(folder, str(number))}" for number in range(5)]
+        one, memory = _measure(COMPUTE, [*table, "jobs=1", outs[0]])
+        two = _measure(COMPUTE, [*table, "jobs=2", outs[1]])[0]
+        apart = _measure(COMPUTE, *([*table, "jobs=1", "reps=8", out] for out in outs[2:4]))[0]
+        start_up, least = _measure(COMPUTE, [*table, "jobs=1", "reps=1", outs[4]])
+        inside, first = (_seconds_in_methods(Path(folder, name)) for name in "04")
+    yield (
+        "jobs=2 against jobs=1",
+        f"{one / two:.2f} times faster; two independent processes {one / apart:.2f}",
+    )
+    overhead = 1 - (inside - first) / (one - start_up)
+    yield "drawing data, dispatch and storing", f"{overhead:.1%} of the time after start-up"
+    yield "memory of a worker on Table 1", f"{least:.0f} MB at 1 replication, {memory:.0f} MB at 16"
+
+
+def _seconds_in_methods(folder: Path) -> float:
+    return float(
+        load_records(folder).drop_duplicates(["scenario", "method", "rep"])["seconds"].sum()
+    )
+
+
+def large_problems() -> Rows:
+    for name in ("ew", "ew_equivariant"):
+        for n, p in ((1000, 5000), (100, 50_000)):
+            seconds, memory = _measure(LARGE, [name, str(n), str(p)])
+            yield f"{name}, n = {n:,}, p = {p:,}", f"{seconds:.1f} s, {memory:.0f} MB"
+
+
+def commands() -> Rows:
+    def wall_time(*words: str) -> float:
+        start = time.perf_counter()
+        subprocess.run([*EWSIM, *words], check=True, capture_output=True)
+        return time.perf_counter() - start
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield (
+            "make tables REPS=2 JOBS=2",
+            f"{wall_time('run', 'reps=2', 'jobs=2', f'out={folder}'):.0f} s",
+        )
+    yield "ewsim --help", f"{min(wall_time('--help') for _ in range(3)):.2f} s"

@@ -1,0 +1,59 @@
+"""The experiments' data-generating processes. Editing this file makes them run afresh."""
+
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from ewsim import Data, Truth
+from ewsim.arrays import Floats
+from ewsim.scenarios.coefficient import Coefficient
+
+
+@dataclass(frozen=True)
+class Duplicated(Coefficient):
+    """The paper's process, with exact copies of the three columns most correlated with X."""
+
+    copies: int = 0
+
+    paired: ClassVar[tuple[str, ...]] = ("beta", "copies")
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        data, truth = super().__call__(rng)
+        leading = np.argsort(-np.abs(data.x[:, 0] @ data.z) / np.linalg.norm(data.z, axis=0))[:3]
+        return replace(data, z=np.hstack([data.z, *[data.z[:, leading]] * self.copies])), truth
+
+
+@dataclass(frozen=True)
+class CorrelatedErrors(Coefficient):
+    """The paper's process, with Gaussian errors of variance 1 that are correlated between rows."""
+
+    errors: Literal["ar1", "clusters"] = "ar1"
+    correlation: float = 0.0  # between neighbours, or within a cluster of five rows
+
+    def draw_noise(self, rng: np.random.Generator) -> Floats:
+        rows = np.arange(self.n)
+        if self.errors == "ar1":
+            covariance = self.correlation ** np.abs(rows[:, None] - rows)
+        else:
+            covariance = self.correlation * (rows[:, None] // 5 == rows // 5)
+            np.fill_diagonal(covariance, 1.0)
+        return np.linalg.cholesky(covariance) @ rng.standard_normal(self.n)
+
+
+@dataclass(frozen=True)
+class Faint:
+    """gamma and delta have s entries of sqrt(log p / n) each: just too small to be selected."""
+
+    n: int = 200
+    p: int = 400
+    s: int = 1
+    supports: Literal["same", "disjoint"] = "same"
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        z, size = rng.standard_normal((self.n, self.p)), np.sqrt(np.log(self.p) / self.n)
+        of_y = np.arange(self.s)
+        of_x = of_y if self.supports == "same" else of_y + self.s
+        x = size * z[:, of_x].sum(axis=1) + rng.standard_normal(self.n)
+        y = size * z[:, of_y].sum(axis=1) + rng.standard_normal(self.n)
+        return Data(y, z, x), Truth(beta=0.0, support=of_y)

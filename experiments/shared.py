@@ -1,0 +1,39 @@
+"""What the experiments have in common: run a study, get its cells, save a figure."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ewsim.cli.main import main
+from ewsim.files import write_atomically
+from ewsim.report import figures, style
+from ewsim.report.cells import Cell, gather
+from ewsim.report.layout import labels_of
+from ewsim.study.results import load
+
+FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+
+
+def simulate(name: str, *overrides: str) -> list[Cell]:
+    """Run `study=beta` with these overrides, or resume it. Of EW's forms only III is kept."""
+    folder = Path("outputs", "experiments", name)
+    if code := main(["run", "study=beta", *overrides, f"out={folder}"]):
+        raise SystemExit(code)
+    return [cell for cell in gather(load(folder)) if cell.label not in ("EW_I", "EW_II")]
+
+
+def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:
+    """Coverage and length along a factor, for each (title, factor, cells)."""
+    with style.house_style():
+        figure, grid = style.panels(len(rows), 2, 2.3 * len(rows) + 0.5)
+        styles = style.line_styles(labels_of(rows[0][2]))
+        for axes, (title, factor, cells) in zip(grid, rows, strict=True):
+            figures.draw_along(axes, factor, cells, 0.95, styles)
+            axes[0].set_title(title, loc="left")
+        figures.add_legend(figure, styles)
+        save(name, figure)
+
+
+def save(name: str, figure: Figure) -> None:
+    write_atomically(FIGURES / f"{name}.png", style.rendered(figure, "png"))
