@@ -15,6 +15,7 @@ from ewsim.fitting.inputs import Columns, as_columns
 from ewsim.fitting.result import COLUMNS, Inference
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
+from ewsim.methods.shared.weights import Sampling
 from ewsim.region import Region
 from ewsim.study.plugins import Plugin, is_oracle, targets_of
 from ewsim.study.replication import apply
@@ -72,9 +73,12 @@ def infer(
     require(
         of is None or target == BETA, f"`of` does not apply to {target}, which uses all columns"
     )
+    columns, rows = as_columns(X, y), []
+    if method == "ew":  # the paper's model sizes, as far as the data allow
+        most = max(min(np.count_nonzero(np.ptp(columns.x, axis=0)) - 1, len(columns.y) // 2), 1)
+        settings = {"sizes": sorted({min(size, most) for size in Sampling.sizes})} | settings
     name, built = _build(method, target, settings)
 
-    columns, rows = as_columns(X, y), []
     for subject, data, unit in _problems(columns, of, target, level):
         try:
             regions = apply(built, name, data, Truth(), np.random.default_rng(seed))

@@ -104,10 +104,11 @@ def _complete_rows(sheet: Sheet, kept: list[int], drop_missing: bool, notify: No
     is_missing = np.isnan(sheet.values)[:, kept]
     incomplete = np.flatnonzero(is_missing.any(axis=1))
     if len(incomplete):
-        first = place(kept[is_missing[incomplete[0]].argmax()], incomplete[0])
+        row = incomplete[0]
+        first = place(kept[is_missing[row].argmax()], row)
+        flaw = "the row holds no number" if is_missing[row].all() else "the value is missing"
         require(
-            drop_missing,
-            f"{first}: the value is missing; --drop-missing drops such rows ({len(incomplete)})",
+            drop_missing, f"{first}: {flaw}; --drop-missing drops such rows ({len(incomplete)})"
         )
         notify(f"rows dropped for a missing value: {len(incomplete)}, from {first} on")
     return np.flatnonzero(~is_missing.any(axis=1))

@@ -24,18 +24,17 @@ def worker_count(jobs: int | Literal["all"]) -> int:
 
 
 @contextlib.contextmanager
-def local_backend(jobs: int, run_id: str) -> Iterator[int]:
-    """Yields the number of tasks that run at once."""
+def local_backend(jobs: int, run_id: str) -> Iterator[None]:
     try:
         with joblib.parallel_config(backend="threading", n_jobs=jobs):
-            yield jobs
+            yield
     finally:
         stop_workers(run_id)
 
 
 @contextlib.contextmanager
-def dask_backend(address: str, run_id: str) -> Iterator[int]:
-    """Yields the number of tasks that run at once: one for each of the cluster's threads."""
+def dask_backend(address: str, run_id: str) -> Iterator[None]:
+    """One task runs at a time for each of the cluster's threads."""
     try:
         from distributed import Client
     except ImportError as error:
@@ -51,9 +50,9 @@ def dask_backend(address: str, run_id: str) -> Iterator[int]:
     with client:
         with contextlib.suppress(TimeoutError):
             client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-        threads = sum(client.nthreads().values())
         require(
-            threads, f"the Dask scheduler has no workers: start some with `dask worker {address}`"
+            client.nthreads(),
+            f"the Dask scheduler has no workers: start some with `dask worker {address}`",
         )
         try:
             client.run(stop_workers, "none")  # shows that every worker can import ewsim
@@ -61,7 +60,7 @@ def dask_backend(address: str, run_id: str) -> Iterator[int]:
             raise InputError(f"install ewsim on every Dask worker: {one_line(error)}") from error
         try:
             with joblib.parallel_config(backend="dask", n_jobs=-1):
-                yield threads
+                yield
         except InputError:
             raise
         except Exception as error:

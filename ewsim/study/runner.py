@@ -18,8 +18,8 @@ from ewsim.study.replication import Record, compile_kernels
 from ewsim.study.results import entries_of
 from ewsim.study.supervisor import Context, run_task
 
-CALLS_PER_TASK = 32  # enough that even the cheapest method outweighs its dispatch
-TASKS_PER_WORKER = 20  # at least, so that the workers finish together
+TASK_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
+LEAST_CALL_SECONDS = 0.002  # drawing the data, which a record's own time leaves out
 Progress = Callable[[int, int], None]  # calls done, and calls to do in all
 
 
@@ -61,18 +61,17 @@ def run(plans: Sequence[Plan], execution: Execution, progress: Progress) -> int:
         backend = dask_backend(execution.scheduler, context.run_id)
     else:
         backend = local_backend(worker_count(execution.jobs), context.run_id)
-    writer, done = _ChunkWriter(execution.folder, plans), 0
-    with backend as workers:
+    writer, tasks = _ChunkWriter(execution.folder, plans), _Tasks(designs)
+    with backend:
         compile_kernels(method for plan in plans for _, method in plan.pairs)  # once, not by all
-        progress(done, total)
-        tasks = _tasks(designs, min(CALLS_PER_TASK, total // (TASKS_PER_WORKER * workers)))
+        progress(0, total)
         parallel = Parallel(return_as="generator_unordered", batch_size=1)
         answers = parallel(delayed(run_task)(task, context) for task in tasks)
         try:
             for answer in answers:
                 writer.add(answer)
-                done += len(answer)
-                progress(done, total)
+                tasks.record(answer)
+                progress(tasks.calls_done, total)
         finally:
             with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned tasks
                 answers.close()
@@ -99,15 +98,26 @@ def missing_calls(plans: Sequence[Plan], execution: Execution) -> list[list[Call
     return [groups[key] for key in sorted(groups)]
 
 
-def _tasks(designs: Sequence[list[Call]], size: int) -> Iterator[list[Call]]:
-    task: list[Call] = []
-    for calls in designs:
-        task += calls
-        if len(task) >= size:
+class _Tasks:
+    """Groups designs into tasks of about TASK_SECONDS, by the pace of the calls done so far."""
+
+    def __init__(self, designs: Sequence[list[Call]]) -> None:
+        self._designs = designs
+        self.calls_done, self._seconds = 0, 0.0
+
+    def record(self, answer: list[list[Record]]) -> None:
+        self.calls_done += len(answer)
+        self._seconds += sum(records[0].seconds + LEAST_CALL_SECONDS for records in answer)
+
+    def __iter__(self) -> Iterator[list[Call]]:
+        task: list[Call] = []
+        for calls in self._designs:
+            task += calls
+            if len(task) * self._seconds >= TASK_SECONDS * self.calls_done:
+                yield task
+                task = []
+        if task:
             yield task
-            task = []
-    if task:
-        yield task
 
 
 class _ChunkWriter:

@@ -28,6 +28,8 @@ def test_status_counts_done_failed_and_missing(ewsim, run):
     shown = ewsim("status", "out").out
     assert re.search(r"rho=0.5 .* faulty +0 +0 +6\n", shown)
     assert "Time left: unknown" in shown
+    ewsim("tables", "out")  # as when the jobs have only just started
+    assert len(Path("out/summary.csv").read_text().splitlines()) == 1
 
 
 def test_replay_shows_the_first_failure_with_its_traceback(ewsim, run):

@@ -82,6 +82,7 @@ def with_cell(column, value):
         (with_cell("gene2", "1_0"), "'1_0' is not a number"),
         (with_cell("gene2", "inf"), "'inf' is not a number"),
         (with_cell("gene2", "7,5"), "'7,5' is not a number"),
+        (CSV + "Source: the lab", "row 32: the row holds no number"),
         (CSV.replace("S05,", "S05,1,"), "row 6 has 9 values"),
         (CSV.replace("S05,", '"S05,'), "row 6 has a quotation mark"),
         (CSV.replace("gene2", "gene1"), "'gene1' is repeated, in columns 5 and 6"),

@@ -66,6 +66,20 @@ def test_with_few_columns_it_can_be_least_squares_with_an_intercept():
     assert_allclose(ends(x=X[["dose"]]), alone.conf_int().loc[["dose"]])
 
 
+@pytest.mark.parametrize("method", ["ew_equivariant", "ew", "dla", "silm", "dml"])
+@pytest.mark.parametrize(("rows", "columns"), [(12, 2), (12, 100), (80, 3)])
+def test_every_method_copes_with_a_small_table(method, rows, columns):
+    result = infer(X.iloc[:rows, :columns], Y[:rows], "dose", method=method)
+    assert (result.conf_int()["lower"] < result.params).all()
+
+
+def test_the_manuals_example_runs(monkeypatch):
+    monkeypatch.chdir(ROOT)
+    names = {}
+    exec((ROOT / "docs/your-data.md").read_text().split("```python")[1].split("```")[0], names)
+    assert set(names["frequencies"].nlargest(3).index) == {"dose", "gene3", "gene40"}
+
+
 def test_arrays_frames_and_a_named_response_agree():
     base = ends()
     assert_allclose(ends(X.to_numpy(), list(Y), of=0), base)
