@@ -13,36 +13,14 @@ from ewsim.study.supervisor import ONE_THREAD
 from experiments.benchmarks.kernels import Rows
 
 EWSIM = [sys.executable, "-m", "ewsim.cli"]
-# Prints the seconds spent computing, start-up of the workers included, and a worker's peak kB.
-COMPUTE = """
-import resource, sys, time
-from pathlib import Path
-from ewsim.study import config, grid, runner
-(job,) = config.compose_jobs(sys.argv[1:])
-started = []
-execution = runner.Execution(Path(job.settings.out), job.settings.jobs)
-runner.run(grid.make_plans([job])[0], execution, lambda *_: started.append(time.perf_counter()))
-print(started[-1] - started[0], resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
-# Prints the seconds for one tuned interval, and the peak kB.
-LARGE = """
-import resource, sys, time
-import numpy as np
-from ewsim.scenarios.coefficient import Coefficient
-from ewsim.study.plugins import Plugin
-name, n, p = sys.argv[1:]
-data = Coefficient(n=int(n), p=int(p))(np.random.default_rng(0))[0]
-start = time.perf_counter()
-Plugin("method", name).build({})(data, np.random.default_rng(1))
-print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
-"""
+COMPUTE, INTERVAL = "compute", "interval"
 
 
-def _measure(program: str, *argument_lists: Sequence[str]) -> tuple[float, float]:
+def _measure(probe: str, *argument_lists: Sequence[str]) -> tuple[float, float]:
     """Run one process for each list at once; return the most seconds and the most MB."""
     processes = [
         subprocess.Popen(
-            [sys.executable, "-c", program, *arguments],
+            [sys.executable, "-m", "experiments.benchmarks.probe", probe, *arguments],
             stdout=subprocess.PIPE,
             env=os.environ | ONE_THREAD,
         )
@@ -50,7 +28,7 @@ def _measure(program: str, *argument_lists: Sequence[str]) -> tuple[float, float
     ]
     printed = [map(float, process.communicate()[0].split()) for process in processes]
     seconds, peak = map(max, zip(*printed, strict=True))
-    return seconds, peak / (2**20 if sys.platform == "darwin" else 2**10)
+    return seconds, peak
 
 
 def study() -> Rows:
@@ -96,7 +74,7 @@ def _seconds_in_methods(folder: Path) -> float:
 def large_problems() -> Rows:
     for name in ("ew", "ew_equivariant"):
         for n, p in ((1000, 5000), (100, 50_000)):
-            seconds, memory = _measure(LARGE, [name, str(n), str(p)])
+            seconds, memory = _measure(INTERVAL, [name, str(n), str(p)])
             yield f"{name}, n = {n:,}, p = {p:,}", f"{seconds:.1f} s, {memory:.0f} MB"
 
 

@@ -1,0 +1,49 @@
+"""Do one job in a fresh process, and print its seconds and its peak memory in MB (Linux only)."""
+
+import contextlib
+import os
+import re
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+
+def peak_memory(pid: int | str) -> float:
+    """Unlike getrusage, this does not count what the parent held when it forked."""
+    return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
+
+
+def compute(*overrides: str) -> tuple[float, float]:
+    """A run without its report: from the start of the workers, and the largest of them."""
+    from ewsim.study import config, grid, runner
+
+    (job,) = config.compose_jobs(overrides)
+    times, peaks = [], []
+
+    def progress(done: int, total: int) -> None:
+        times.append(time.perf_counter())
+        if done == total:
+            for status in Path("/proc").glob("[0-9]*/status"):
+                with contextlib.suppress(OSError):
+                    if f"PPid:\t{os.getpid()}\n" in status.read_text():
+                        peaks.append(peak_memory(status.parent.name))
+
+    execution = runner.Execution(Path(job.settings.out), job.settings.jobs)
+    runner.run(grid.make_plans([job])[0], execution, progress)
+    return times[-1] - times[0], max(peaks)
+
+
+def interval(name: str, n: str, p: str) -> tuple[float, float]:
+    """One tuned interval, with the loading of the compiled kernel."""
+    from ewsim.scenarios.coefficient import Coefficient
+    from ewsim.study.plugins import Plugin
+
+    data = Coefficient(n=int(n), p=int(p))(np.random.default_rng(0))[0]
+    start = time.perf_counter()
+    Plugin("method", name).build({})(data, np.random.default_rng(1))
+    return time.perf_counter() - start, peak_memory("self")
+
+
+print(*(compute if sys.argv[1] == "compute" else interval)(*sys.argv[2:]))
