@@ -42,6 +42,14 @@ class CorrelatedErrors(Coefficient):
 
 
 @dataclass(frozen=True)
+class Confounded(Coefficient):
+    """The paper's process, with gamma and delta largest on the same columns."""
+
+    def arrange(self, decaying: Floats, rng: np.random.Generator) -> Floats:
+        return decaying
+
+
+@dataclass(frozen=True)
 class Faint:
     """gamma and delta have s entries of sqrt(log p / n) each: just too small to be selected."""
 

@@ -36,14 +36,18 @@ class Coefficient(Equicorrelated):
 
     def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
         z = self.draw_design(rng)
-        gamma = rng.permutation(self._decaying(SIGNAL_VARIANCE))
+        gamma = self.arrange(self._decaying(SIGNAL_VARIANCE), rng)
         ordered = self._decaying(self.snr_x / (1 + self.snr_x))
-        delta = np.column_stack([rng.permutation(ordered) for _ in range(self.q)])
+        delta = np.column_stack([self.arrange(ordered, rng) for _ in range(self.q)])
         shape, variance = (self.n, self.q), 1 / (1 + self.snr_x)
         h = draw_equicorrelated(self.dist, self.construction, shape, H_CORRELATION, variance, rng)
         x = z @ delta + h
         y = self.beta * x.sum(axis=1) + z @ gamma + self.draw_noise(rng)
         return Data(y, z, x), Truth(beta=self.beta, support=np.argsort(-gamma)[: self.s])
+
+    def arrange(self, decaying: Floats, rng: np.random.Generator) -> Floats:
+        """Spread a vector's entries over the columns."""
+        return rng.permutation(decaying)
 
     def _decaying(self, variance: float) -> Floats:
         kappa = decay_exponent(self.n, self.p, self.s, self.rho, variance, self.decay_rule)
