@@ -172,6 +172,13 @@ def _extend_inverse(path: Path, count: int) -> bool:
     _solve(path, path.cross, path.solved, count)
     for i in range(count):
         unexplained -= path.cross[i] * path.solved[i]
+    if unexplained < FRAGILE * norm:
+        # Drift in the inverse could pass a dependent column; this makes its effect second-order.
+        for i in range(count):
+            misfit, other = -path.cross[i], path.gram[path.gram_row[i]]
+            for j in range(count):
+                misfit += other[path.active[j]] * path.solved[j]
+            unexplained += path.solved[i] * misfit
     if unexplained <= DEPENDENT * norm:
         return False
     path.solved[count] = -1.0

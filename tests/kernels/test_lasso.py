@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from sklearn.linear_model import lasso_path
 
-from ewsim.kernels.homotopy import new_path
+from ewsim.kernels.homotopy import DEPENDENT, new_path
 from ewsim.kernels.lasso import fill_coefficients
 from ewsim.kernels.scad import fill_scad_path
 from ewsim.methods.shared.linear import draw_folds, standardise
@@ -46,6 +46,9 @@ def test_matches_scikit_learn(n, p, rho, complete_gram):
     flaw=st.sampled_from(["none", "copies", "zeros", "sum", "binary", "near copy"]),
     complete_gram=st.booleans(),
 )
+@example(seed=517, n=17, p=52, rho=0, flaw="binary", complete_gram=False)
+@example(seed=9616, n=31, p=61, rho=0.8, flaw="binary", complete_gram=True)
+@example(seed=29, n=3, p=5, rho=0.99, flaw="near copy", complete_gram=False)
 @settings(max_examples=400)
 def test_meets_the_kkt_conditions(seed, n, p, rho, flaw, complete_gram):
     design, y = problem(seed, n, p, rho)
@@ -61,11 +64,12 @@ def test_meets_the_kkt_conditions(seed, n, p, rho, flaw, complete_gram):
         design[:, 4] = design[:, 0] + 1e-4 * design[:, 4]
     penalties, coef = solve(design, y, 1e-3, complete_gram)
     correlation = (y - coef @ design.T) @ design / n
-    assert np.all(np.abs(correlation) <= penalties[:, None] + 1e-7)
-    is_active = np.abs(coef) > 1e-9
-    assert_allclose(
-        correlation[is_active], (penalties[:, None] * np.sign(coef))[is_active], atol=1e-7
-    )
+    # A column within sqrt(DEPENDENT) of the active span stays out, so its bound is that much off.
+    reach = np.sqrt(DEPENDENT * np.mean(y**2) * np.mean(design**2, axis=0))
+    slack = 1e-7 + (reach if flaw == "near copy" else 0)
+    assert np.all(np.abs(correlation) <= penalties[:, None] + slack)
+    is_at_bound = np.abs(correlation - penalties[:, None] * np.sign(coef)) <= slack
+    assert is_at_bound[np.abs(coef) > 1e-9].all()
 
 
 @pytest.mark.parametrize("scale", [1, 30])  # above 5, sigma rises and the path is walked again
