@@ -1,3 +1,4 @@
+import signal
 import subprocess
 import sys
 import time
@@ -25,7 +26,12 @@ def chunks(folder):
 
 def start(*words, **options):
     """The command as a process of its own."""
-    return subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, **options)
+    # A shell's background job ignores SIGINT, and children inherit that unless it has a handler.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        return subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, **options)
+    finally:
+        signal.signal(signal.SIGINT, previous)
 
 
 def wait_until(condition, seconds=90):
