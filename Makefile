@@ -36,7 +36,7 @@ test-install: .venv/installed-test
 	$(BIN)/pytest -m install
 
 test-slurm: .venv/installed-test
-	tests/cluster/slurm.sh run $(BIN)/pytest -m slurm
+	tests/execution/slurm.sh run $(BIN)/pytest -m slurm
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

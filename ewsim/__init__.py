@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from ewsim.errors import DegenerateFitError, InputError
     from ewsim.fitting.inference import ChainWarning, Inference, infer
     from ewsim.fitting.regressor import ExponentialWeightsRegressor
+    from ewsim.plugins.contract import check_method
+    from ewsim.records.results import load_records
     from ewsim.region import Region
-    from ewsim.study.contract import check_method
-    from ewsim.study.results import load_records
 
 __version__ = "0.1.0"
 __all__ = [
@@ -34,8 +34,8 @@ _MODULES = {
     "fitting.inference": ("ChainWarning", "Inference", "infer"),
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
-    "study.contract": ("check_method",),
-    "study.results": ("load_records",),
+    "plugins.contract": ("check_method",),
+    "records.results": ("load_records",),
 }
 
 

@@ -7,10 +7,10 @@ from matplotlib.figure import Figure
 
 from ewsim.cli.main import main
 from ewsim.files import write_atomically
+from ewsim.records.results import load
 from ewsim.report import figures, style
 from ewsim.report.cells import Cell, gather
 from ewsim.report.layout import labels_of
-from ewsim.study.results import load
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 

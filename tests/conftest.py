@@ -34,11 +34,11 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def ewsim(folder, capsys, monkeypatch, request):
-    """Run the command in this process, with the methods of tests/plugins.py at hand.
+    """Run the command in this process, with the methods of user_plugins.py as `plugins`.
 
     Figures take most of a small run's time, so only tests marked `figures` draw them.
     """
-    shutil.copy(Path(__file__).with_name("plugins.py"), folder)
+    shutil.copy(Path(__file__).with_name("user_plugins.py"), folder / "plugins.py")
     if not request.node.get_closest_marker("figures"):
         monkeypatch.setattr("ewsim.report.figures.plots", lambda *_: [])
 

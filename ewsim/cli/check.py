@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from ewsim.cli.printing import warn
 from ewsim.errors import InputError
-from ewsim.study.contract import check_method
-from ewsim.study.plugins import Plugin
+from ewsim.plugins.contract import check_method
+from ewsim.plugins.plugin import Plugin
 
 
 def main(arguments: Namespace) -> int:

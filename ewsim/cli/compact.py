@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ewsim.cli.printing import warn_damaged
-from ewsim.study import store
+from ewsim.records import store
 
 
 def main(arguments: Namespace) -> int:

@@ -8,11 +8,11 @@ import pandas as pd
 
 from ewsim.cli.printing import warn
 from ewsim.data import BETA, TARGETS
+from ewsim.datafiles.formats import Hints, read_sheet
+from ewsim.datafiles.sheet import clean
+from ewsim.datafiles.table import find_column, numeric_frame, split_names
 from ewsim.errors import InputError, require, unknown
-from ewsim.fitting.formats import Hints, read_sheet
 from ewsim.fitting.inference import ChainWarning, infer
-from ewsim.fitting.sheet import clean
-from ewsim.fitting.table import find_column, numeric_frame, split_names
 
 
 def main(arguments: Namespace) -> int:

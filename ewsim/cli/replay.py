@@ -6,9 +6,9 @@ import traceback
 from argparse import Namespace
 
 from ewsim.errors import require
-from ewsim.study.replay import find_call, save_sample
+from ewsim.records.replay import find_call, save_sample
+from ewsim.records.results import load
 from ewsim.study.replication import Replicator
-from ewsim.study.results import load
 from ewsim.text import aligned, single_line
 
 COLUMNS = ["target", "label", "truth", "estimate", "lower", "upper", "covered", "tuning"]

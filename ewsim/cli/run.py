@@ -10,8 +10,8 @@ from ewsim.cli.printing import warn
 from ewsim.cli.progress import ProgressLines, progress_display
 from ewsim.cli.tables import report_on
 from ewsim.errors import require
+from ewsim.execution import launch, runner
 from ewsim.files import require_writable
-from ewsim.study import launch, runner
 from ewsim.study.config import Job, compose_jobs
 from ewsim.study.grid import make_plans
 from ewsim.study.plan import Plan

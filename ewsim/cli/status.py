@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from ewsim.cli.printing import duration, warn_damaged
-from ewsim.study.backends import worker_count
-from ewsim.study.results import load
-from ewsim.study.status import status
+from ewsim.execution.backends import worker_count
+from ewsim.records.results import load
+from ewsim.records.status import status
 from ewsim.text import aligned
 
 COUNTS = ["done", "failed", "missing"]

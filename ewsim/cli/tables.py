@@ -5,8 +5,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from ewsim.cli.printing import warn, warn_damaged
+from ewsim.records.results import load
 from ewsim.report.outputs import write_outputs
-from ewsim.study.results import load
 
 
 def main(arguments: Namespace) -> int:

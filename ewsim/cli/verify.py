@@ -4,9 +4,9 @@ from argparse import Namespace
 
 from ewsim.cli.printing import warn
 from ewsim.errors import require
+from ewsim.records import verify
+from ewsim.records.results import load
 from ewsim.report.audit import summary_differences
-from ewsim.study import verify
-from ewsim.study.results import load
 
 MOST_SHOWN = 10
 

@@ -16,9 +16,9 @@ from ewsim.fitting.result import COLUMNS, Inference
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.methods.shared.weights import Sampling
+from ewsim.plugins.calling import apply
+from ewsim.plugins.plugin import Plugin, is_oracle, targets_of
 from ewsim.region import Region
-from ewsim.study.plugins import Plugin, is_oracle, targets_of
-from ewsim.study.replication import apply
 
 # One data set can afford less Monte Carlo error than a simulation of thousands.
 _CAREFUL: dict[str, dict[str, Any]] = {

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
+from ewsim.records.results import Results
 from ewsim.report import escaping
 from ewsim.report.cells import gather
 from ewsim.report.outputs import frames
-from ewsim.study.results import Results
 
 
 def summary_differences(results: Results, folder: Path) -> Iterator[str]:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from ewsim.arrays import Floats
 from ewsim.data import BETA, TARGETS
+from ewsim.records.results import Entry, Results
 from ewsim.report import paper
 from ewsim.study.plan import spelling
-from ewsim.study.results import Entry, Results
 
 PAPER_FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 _VALUES = ["truth", "estimate", "se", "lower", "upper", "covered"]

@@ -5,12 +5,12 @@ from pathlib import Path
 import pandas as pd
 
 from ewsim.files import write_atomically
+from ewsim.records.results import Results
 from ewsim.report import escaping, tables
 from ewsim.report.cells import Cell, gather
 from ewsim.report.comparison import comparison
 from ewsim.report.layout import Table, lay_out
 from ewsim.report.summary import performance, summary
-from ewsim.study.results import Results
 
 # Files that an earlier state of the records may have left behind.
 _GENERATED = (

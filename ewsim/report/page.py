@@ -8,9 +8,9 @@ import jinja2
 import pandas as pd
 import yaml
 
+from ewsim.records.results import Results
 from ewsim.report.cells import label_order
 from ewsim.report.layout import Table
-from ewsim.study.results import Results
 
 MOST_ERRORS = 50
 

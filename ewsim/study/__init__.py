@@ -1,1 +1,1 @@
-"""From a config to stored records: grid, seeds, runner and store."""
+"""From a config to a plan, and one replication of it."""

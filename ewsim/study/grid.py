@@ -11,12 +11,12 @@ from typing import Any
 from ewsim import __version__, methods
 from ewsim.data import Data
 from ewsim.errors import InputError, one_line, require, unknown
+from ewsim.plugins.calling import draw
+from ewsim.plugins.plugin import Plugin, targets_of, why_not
 from ewsim.settings import checked
 from ewsim.study import seeds
 from ewsim.study.config import Job, Settings
 from ewsim.study.plan import Method, Plan, Scenario
-from ewsim.study.plugins import Plugin, targets_of
-from ewsim.study.replication import draw
 
 PAPER_FACTORS = ("dist", "q", "beta", "snr_x", "rho", "s", "n", "p")
 # A factor cannot take the name of another column of the records or the summaries.
@@ -72,15 +72,6 @@ def _make_plan(job: Job) -> tuple[Plan, dict[str, str]]:
         environment(),
     )
     return plan, reasons
-
-
-def why_not(method: Any, targets: Sequence[str], q: int) -> str:
-    """Why the method has nothing to say on any of these targets, or else an empty string."""
-    if not set(targets) & set(targets_of(method)):
-        return f"applies only to {' and '.join(targets_of(method))}"
-    if q > getattr(method, "max_q", q):
-        return f"applies only to q <= {method.max_q}, not to q = {q}"
-    return ""
 
 
 def _check(name: str, method: Any, data: Data) -> None:

@@ -17,7 +17,8 @@ def peak_memory(pid: int | str) -> float:
 
 def compute(*overrides: str) -> tuple[float, float]:
     """A run without its report: from the start of the workers, and the largest of them."""
-    from ewsim.study import config, grid, runner
+    from ewsim.execution import runner
+    from ewsim.study import config, grid
 
     (job,) = config.compose_jobs(overrides)
     times, peaks = [], []
@@ -37,8 +38,8 @@ def compute(*overrides: str) -> tuple[float, float]:
 
 def interval(name: str, n: str, p: str) -> tuple[float, float]:
     """One tuned interval, with the loading of the compiled kernel."""
+    from ewsim.plugins.plugin import Plugin
     from ewsim.scenarios.coefficient import Coefficient
-    from ewsim.study.plugins import Plugin
 
     data = Coefficient(n=int(n), p=int(p))(np.random.default_rng(0))[0]
     start = time.perf_counter()

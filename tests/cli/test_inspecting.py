@@ -84,5 +84,5 @@ def test_verify_accepts_what_other_rounding_explains(ewsim):
 
 
 def test_verify_declines_under_another_random_stream(ewsim, run, monkeypatch):
-    monkeypatch.setattr("ewsim.study.verify.stream_signature", lambda: "other")
+    monkeypatch.setattr("ewsim.records.verify.stream_signature", lambda: "other")
     assert "install numpy==" in ewsim("verify", "out", code=2).err

@@ -15,9 +15,9 @@ from ewsim.methods.ls import OracleLeastSquares
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.methods.silm import Silm
+from ewsim.plugins.plugin import Plugin, targets_of
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
-from ewsim.study.plugins import Plugin, targets_of
 from ewsim.study.replication import apply
 
 

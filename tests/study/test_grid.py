@@ -2,12 +2,12 @@ import csv
 
 import pytest
 
+from ewsim.execution.backends import worker_count
+from ewsim.plugins.plugin import Plugin
 from ewsim.report import paper
-from ewsim.study.backends import worker_count
 from ewsim.study.config import compose_jobs
 from ewsim.study.grid import make_plans
 from ewsim.study.plan import spelling
-from ewsim.study.plugins import Plugin
 from tests.helpers import ROOT
 
 FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]

@@ -10,11 +10,11 @@ import numpy as np
 
 from ewsim.data import Data, Truth
 from ewsim.errors import InputError, one_line, require
+from ewsim.plugins.calling import apply, draw
+from ewsim.plugins.plugin import why_not
 from ewsim.region import Region
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
-from ewsim.study.grid import why_not
-from ewsim.study.replication import apply, draw
 
 
 def check_method(method: Callable[..., Any]) -> None:

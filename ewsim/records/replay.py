@@ -9,9 +9,9 @@ import pandas as pd
 
 from ewsim.errors import require, unknown
 from ewsim.files import write_atomically
+from ewsim.plugins.calling import Sample
+from ewsim.records.results import Results
 from ewsim.study.plan import Call, spelling
-from ewsim.study.replication import Sample
-from ewsim.study.results import Results
 
 
 def find_call(results: Results, filters: Mapping[str, str]) -> Call:

@@ -14,10 +14,10 @@ from hydra.core.global_hydra import GlobalHydra
 from omegaconf import DictConfig
 
 from ewsim.errors import one_line, require
+from ewsim.execution.runner import Execution, Progress, missing_calls, run
 from ewsim.study.config import Job, hydra_session
 from ewsim.study.plan import Plan
 from ewsim.study.replication import compile_kernels
-from ewsim.study.runner import Execution, Progress, missing_calls, run
 
 POLL_SECONDS = 5
 SUBMIT_SECONDS = 120  # for the tasks to show up in the queue

@@ -11,8 +11,8 @@ from statistics import median_high
 import numpy as np
 
 from ewsim.arrays import Floats
+from ewsim.datafiles.numerals import MISSING, decimal_mark, parse_number
 from ewsim.errors import require
-from ewsim.fitting.numerals import MISSING, decimal_mark, parse_number
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 SAMPLE_ROWS = 60  # that the header and the decimal mark are found from

@@ -4,14 +4,14 @@ import functools
 import importlib
 import inspect
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ewsim import methods, scenarios, settings
 from ewsim.data import BETA, TARGETS
 from ewsim.errors import InputError, one_line, require, unknown
-from ewsim.study.source_hash import hash_source
+from ewsim.plugins.source_hash import hash_source
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
 
@@ -79,6 +79,15 @@ def targets_of(method: Any) -> list[str]:
         if target not in TARGETS:
             raise unknown("target", target, TARGETS)
     return targets
+
+
+def why_not(method: Any, targets: Sequence[str], q: int) -> str:
+    """Why the method has nothing to say on any of these targets, or else an empty string."""
+    if not set(targets) & set(targets_of(method)):
+        return f"applies only to {' and '.join(targets_of(method))}"
+    if q > getattr(method, "max_q", q):
+        return f"applies only to q <= {method.max_q}, not to q = {q}"
+    return ""
 
 
 def is_oracle(method: Any) -> bool:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from ewsim.study.results import Results
+from ewsim.records.results import Results
 
 
 def status(results: Results) -> pd.DataFrame:

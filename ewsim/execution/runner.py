@@ -11,12 +11,12 @@ from typing import Literal
 
 from joblib import Parallel, delayed
 
-from ewsim.study import store
-from ewsim.study.backends import dask_backend, local_backend, worker_count
+from ewsim.execution.backends import dask_backend, local_backend, worker_count
+from ewsim.execution.supervisor import Context, run_task
+from ewsim.records import store
+from ewsim.records.results import entries_of
 from ewsim.study.plan import Call, Plan
 from ewsim.study.replication import Record, compile_kernels
-from ewsim.study.results import entries_of
-from ewsim.study.supervisor import Context, run_task
 
 TASK_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
 LEAST_CALL_SECONDS = 0.002  # drawing the data, which a record's own time leaves out

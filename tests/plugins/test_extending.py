@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from ewsim import InputError, Region, check_method
-from tests import plugins
+from tests import user_plugins as plugins
 from tests.helpers import ROOT, SMALL, summary, summary_text
 
 PAGE = (ROOT / "docs/extending.md").read_text()

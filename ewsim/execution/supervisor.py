@@ -43,7 +43,7 @@ class _Worker:
         channels = (theirs.fileno(), lifeline)
         search_path = os.pathsep.join(str(Path(entry).absolute()) for entry in sys.path)
         self.process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "ewsim.study.worker", *map(str, channels)],
+            [sys.executable, "-P", "-m", "ewsim.execution.worker", *map(str, channels)],
             stdin=subprocess.DEVNULL,
             pass_fds=channels,
             cwd=folder if Path(folder).is_dir() else None,

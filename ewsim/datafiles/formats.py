@@ -16,10 +16,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
+from ewsim.datafiles import sheet
+from ewsim.datafiles.numerals import MISSING, decimal_mark, is_number, parse_number
+from ewsim.datafiles.sheet import Row, Sheet
 from ewsim.errors import InputError, require, unknown
-from ewsim.fitting import sheet
-from ewsim.fitting.numerals import MISSING, decimal_mark, is_number, parse_number
-from ewsim.fitting.sheet import Row, Sheet
 
 Notify = Callable[[str], None]
 DELIMITERS = "\t;,| "  # the first wins a tie

@@ -9,7 +9,7 @@ from typing import Literal
 import joblib
 
 from ewsim.errors import InputError, one_line, require
-from ewsim.study.supervisor import stop_workers
+from ewsim.execution.supervisor import stop_workers
 
 CONNECT_SECONDS = 5
 

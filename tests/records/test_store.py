@@ -35,7 +35,7 @@ def test_compacting_keeps_every_record_and_plan(ewsim):
 
 def test_a_newer_format_is_refused(ewsim, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ewsim.study.store.FORMAT", 2)
+        patch.setattr("ewsim.records.store.FORMAT", 2)
         ewsim("run", *SMALL, "methods=[ls]", "reps=1", "out=out")
     assert "has format 2: upgrade ewsim" in ewsim("tables", "out", code=2).err
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats, Ints
+from ewsim.datafiles.formats import Notify
+from ewsim.datafiles.sheet import Sheet, clean
 from ewsim.errors import InputError, require, unknown
-from ewsim.fitting.formats import Notify
-from ewsim.fitting.sheet import Sheet, clean
 
 # What R, readr and pandas call their row names once a file has been read and saved again.
 _ROW_NAMES = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|row\.?names?|__index_level_\d+__", re.I)

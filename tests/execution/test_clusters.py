@@ -54,7 +54,7 @@ def test_dask_with_a_worker_killed_midway(ewsim, dask):
 
 
 def test_an_unreachable_scheduler(ewsim, monkeypatch):
-    monkeypatch.setattr("ewsim.study.backends.CONNECT_SECONDS", 0.3)
+    monkeypatch.setattr("ewsim.execution.backends.CONNECT_SECONDS", 0.3)
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
         address = f"runner.scheduler=tcp://127.0.0.1:{unused.getsockname()[1]}"

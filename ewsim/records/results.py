@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ewsim.errors import require
-from ewsim.study import store
+from ewsim.records import store
 from ewsim.study.plan import Method, Plan, Scenario, digest
 
 

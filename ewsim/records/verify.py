@@ -9,11 +9,11 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ewsim.errors import require
+from ewsim.records.results import Entry, Results
+from ewsim.records.store import CALL, NUMBERS
 from ewsim.study.plan import Call
 from ewsim.study.replication import Record, Replicator
-from ewsim.study.results import Entry, Results
 from ewsim.study.seeds import stream_signature
-from ewsim.study.store import CALL, NUMBERS
 
 TOLERANCE = 1e-6  # of the interval's length
 NUDGE = 1e-14  # relative; the size of the rounding differences between machines

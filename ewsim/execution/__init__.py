@@ -1,0 +1,1 @@
+"""Carrying out plans: the runner, its worker processes, Dask and SLURM."""

@@ -1,0 +1,1 @@
+"""Finding, checking, fingerprinting and calling a method or a process."""

@@ -1,0 +1,1 @@
+"""Stored records: the files, which of them count, and checking them."""
