@@ -1,8 +1,10 @@
 """Writing files so that a reader, a crash or a full disk never sees half of one."""
 
 import contextlib
+import hashlib
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 from ewsim.errors import InputError
@@ -35,3 +37,7 @@ def require_writable(folder: Path) -> None:
     except OSError as error:
         reason = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write to the folder {folder}: {reason}") from error
+
+
+def hash_files(paths: Iterable[Path]) -> str:
+    return hashlib.sha256(b"\0".join(path.read_bytes() for path in sorted(paths))).hexdigest()[:12]

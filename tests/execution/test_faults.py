@@ -109,4 +109,4 @@ def test_a_read_only_install_with_no_home_runs(folder):
     finished = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
     assert set(summary("out")["reps"]) == {2}
-    assert list(folder.glob("tmp/ewsim-kernels-*/**/*.nbi"))
+    assert list(folder.glob("tmp/ewsim-kernels-*/**/*.kernel"))

@@ -1,0 +1,80 @@
+"""Where compiled kernels are kept between runs.
+
+Numba's own cache watches only the file of the cached function, so it misses an edit to a helper,
+and it runs whatever bytes it finds. This one follows all the kernels' source, and has checksums.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching, serialize
+
+from ewsim.errors import InputError
+from ewsim.files import hash_files, write_atomically
+from ewsim.notices import notify
+
+SOURCE = hash_files(Path(__file__).parent.glob("*.py"))
+_CHECKSUM_BYTES = 32
+
+
+class KernelCache(caching.FunctionCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        try:
+            super().__init__(function)
+        except RuntimeError:  # neither the install nor the home folder can be written
+            setattr(numba.config, "CACHE_DIR", _private_temporary_folder())  # noqa: B010
+            super().__init__(function)
+        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
+
+
+class _Files:
+    """One file for each signature and processor, which Numba's `key` describes."""
+
+    def __init__(self, folder: Path, name: str) -> None:
+        self._folder, self._name = folder, name
+
+    def load(self, key: Any) -> Any:
+        try:
+            content = self._path(key).read_bytes()
+        except OSError:
+            content = b""
+        checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+        if hashlib.sha256(payload).digest() == checksum:
+            return pickle.loads(payload)
+        _announce_compiling()
+        return None
+
+    def save(self, key: Any, compiled: Any) -> None:
+        payload = serialize.dumps(compiled)
+        with contextlib.suppress(InputError, OSError):  # a full disk costs only a compilation
+            write_atomically(self._path(key), hashlib.sha256(payload).digest() + payload)
+            for path in self._folder.glob("*.kernel"):
+                if SOURCE not in path.name:
+                    path.unlink()
+
+    def _path(self, key: Any) -> Path:
+        variant = hashlib.sha256(f"{numba.__version__} {key}".encode()).hexdigest()[:12]
+        return self._folder / f"{self._name}-{SOURCE}-{variant}.kernel"
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    notify("compiling the kernels, which takes about half a minute; later runs reuse them")
+
+
+def _private_temporary_folder() -> str:
+    folder = Path(tempfile.gettempdir(), f"ewsim-kernels-{os.getuid()}")
+    folder.mkdir(mode=0o700, exist_ok=True)
+    status = folder.lstat()
+    # Cached code gets executed, so a folder that someone else can write is never used.
+    if status.st_uid != os.getuid() or status.st_mode & 0o022:
+        return tempfile.mkdtemp(prefix="ewsim-kernels-")
+    return str(folder)

@@ -1,0 +1,22 @@
+"""Telling the user what they should know: on standard error, through the logger `ewsim`."""
+
+import logging
+import sys
+
+from ewsim.text import single_line
+
+
+class _StandardError(logging.Handler):
+    """Looks the stream up each time, since notebooks and progress bars replace it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(f"ewsim: {record.getMessage()}", file=sys.stderr, flush=True)
+
+
+logger = logging.getLogger("ewsim")
+logger.addHandler(_StandardError())
+logger.propagate = False
+
+
+def notify(message: str) -> None:
+    logger.warning("%s", single_line(message))
