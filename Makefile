@@ -14,7 +14,7 @@ tables: .venv/installed
 	$(BIN)/ewsim run study=paper reps=$(REPS) jobs=$(JOBS) "out=$$EWSIM_OUT" $(ARGS)
 
 test: .venv/installed-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

@@ -5,6 +5,8 @@ defaults:
   - reading: published
   - runner: local
   - study: paper
+  - override hydra/hydra_logging: none
+  - override hydra/job_logging: none
 
 reps: 500
 seed: 1903
@@ -13,6 +15,8 @@ jobs: all  # worker processes
 out: outputs/${study.name}
 timeout: 600  # seconds for one method on one data set; null for no limit
 retry_failed: false
+recompute: []  # methods or processes whose stored records are not to be used
+recheck: auto  # stored calls of each method that are computed again before the rest are trusted
 
 # Each runs wherever it applies. Add your own by its import path: docs/extending.md.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from ewsim.plugins.contract import check_method
     from ewsim.records.results import load_records
     from ewsim.region import Region
+    from ewsim.report.study_result import StudyResult
+    from ewsim.studies import dry_run, load, run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -21,10 +23,14 @@ __all__ = [
     "Inference",
     "InputError",
     "Region",
+    "StudyResult",
     "Truth",
     "check_method",
+    "dry_run",
     "infer",
+    "load",
     "load_records",
+    "run",
 ]
 
 # Imported on first use, which keeps `ewsim --help` and the workers quick to start.
@@ -34,6 +40,8 @@ _MODULES = {
     "fitting.inference": ("ChainWarning", "Inference", "infer"),
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
+    "report.study_result": ("StudyResult",),
+    "studies": ("dry_run", "load", "run"),
     "plugins.contract": ("check_method",),
     "records.results": ("load_records",),
 }

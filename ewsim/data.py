@@ -1,6 +1,6 @@
 """What a data-generating process returns: the data that methods see, and the truth."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -59,6 +59,11 @@ class Data:
     def design(self) -> Floats:
         """The columns of x, then those of z."""
         return np.hstack([self.x, self.z])
+
+    def centre(self) -> "Data":
+        """With the mean taken out of y and of every column, which stands for an intercept."""
+        y, z, x = (part - part.mean(axis=0) for part in (self.y, self.z, self.x))
+        return replace(self, y=y, z=z, x=x, centred=True)
 
 
 @dataclass(frozen=True, eq=False)

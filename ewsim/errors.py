@@ -1,7 +1,10 @@
 """The errors that ewsim raises on purpose."""
 
 import difflib
+import subprocess
 from collections.abc import Iterable
+
+STDERR_CHARACTERS = 500
 
 
 class InputError(ValueError):
@@ -31,5 +34,16 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def one_line(error: BaseException) -> str:
-    """The error's type and message, without line breaks."""
-    return " ".join(f"{type(error).__name__}: {error}".split())
+    """The error's type and message without line breaks, and what a failed subprocess said."""
+    text = f"{type(error).__name__}: {error}"
+    for cause in (error, error.__cause__, error.__context__):
+        if isinstance(cause, subprocess.CalledProcessError | subprocess.TimeoutExpired):
+            text = with_stderr(text, cause.stderr or cause.output or "")
+            break
+    return " ".join(text.split())
+
+
+def with_stderr(text: str, stderr: str | bytes) -> str:
+    """`text`, followed by the last words on standard error if there are any."""
+    words = (stderr if isinstance(stderr, str) else stderr.decode(errors="replace")).split()
+    return f"{text} [stderr: {' '.join(words)[-STDERR_CHARACTERS:]}]" if words else text

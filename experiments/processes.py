@@ -1,4 +1,4 @@
-"""The experiments' data-generating processes. Editing this file makes them run afresh."""
+"""The experiments' data-generating processes."""
 
 from dataclasses import dataclass, replace
 from typing import ClassVar, Literal

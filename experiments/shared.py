@@ -5,11 +5,10 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ewsim.cli.main import main
+import ewsim
 from ewsim.files import write_atomically
-from ewsim.records.results import load
 from ewsim.report import figures, style
-from ewsim.report.cells import Cell, gather
+from ewsim.report.cells import Cell
 from ewsim.report.layout import labels_of
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
@@ -17,10 +16,8 @@ FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
 def simulate(name: str, *overrides: str) -> list[Cell]:
     """Run `study=beta` with these overrides, or resume it. Of EW's forms only III is kept."""
-    folder = Path("outputs", "experiments", name)
-    if code := main(["run", "study=beta", *overrides, f"out={folder}"]):
-        raise SystemExit(code)
-    return [cell for cell in gather(load(folder)) if cell.label not in ("EW_I", "EW_II")]
+    result = ewsim.run("study=beta", *overrides, out=Path("outputs", "experiments", name))
+    return [cell for cell in result.cells if cell.label not in ("EW_I", "EW_II")]
 
 
 def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:

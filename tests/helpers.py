@@ -1,3 +1,4 @@
+import shutil
 import signal
 import subprocess
 import sys
@@ -46,3 +47,10 @@ def is_gone(process):
         return process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
+
+
+def copy_of_the_package(place):
+    """An install that a test may edit. Put `place` on PYTHONPATH to use it."""
+    for source, target in (("ewsim", "ewsim"), ("conf", "ewsim/conf")):
+        shutil.copytree(ROOT / source, place / target, ignore=shutil.ignore_patterns("__pycache__"))
+    return place / "ewsim"

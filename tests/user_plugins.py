@@ -2,8 +2,11 @@
 
 import ctypes
 import os
+import random
 import signal
+import subprocess
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -71,3 +74,49 @@ def knife_edge(data, rng):
 def flat(rng, n=30, shade="=dark"):
     x = rng.standard_normal(n)
     return Data(x + rng.standard_normal(n), rng.standard_normal((n, 4)), x), Truth(beta=1.0)
+
+
+def hopeless(data, rng):
+    raise ValueError(f"no good at {data.y[0]:.3f}")
+
+
+def external(data, rng, captured=True):
+    """Runs a program that fails on the data sets whose first response is positive."""
+    script = "echo 'cannot open the' 'licence' >&2; exit 7" if data.y[0] > 0 else "true"
+    subprocess.run(["sh", "-c", script], check=True, capture_output=captured)
+    return plain(data, rng)
+
+
+def chatty(data, rng):
+    print("from Python")
+    ctypes.CDLL(None).printf(b"from C\n")
+    os.system("echo from a child >&2")
+    if data.y[0] > 0:
+        warnings.warn(f"no convergence at {data.y[0]}", stacklevel=1)
+    return plain(data, rng)
+
+
+def sleepy(data, rng, seconds=0.5):
+    """Sleeps in small steps, so that time spent stopped is not time slept."""
+    Path("sleeping").touch()
+    for _ in range(10):
+        time.sleep(seconds / 10)
+    return plain(data, rng)
+
+
+def witness(data, rng):
+    """Reports the process that started its worker, and a variable of its environment."""
+    if Path("brake").exists():
+        time.sleep(0.1)
+    return Region(0, -1, 1, tuning={"parent": os.getppid(), "shade": os.environ.get("SHADE")})
+
+
+def global_noise(data, rng):
+    return Region(np.random.normal() + random.random(), -9, 9)  # noqa: NPY002
+
+
+def shifted(rng, n=60, centred=False):
+    z = 5 + rng.standard_normal((n, 20))
+    x = rng.standard_normal(n)
+    data = Data(100 + x + z[:, 0] + rng.standard_normal(n), z, x)
+    return data.centre() if centred else data, Truth(beta=1.0, support=np.array([0]))

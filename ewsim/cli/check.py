@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ewsim.cli.printing import warn
 from ewsim.errors import InputError
+from ewsim.notices import notify
 from ewsim.plugins.contract import check_method
 from ewsim.plugins.plugin import Plugin
 
@@ -13,7 +13,7 @@ def main(arguments: Namespace) -> int:
     try:
         check_method(method)
     except InputError as error:
-        warn(f"{arguments.method} breaks the contract: {error}")
+        notify(f"{arguments.method} breaks the contract: {error}")
         return 1
     print(f"{arguments.method} honours the contract.")
     return 0

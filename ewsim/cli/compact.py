@@ -2,12 +2,12 @@
 
 from argparse import Namespace
 
-from ewsim.cli.printing import warn_damaged
 from ewsim.records import store
+from ewsim.report.trouble import tell_of_damage
 
 
 def main(arguments: Namespace) -> int:
     before = store.compact(arguments.folder)
-    warn_damaged(before.damaged)
+    tell_of_damage(before.damaged)
     print(f"Merged {len(before.files):,} files in {arguments.folder / 'records'}.")
     return 0

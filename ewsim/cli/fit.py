@@ -6,13 +6,13 @@ from argparse import Namespace
 
 import pandas as pd
 
-from ewsim.cli.printing import warn
 from ewsim.data import BETA, TARGETS
 from ewsim.datafiles.formats import Hints, read_sheet
 from ewsim.datafiles.sheet import clean
 from ewsim.datafiles.table import find_column, numeric_frame, split_names
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ChainWarning, infer
+from ewsim.notices import notify
 
 
 def main(arguments: Namespace) -> int:
@@ -38,7 +38,7 @@ def main(arguments: Namespace) -> int:
         warnings.simplefilter("always", ChainWarning)
         result = infer(frame, response, of or None, target=target, **options, **settings)
     for warning in caught:
-        warn(f"warning: {str(warning.message).replace('`steps`', '--steps')}")
+        notify(f"warning: {str(warning.message).replace('`steps`', '--steps')}")
     if arguments.json:
         table = result.table.astype(object)
         print(json.dumps(table.where(table.notna(), None).to_dict("records"), indent=2))
@@ -48,13 +48,13 @@ def main(arguments: Namespace) -> int:
 
 
 def _read(arguments: Namespace, response: str) -> tuple[pd.DataFrame, list[str]]:
-    def notify(message: str) -> None:
-        warn(f"note: {message}")
+    def note(message: str) -> None:
+        notify(f"note: {message}")
 
     hints = Hints(response, arguments.decimal, arguments.encoding, arguments.sheet)
-    sheet = read_sheet(arguments.file, hints, notify)
+    sheet = read_sheet(arguments.file, hints, note)
     of, ignored = (split_names(sheet.names, text) for text in (arguments.of, arguments.ignore))
     by_position = {find_column(sheet.names, name): name for name in of}
     require(find_column(sheet.names, response) not in by_position, f"{response!r} is the response")
     of = list(by_position.values())
-    return numeric_frame(sheet, [response, *of], ignored, arguments.drop_missing, notify), of
+    return numeric_frame(sheet, [response, *of], ignored, arguments.drop_missing, note), of

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import NoReturn
 
 from ewsim import __version__
-from ewsim.cli.printing import warn
 from ewsim.errors import DegenerateFitError, InputError, unknown
+from ewsim.notices import notify
 
 RUN_HELP = """\
 keys, with their defaults:
@@ -20,6 +20,7 @@ keys, with their defaults:
   scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
+  recompute=[]       methods or processes to compute anew;  recheck=auto
 
 examples:
   ewsim run study=table_1 reps=100
@@ -45,9 +46,7 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
 
     run = command("run", "run a study, or what is still missing of it")
     run.epilog, run.formatter_class = RUN_HELP, argparse.RawDescriptionHelpFormatter
-    run.add_argument("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
-    run.add_argument("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
-    run.add_argument("--config-dir", type=Path, metavar="DIR", help="your own Hydra configs")
+    _add_run_arguments(run)
 
     command("tables", "rebuild the summaries, tables and report from the records", on_folder=True)
 
@@ -76,6 +75,36 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     return parser, dict(commands.choices)
 
 
+def _add_run_arguments(run: argparse.ArgumentParser) -> None:
+    add = run.add_argument
+    add("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
+    add("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
+    add("--config-dir", "-cd", type=Path, metavar="DIR", help="your own Hydra configs")
+    # --config-dir could be shortened to these while it was alone.
+    add(
+        "--c",
+        "--co",
+        "--con",
+        "--conf",
+        "--confi",
+        "--config",
+        "--config-",
+        dest="config_dir",
+        type=Path,
+        help=argparse.SUPPRESS,
+    )
+    add("--config-name", "-cn", default="config", metavar="NAME", help="your own primary config")
+    instead = run.add_mutually_exclusive_group().add_argument
+    instead("--dry-run", action="store_true", help="say what would be computed, and for how long")
+    instead("--cfg", "-c", choices=["job", "hydra", "all"], help="show the config, and stop")
+    topics = ["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"]
+    instead(
+        "--info", "-i", nargs="?", const="all", choices=topics, help="show how Hydra composes it"
+    )
+    add("--resolve", action="store_true", help="with --cfg: fill in the interpolations")
+    add("--package", "-p", metavar="KEY", help="with --cfg: show only this part")
+
+
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument
     add("file", type=Path, metavar="FILE", help="CSV, TSV, xlsx or Parquet, with named columns")
@@ -95,7 +124,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 1 a check or a replay failed, 2 bad input, 130 interrupted."""
+    """Exit codes: 0 done, 1 a check or a whole method failed, 2 bad input, 130 interrupted."""
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = _parsers()
     try:
@@ -110,10 +139,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (InputError, DegenerateFitError, OSError, MemoryError) as error:
-        warn(f"error: {str(error) or 'out of memory'}")
+        notify(f"error: {str(error) or 'out of memory'}")
         return 2
     except KeyboardInterrupt:
         hint = " Finished work is stored: the same command resumes." if words[0] == "run" else ""
-        warn(f"stopped.{hint}")
+        notify(f"stopped.{hint}")
         return 130
     return code

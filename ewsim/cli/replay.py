@@ -6,7 +6,7 @@ import traceback
 from argparse import Namespace
 
 from ewsim.errors import require
-from ewsim.records.replay import find_call, save_sample
+from ewsim.records.replay import find_call, require_same_data, save_sample
 from ewsim.records.results import load
 from ewsim.study.replication import Replicator
 from ewsim.text import aligned, single_line
@@ -18,10 +18,10 @@ def main(arguments: Namespace) -> int:
     for text in arguments.filters:
         require("=" in text, f"expected KEY=VALUE, not {text!r}")
     filters = dict(text.split("=", 1) for text in arguments.filters)
-    call = find_call(load(arguments.folder), filters)
+    results = load(arguments.folder)
+    call = find_call(results, filters)
     print(single_line(str(call)), flush=True)
-    # A method that is being debugged has usually changed since the run.
-    replicator = Replicator(allow_changed_methods=True)
+    replicator = Replicator()
     replicator.load(call.scenario)
     replicator.load(call.method)
     if sys.__stderr__:
@@ -31,11 +31,12 @@ def main(arguments: Namespace) -> int:
     except Exception:
         traceback.print_exc()
         return 1
+    require_same_data(results, call, replicator.signature(call.scenario, call.rep))
     if arguments.save:
         save_sample(sample, arguments.save)
         print(f"Data saved to {arguments.save}", flush=True)
     try:
-        records = replicator.run(call, sample)
+        records = replicator.run(call)
     except (Exception, KeyboardInterrupt):  # Ctrl-C shows where a method hangs
         traceback.print_exc()
         return 1

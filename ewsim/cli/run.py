@@ -2,65 +2,56 @@
 
 import signal
 from argparse import Namespace
-from collections.abc import Sequence
-from dataclasses import replace
-from pathlib import Path
 
-from ewsim.cli.printing import warn
-from ewsim.cli.progress import ProgressLines, progress_display
-from ewsim.cli.tables import report_on
+import pandas as pd
+
+from ewsim import studies
+from ewsim.cli.tables import print_outputs
 from ewsim.errors import require
-from ewsim.execution import launch, runner
-from ewsim.files import require_writable
-from ewsim.study.config import Job, compose_jobs
-from ewsim.study.grid import make_plans
-from ewsim.study.plan import Plan
+from ewsim.execution.backends import worker_count
+from ewsim.study import hydra_app
+from ewsim.text import aligned, duration
 
 
 def main(arguments: Namespace) -> int:
-    jobs = compose_jobs(
-        arguments.overrides, multirun=arguments.multirun, config_dir=arguments.config_dir
+    options = {name: getattr(arguments, name) for name in ("multirun", "config_dir", "config_name")}
+    require(
+        arguments.cfg or not (arguments.resolve or arguments.package),
+        "--resolve and --package need --cfg",
     )
-    plans, notes = make_plans(jobs)
-    first, settings = jobs[0], jobs[0].settings
-    folder = Path(settings.out).expanduser()
-    require_writable(folder / "records")
-    for note in notes:
-        warn(f"note: {note}, so some scenarios go without it")
-    execution = runner.Execution(
-        folder.absolute(),
-        settings.jobs,
-        settings.timeout,
-        settings.retry_failed,
-        first.runner.scheduler,
-    )
+    request = hydra_app.Request(arguments.overrides, **options)
+    if arguments.cfg:
+        hydra_app.show_config(request, arguments.cfg, arguments.package, arguments.resolve)
+        return 0
+    if arguments.info:
+        hydra_app.show_info(request, arguments.info)
+        return 0
 
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as on Ctrl-C
     try:
-        plans = runner.announce(plans, folder)
-        if first.launcher:
-            computed = _launch(jobs, plans, execution)
-        else:
-            with progress_display() as progress:
-                computed = runner.run(plans, execution, progress)
+        if arguments.dry_run:
+            _print_forecast(studies.dry_run(*arguments.overrides, save=True, **options))
+            return 0
+        result = studies.run(*arguments.overrides, save=True, **options)
     finally:
         signal.signal(signal.SIGTERM, previous)
-    if not computed:
+    if not result.has_computed:
         print("Nothing to compute: every replication is stored already.")
-    report_on(folder)
-    return 0
+    print_outputs(result)
+    return 1 if result.failed_methods else 0
 
 
-def _launch(jobs: Sequence[Job], plans: Sequence[Plan], execution: runner.Execution) -> int:
-    tasks = launch.array_tasks(jobs, plans, execution)
-    if tasks:
-        count = f"{len(tasks)} task{'s' * (len(tasks) > 1)}"
-        print(f"Submitting {count}. Queued tasks carry on if you stop this command.", flush=True)
-        error = launch.launch(jobs[0], tasks, ProgressLines())
-        left = launch.array_tasks(jobs, plans, replace(execution, retry_failed=False))
-        require(
-            not left,
-            f"{len(left)} of {count} did not finish{error and f' ({error})'}; "
-            f"the logs are in {execution.folder / 'logs'}, and the same command resumes",
-        )
-    return len(tasks)
+def _print_forecast(table: pd.DataFrame) -> None:
+    if table.empty:
+        print("Nothing to compute: every replication is stored already.")
+        return
+    rows = [
+        [method, scenarios, f"{calls:,}", duration(seconds)]
+        for method, scenarios, calls, seconds in table.itertuples(index=False)
+    ]
+    print(aligned([["method", "scenarios", "calls", "on one core"], *rows]))
+    seconds, cores = table["core_seconds"].sum(), worker_count("all")
+    print(
+        f"\n{table['calls'].sum():,} calls would take about {duration(seconds)} on one core, "
+        f"or {duration(seconds / cores)} on the {cores} here. Nothing was written."
+    )

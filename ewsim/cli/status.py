@@ -2,11 +2,12 @@
 
 from argparse import Namespace
 
-from ewsim.cli.printing import duration, warn_damaged
 from ewsim.execution.backends import worker_count
+from ewsim.records.failures import causes
 from ewsim.records.results import load
 from ewsim.records.status import status
-from ewsim.text import aligned
+from ewsim.report.trouble import MOST_CAUSES, tell_of_damage
+from ewsim.text import aligned, duration
 
 COUNTS = ["done", "failed", "missing"]
 MOST_LINES = 60
@@ -14,7 +15,7 @@ MOST_LINES = 60
 
 def main(arguments: Namespace) -> int:
     results = load(arguments.folder)
-    warn_damaged(results.damaged)
+    tell_of_damage(results.damaged)
     table = status(results)
     shown = table
     if len(table) > MOST_LINES and not arguments.all:
@@ -28,9 +29,11 @@ def main(arguments: Namespace) -> int:
 
     totals = table.groupby("method", sort=False)[COUNTS].sum().reset_index()
     print(f"\n{aligned([totals.columns, *totals.to_numpy(), ['total', *table[COUNTS].sum()]])}\n")
-    errors = results.calls.groupby(["method", "error"], observed=True).size().nlargest(5)
-    if len(errors):
-        print(aligned([(f"{count} x", *key) for key, count in errors.items()], left=3))
+    for column, title in (("error", "Failures"), ("warning_text", "Warnings")):
+        if len(found := causes(results.calls, column).head(MOST_CAUSES)):
+            rows = [(f"{count:,} x", method, text) for method, text, count in found.to_numpy()]
+            print(f"{title}:\n{aligned(rows, left=3)}\n")
+    if table["failed"].any():
         print("`ewsim replay DIR` shows the first failure; retry_failed=true runs them again.")
     if table["missing"].any():
         cores, seconds = worker_count("all"), table["seconds"]

@@ -1,28 +1,21 @@
 """ewsim tables"""
 
-import shlex
 from argparse import Namespace
-from pathlib import Path
 
-from ewsim.cli.printing import warn, warn_damaged
-from ewsim.records.results import load
+from ewsim import studies
 from ewsim.report.outputs import write_outputs
+from ewsim.report.study_result import StudyResult
 
 
 def main(arguments: Namespace) -> int:
-    report_on(arguments.folder)
+    result = studies.load(arguments.folder)
+    write_outputs(result, arguments.folder)
+    print_outputs(result)
     return 0
 
 
-def report_on(folder: Path) -> None:
-    results = load(folder)
-    warn_damaged(results.damaged)
-    compared = write_outputs(results, folder)
-    if failed := results.calls["error"].notna().sum():
-        warn(f"{failed:,} calls failed; see `ewsim status {shlex.quote(str(folder))}`")
-    if results.set_aside:
-        warn(f"note: {results.set_aside:,} calls stored under other settings are kept apart")
-    if len(compared):
+def print_outputs(result: StudyResult) -> None:
+    if len(compared := result.comparison):
         agreeing = (compared["verdict"] == "agrees").sum()
         share = agreeing / len(compared)
         caveat = (
@@ -36,4 +29,4 @@ def report_on(folder: Path) -> None:
         ("Tables", "tables"),
         ("Summary", "summary.csv"),
     ):
-        print(f"{title + ':':9}{folder / name}")
+        print(f"{title + ':':9}{result.folder}/{name}")

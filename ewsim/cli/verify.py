@@ -2,8 +2,8 @@
 
 from argparse import Namespace
 
-from ewsim.cli.printing import warn
 from ewsim.errors import require
+from ewsim.notices import notify
 from ewsim.records import verify
 from ewsim.records.results import load
 from ewsim.report.audit import summary_differences
@@ -25,9 +25,9 @@ def main(arguments: Namespace) -> int:
     ]
     for differences in findings:
         for difference in differences[:MOST_SHOWN]:
-            warn(difference)
+            notify(difference)
     if count := sum(map(len, findings)):
-        warn(f"verification failed; differences: {count}")
+        notify(f"verification failed; differences: {count}")
         return 1
     nudged = f" ({recomputed.nudged} only with other rounding)" if recomputed.nudged else ""
     print(f"{recomputed.calls} sampled calls give their stored numbers again{nudged}.")

@@ -1,17 +1,100 @@
-"""Where joblib sends the tasks: this machine, or a Dask cluster."""
+"""Where tasks run: on this machine through joblib, or on a Dask cluster."""
 
 import contextlib
-import logging
+import math
 import os
-from collections.abc import Iterator
-from typing import Literal
+import threading
+import warnings
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, Protocol
 
 import joblib
 
-from ewsim.errors import InputError, one_line, require
-from ewsim.execution.supervisor import stop_workers
+from ewsim.execution.supervisor import Supervisor
+from ewsim.execution.task import Answer, Surroundings, Task
+from ewsim.study.plan import Call
+from ewsim.study.replication import Record, compile_kernels
 
-CONNECT_SECONDS = 5
+Finished = Generator[tuple[Task, list[Answer]], None, None]
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How a run is carried out. Nothing here changes a result."""
+
+    folder: Path
+    surroundings: Surroundings
+    jobs: int | Literal["all"] = "all"
+    timeout: float | None = None
+    scheduler: str | None = None
+
+
+class Backend(Protocol):
+    """It starts nothing before its first task."""
+
+    def width(self) -> int:
+        """How many tasks can run at once."""
+
+    def map(self, tasks: Iterable[Task]) -> Finished:
+        """Each task with its answers, as they finish. Tasks are taken only as they are needed."""
+
+    def close(self) -> None: ...
+
+
+@contextlib.contextmanager
+def open_backend(execution: Execution) -> Iterator[Backend]:
+    backend: Backend
+    if execution.scheduler:
+        from ewsim.execution.dask_backend import DaskBackend
+
+        backend = DaskBackend(execution.scheduler, execution.jobs, execution.surroundings)
+    else:
+        backend = LocalBackend(worker_count(execution.jobs), execution.surroundings)
+    with contextlib.closing(backend):
+        yield backend
+
+
+class LocalBackend:
+    def __init__(self, jobs: int, surroundings: Surroundings) -> None:
+        self._jobs, self._supervisor = jobs, Supervisor(surroundings)
+        self._compiling = threading.Lock()
+
+    def width(self) -> int:
+        return self._jobs
+
+    def map(self, tasks: Iterable[Task]) -> Finished:
+        parallel = joblib.Parallel(
+            self._jobs, backend="threading", return_as="generator_unordered", batch_size=1
+        )
+        finished = parallel(joblib.delayed(self._run)(task) for task in tasks)
+        try:
+            for each in finished:  # noqa: UP028
+                yield each
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned tasks
+                finished.close()
+
+    def _run(self, task: Task) -> tuple[Task, list[Answer]]:
+        with self._compiling:  # once here, and not by every worker
+            compile_kernels(call.method for call in task.calls)
+        return task, self._supervisor.run(task)
+
+    def close(self) -> None:
+        self._supervisor.stop()
+
+
+def compute_now(
+    backend: Backend, calls: Sequence[Call], timeout: float | None
+) -> list[list[Record]]:
+    """The records of each call, in order. Nothing is stored."""
+    if not calls:
+        return []
+    size = math.ceil(len(calls) / (2 * backend.width()))
+    tasks = [Task(list(calls[at : at + size]), timeout) for at in range(0, len(calls), size)]
+    finished = {id(task): answers for task, answers in backend.map(tasks)}
+    return [answer.records for task in tasks for answer in finished[id(task)]]
 
 
 def worker_count(jobs: int | Literal["all"]) -> int:
@@ -21,53 +104,3 @@ def worker_count(jobs: int | Literal["all"]) -> int:
     allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE")
     cores: int = joblib.cpu_count()
     return min(cores, int(allocated)) if allocated else cores
-
-
-@contextlib.contextmanager
-def local_backend(jobs: int, run_id: str) -> Iterator[None]:
-    try:
-        with joblib.parallel_config(backend="threading", n_jobs=jobs):
-            yield
-    finally:
-        stop_workers(run_id)
-
-
-@contextlib.contextmanager
-def dask_backend(address: str, run_id: str) -> Iterator[None]:
-    """One task runs at a time for each of the cluster's threads."""
-    try:
-        from distributed import Client
-    except ImportError as error:
-        raise InputError("Dask needs the extra `dask`: pip install 'dask[distributed]'") from error
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)  # the errors below say it once
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"cannot reach a Dask scheduler at {address}: "
-            "start one with `dask scheduler`, or correct runner.scheduler"
-        ) from error
-    with client:
-        with contextlib.suppress(TimeoutError):
-            client.wait_for_workers(1, timeout=CONNECT_SECONDS)
-        require(
-            client.nthreads(),
-            f"the Dask scheduler has no workers: start some with `dask worker {address}`",
-        )
-        try:
-            client.run(stop_workers, "none")  # shows that every worker can import ewsim
-        except Exception as error:
-            raise InputError(f"install ewsim on every Dask worker: {one_line(error)}") from error
-        try:
-            with joblib.parallel_config(backend="dask", n_jobs=-1):
-                yield
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(
-                f"the Dask cluster failed ({one_line(error)}); run again to resume"
-            ) from error
-        finally:
-            if client.status == "running":
-                with contextlib.suppress(OSError):
-                    client.run(stop_workers, run_id, on_error="ignore")

@@ -1,92 +1,81 @@
-"""Handing a run to a Hydra launcher, such as submitit's for SLURM."""
+"""Handing a run's array tasks to a launcher, and seeing that they finish."""
 
 import functools
-import shutil
-import subprocess
-import time
-import uuid
 from collections.abc import Sequence
-from dataclasses import replace
-from threading import Thread
-from typing import Any
+from pathlib import Path
 
-from hydra.core.global_hydra import GlobalHydra
+from hydra._internal.callbacks import Callbacks
+from hydra.core.plugins import Plugins
+from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
 from ewsim.errors import one_line, require
-from ewsim.execution.runner import Execution, Progress, missing_calls, run
-from ewsim.study.config import Job, hydra_session
-from ewsim.study.plan import Plan
+from ewsim.execution import slurm
+from ewsim.execution.array_task import ArrayTask, unfinished
+from ewsim.execution.work import NO_RETRY, always_failing
+from ewsim.notices import notify
+from ewsim.records import store
+from ewsim.study import hydra_app
+from ewsim.study.config import Launcher
 from ewsim.study.replication import compile_kernels
-
-POLL_SECONDS = 5
-SUBMIT_SECONDS = 120  # for the tasks to show up in the queue
+from ewsim.text import counted
 
 
-def array_tasks(
-    jobs: Sequence[Job], plans: Sequence[Plan], execution: Execution
-) -> list[tuple[Plan, Execution]]:
-    """Each job split by replication into `runner.tasks` parts, less those already complete."""
-    unfinished = {
-        (call.scenario.id, call.method.id, call.rep)
-        for calls in missing_calls(plans, execution)
-        for call in calls
-    }
-    return [
-        (plan, replace(execution, shard=(part, job.runner.tasks)))
-        for job, plan in zip(jobs, plans, strict=True)
-        for part in range(job.runner.tasks)
-        if any(
-            (scenario.id, method.id, rep) in unfinished
-            for scenario, method in plan.pairs
-            for rep in range(part, plan.reps, job.runner.tasks)
+def launch(tasks: Sequence[ArrayTask], launcher: Launcher, request: hydra_app.Request) -> int:
+    """Run the tasks that have calls left, and return their number. `request` is one point's."""
+    folder, retry = tasks[0].execution.folder, tasks[0].work.retry
+    wanted = dict(unfinished(tasks, retry, store.read(folder).calls))
+    if not wanted:
+        return 0
+    compile_kernels(call.method for calls in wanted.values() for call in calls)
+    error = ""
+    if launcher.is_slurm:
+        slurm.run(wanted, launcher, folder)
+    else:
+        notify(f"submitting {counted(len(wanted), 'task')}")
+        error = _run_through_hydra(list(wanted), launcher, request)
+
+    calls = store.read(folder).calls
+    given_up = always_failing([task.work.plans[0] for task in tasks], calls)
+    left = sum(
+        any(call.method.id not in given_up for call in missing)
+        for _, missing in unfinished(list(wanted), NO_RETRY, calls)
+    )
+    reason = f" ({error})" if error else ""
+    require(
+        not left,
+        f"{left} of {counted(len(wanted), 'task')} did not finish{reason}; "
+        f"the logs are in {launcher.logs}, and the same command resumes",
+    )
+    return len(wanted)
+
+
+def _run_through_hydra(
+    tasks: list[ArrayTask], launcher: Launcher, request: hydra_app.Request
+) -> str:
+    """Any launcher plug-in blocks until its jobs end. Returns its error, if any."""
+    with hydra_app.session(request) as hydra:
+        config = hydra.compose_config(
+            request.config_name, list(request.overrides), RunMode.MULTIRUN
         )
-    ]
-
-
-def launch(job: Job, tasks: Sequence[tuple[Plan, Execution]], progress: Progress) -> str:
-    """Submit the tasks with the job's launcher and wait. Returns the launcher's error, if any."""
-    is_slurm = job.launcher.endswith(".SlurmLauncher")
-    require(not is_slurm or shutil.which("sbatch"), "sbatch is not here: submit from a login node")
-    compile_kernels(method for plan, _ in tasks for _, method in plan.pairs)
-    function = functools.partial(_run_array_task, tasks, progress)
-    name, errors = f"ewsim-{uuid.uuid4().hex[:6]}", []
-    overrides = [*job.overrides, f"+task=range({len(tasks)})"]
-    overrides += [f"hydra.launcher.name={name}"] * is_slurm
-
-    def submit_and_wait(engine: Any) -> None:
+        config.hydra.sweep.dir = launcher.logs
+        Path(launcher.logs).mkdir(parents=True, exist_ok=True)
+        context = HydraContext(hydra.config_loader, Callbacks())
+        plugin = Plugins.instance().instantiate_launcher(
+            context, functools.partial(_run_one, tasks), config
+        )
+        own_folder = f"hydra.sweep.dir={hydra_app.quoted(launcher.logs)}"
+        batch = [
+            [*config.hydra.overrides.task, own_folder, f"+task={number}"]
+            for number in range(len(tasks))
+        ]
         try:
-            engine.multirun("config", function, overrides)
+            for returned in plugin.launch(batch, initial_job_idx=0):
+                _ = returned.return_value  # raises what the task raised
         except Exception as error:
-            errors.append(one_line(error)[:300])
-
-    with hydra_session():
-        waiter = Thread(target=submit_and_wait, args=[GlobalHydra.instance().hydra], daemon=True)
-        waiter.start()
-        if is_slurm:
-            _wait_for_empty_queue(name, waiter)
-        else:
-            waiter.join()
-    return "".join(errors)
+            return one_line(error)[:300]
+    return ""
 
 
-def _wait_for_empty_queue(name: str, waiter: Thread) -> None:
-    """submitit gives up at the first failed task, and without SLURM's accounting it waits for a
-    cancelled one for ever. The queue itself knows when all have ended.
-    """
-    patience, last_seen = SUBMIT_SECONDS, time.monotonic()
-    while True:
-        was_waiting = waiter.is_alive()
-        listing = subprocess.run(["squeue", "--noheader", "--name", name], capture_output=True)
-        if listing.stdout or (listing.returncode and was_waiting):
-            patience, last_seen = 2 * POLL_SECONDS, time.monotonic()
-        elif not was_waiting or time.monotonic() - last_seen > patience:
-            return
-        time.sleep(POLL_SECONDS)
-
-
-def _run_array_task(
-    tasks: Sequence[tuple[Plan, Execution]], progress: Progress, config: DictConfig
-) -> None:
-    plan, execution = tasks[config.task]
-    run([plan], execution, progress)
+def _run_one(tasks: Sequence[ArrayTask], config: DictConfig) -> None:
+    tasks[config.task]()

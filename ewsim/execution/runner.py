@@ -1,140 +1,99 @@
-"""Computing whatever a folder still lacks of its plans."""
+"""Computing and storing the missing calls."""
 
-import itertools
-import time
-import uuid
-import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
-from pathlib import Path
-from typing import Literal
+import contextlib
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 
-from joblib import Parallel, delayed
+import pandas as pd
 
-from ewsim.execution.backends import dask_backend, local_backend, worker_count
-from ewsim.execution.supervisor import Context, run_task
-from ewsim.records import store
-from ewsim.records.results import entries_of
-from ewsim.study.plan import Call, Plan
-from ewsim.study.replication import Record, compile_kernels
+from ewsim.execution.backends import Backend, Execution
+from ewsim.execution.task import Answer, Task
+from ewsim.execution.work import Work
+from ewsim.execution.writer import Writer
+from ewsim.notices import notify
+from ewsim.progress import Progress
+from ewsim.records.results import belongs_to
+from ewsim.study.plan import Call
 
 TASK_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
 LEAST_CALL_SECONDS = 0.002  # drawing the data, which a record's own time leaves out
-Progress = Callable[[int, int], None]  # calls done, and calls to do in all
+HOPELESS_FAILURES = 20
 
 
-@dataclass(frozen=True)
-class Execution:
-    """How a run is carried out. Nothing here changes a result."""
-
-    folder: Path
-    jobs: int | Literal["all"] = "all"
-    timeout: float | None = None
-    retry_failed: bool = False
-    scheduler: str | None = None
-    shard: tuple[int, int] = (0, 1)  # (i, k): the replications that leave i when divided by k
-
-
-def announce(plans: Sequence[Plan], folder: Path) -> list[Plan]:
-    """Make these the folder's latest plans, and return them as stored."""
-    stored = store.read(folder)
-    # Clocks differ between the nodes of a cluster, and the newest plan must sort last.
-    now = max([time.time(), *(plan.created + 1e-3 for plan in stored.plans)])
-    dated = [replace(plan, created=now + 1e-5 * index) for index, plan in enumerate(plans)]
-
-    def shown(some: Sequence[Plan]) -> list[object]:
-        return [(each.key, each.tags, each.targets, each.reps) for each in entries_of(some)]
-
-    if shown([*stored.plans, *dated]) != shown(stored.plans):
-        store.write_chunk(folder, dated, [])
-    return dated
-
-
-def run(plans: Sequence[Plan], execution: Execution, progress: Progress) -> int:
-    """Compute and store the missing calls; return their number. A stop keeps what was done."""
-    designs = missing_calls(plans, execution)
-    total = sum(map(len, designs))
-    if total == 0:
+def run(
+    work: Work,
+    stored_calls: pd.DataFrame,
+    execution: Execution,
+    backend: Backend,
+    progress: Progress,
+) -> int:
+    """Returns the number of calls made. A stop keeps what was done."""
+    designs = work.missing(stored_calls)
+    if not designs:
         return 0
-    context = Context(uuid.uuid4().hex, str(Path.cwd()), execution.timeout)
-    if execution.scheduler:
-        backend = dask_backend(execution.scheduler, context.run_id)
-    else:
-        backend = local_backend(worker_count(execution.jobs), context.run_id)
-    writer, tasks = _ChunkWriter(execution.folder, plans), _Tasks(designs)
-    with backend:
-        compile_kernels(method for plan in plans for _, method in plan.pairs)  # once, not by all
-        progress(0, total)
-        parallel = Parallel(return_as="generator_unordered", batch_size=1)
-        answers = parallel(delayed(run_task)(task, context) for task in tasks)
-        try:
-            for answer in answers:
-                writer.add(answer)
-                tasks.record(answer)
-                progress(tasks.calls_done, total)
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned tasks
-                answers.close()
-            writer.flush()
-    return total
+    pairs = [(scenario.id, method.id) for plan in work.plans for scenario, method in plan.pairs]
+    successes = stored_calls[stored_calls["error"].isna() & belongs_to(stored_calls, pairs)]
+    schedule = _Schedule(designs, execution.timeout, set(successes["variant"].unique()))
+    writer = Writer(execution.folder, work.plans)
+    backend.width()  # a cluster that cannot be reached fails here, before any progress is shown
+    progress(0, schedule.total)
+    try:
+        with contextlib.closing(backend.map(schedule)) as finished:
+            for task, answers in finished:
+                for call, answer in zip(task.calls, answers, strict=True):
+                    writer.add(call, answer)
+                    schedule.record(call, answer)
+                writer.flush_when_due()
+                progress(schedule.done, schedule.total)
+    finally:
+        writer.flush()
+    return schedule.done
 
 
-def missing_calls(plans: Sequence[Plan], execution: Execution) -> list[list[Call]]:
-    """The calls to make, in groups that share a design and so some of their work.
+class _Schedule:
+    """Groups designs into tasks of about TASK_SECONDS, by the pace of the calls done so far.
 
-    Replication comes first in the order, so a run cut short has some of every scenario.
+    It gives up on a method that has never worked once it has failed in each of its scenarios, and
+    HOPELESS_FAILURES times in all.
     """
-    records = store.read(execution.folder).records
-    if execution.retry_failed:
-        records = records[records["error"].isna()]
-    stored = records.groupby(["scenario", "variant"], observed=True)["rep"].agg(set).to_dict()
-    groups: dict[tuple[int, str], list[Call]] = {}
-    for plan in plans:
-        for scenario, method in plan.pairs:
-            known = stored.setdefault((scenario.id, method.id), set())
-            for rep in set(range(plan.reps)[execution.shard[0] :: execution.shard[1]]) - known:
-                groups.setdefault((rep, scenario.stream), []).append(Call(scenario, method, rep))
-                known.add(rep)
-    return [groups[key] for key in sorted(groups)]
 
+    def __init__(
+        self, designs: Sequence[list[Call]], timeout: float | None, working: set[str]
+    ) -> None:
+        self._designs, self._timeout, self._working = designs, timeout, working
+        self.done, self.total, self._seconds = 0, sum(map(len, designs)), 0.0
+        self._failures: Counter[str] = Counter()
+        self._given_up: set[str] = set()
+        self._untried: dict[str, set[str]] = defaultdict(set)  # for each method, its scenarios
+        for calls in designs:
+            for call in calls:
+                self._untried[call.method.id].add(call.scenario.id)
 
-class _Tasks:
-    """Groups designs into tasks of about TASK_SECONDS, by the pace of the calls done so far."""
+    def record(self, call: Call, answer: Answer) -> None:
+        first, method = answer.records[0], call.method.id
+        self.done += 1
+        self._seconds += first.seconds + LEAST_CALL_SECONDS
+        if not first.error:
+            self._working.add(method)
+            return
+        self._failures[method] += 1
+        self._untried[method].discard(call.scenario.id)
+        is_hopeless = self._failures[method] >= HOPELESS_FAILURES and not self._untried[method]
+        if is_hopeless and method not in self._working | self._given_up:
+            self._given_up.add(method)
+            notify(f"{call.method.name} has failed on all its calls so far, and gets no more")
 
-    def __init__(self, designs: Sequence[list[Call]]) -> None:
-        self._designs = designs
-        self.calls_done, self._seconds = 0, 0.0
-
-    def record(self, answer: list[list[Record]]) -> None:
-        self.calls_done += len(answer)
-        self._seconds += sum(records[0].seconds + LEAST_CALL_SECONDS for records in answer)
-
-    def __iter__(self) -> Iterator[list[Call]]:
+    def __iter__(self) -> Iterator[Task]:
         task: list[Call] = []
         for calls in self._designs:
-            task += calls
-            if len(task) * self._seconds >= TASK_SECONDS * self.calls_done:
-                yield task
+            wanted = [call for call in calls if not self._is_given_up(call.method.id)]
+            self.total -= len(calls) - len(wanted)
+            task += wanted
+            if task and len(task) * self._seconds >= TASK_SECONDS * self.done:
+                yield Task(task, self._timeout)
                 task = []
         if task:
-            yield task
+            yield Task(task, self._timeout)
 
-
-class _ChunkWriter:
-    """Writes often at first and then every half minute: a kill loses little, and files are few."""
-
-    def __init__(self, folder: Path, plans: Sequence[Plan]) -> None:
-        self._folder, self._plans = folder, plans
-        self._waiting: list[Record] = []
-        self._started = self._written = time.monotonic()
-
-    def add(self, answer: list[list[Record]]) -> None:
-        self._waiting += itertools.chain.from_iterable(answer)
-        now = time.monotonic()
-        if now - self._written >= min(max((now - self._started) / 10, 1), 30):
-            self.flush()
-
-    def flush(self) -> None:
-        if self._waiting:
-            store.write_chunk(self._folder, self._plans, self._waiting)
-        self._waiting, self._written = [], time.monotonic()
+    def _is_given_up(self, method: str) -> bool:
+        return method in self._given_up and method not in self._working

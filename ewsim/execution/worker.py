@@ -1,6 +1,7 @@
 """The program of a worker process: run the calls that arrive, and answer each in turn."""
 
 import contextlib
+import ctypes
 import fcntl
 import os
 import sys
@@ -8,17 +9,26 @@ from multiprocessing.connection import Connection
 
 from threadpoolctl import threadpool_limits
 
-from ewsim.errors import InputError
+from ewsim.errors import InputError, require, with_stderr
+from ewsim.execution import capture
+from ewsim.execution.task import Answer
 from ewsim.study.plan import Call
-from ewsim.study.replication import Replicator, compile_kernels
+from ewsim.study.replication import Replicator, compile_kernels, storable
+from ewsim.study.seeds import stream_signature
+
+_LIBC = ctypes.CDLL(None)
 
 
-def serve(connection: Connection) -> None:
-    replicator, loaded = Replicator(), set()
+def serve(connection: Connection, random_stream: str) -> None:
+    replicator, loaded = Replicator(only_as_planned=True), set()
+    has_same_stream = stream_signature() == random_stream
     while True:
         calls: list[Call] = connection.recv()
         # Imports and compilation come first, so that they do not count against the time limit.
         try:
+            require(
+                has_same_stream, "a worker's NumPy draws other random numbers: install the same"
+            )
             for call in calls:
                 replicator.load(call.scenario)
                 if call.method.id not in loaded:
@@ -31,7 +41,16 @@ def serve(connection: Connection) -> None:
             continue
         connection.send(None)
         for call in calls:
-            connection.send(replicator.run_or_fail(call))
+            connection.send(_answer(replicator, call))
+
+
+def _answer(replicator: Replicator, call: Call) -> Answer:
+    records = replicator.run_or_fail(call)
+    _LIBC.fflush(None)  # what compiled code has printed
+    stdout, stderr = capture.take(1), capture.take(2)
+    if error := records[0].error:
+        records = [records[0]._replace(error=storable(with_stderr(error, stderr)))]
+    return Answer(records, stdout + stderr)
 
 
 def die_with_parent(lifeline: int) -> None:
@@ -44,8 +63,8 @@ def die_with_parent(lifeline: int) -> None:
 
 
 if __name__ == "__main__":
-    channel, lifeline = map(int, sys.argv[1:])
+    channel, lifeline = map(int, sys.argv[1:3])
     os.set_inheritable(channel, False)  # or a method's child process would hide this one's death
     die_with_parent(lifeline)
     with contextlib.suppress(EOFError, ConnectionError):
-        serve(Connection(channel))
+        serve(Connection(channel), random_stream=sys.argv[3])

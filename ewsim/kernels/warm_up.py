@@ -1,11 +1,14 @@
 """Compiling every kernel, or loading it from the cache, ahead of its first use."""
 
+import functools
+
 import numpy as np
 
 from ewsim.kernels import homotopy, lasso, sampler, scad
 from ewsim.kernels.lanes import WIDTH
 
 
+@functools.cache
 def warm_up() -> None:
     """Call each entry point once, on a tiny problem."""
     square, ones, zeros = np.eye(WIDTH), np.ones(WIDTH), np.zeros(WIDTH, np.int64)

@@ -15,3 +15,4 @@ BUILT_IN = {
     "ew": "ewsim.methods.ew.ExponentialWeights",
     "ew_equivariant": "ewsim.methods.ew_equivariant.EquivariantWeights",
 }
+WITHOUT_INTERCEPT = {"ls", "silm", "dml", "sl", "rcv_sis", "chive", "ew", "ew_equivariant"}

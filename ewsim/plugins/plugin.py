@@ -1,56 +1,61 @@
-"""Finding a method or a process by name, fingerprinting its code, and applying its settings."""
+"""A method or a process: finding it by name, and applying its settings."""
 
 import functools
-import importlib
 import inspect
-import sys
+import pickle
 from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
 from typing import Any
 
 from ewsim import methods, scenarios, settings
 from ewsim.data import BETA, TARGETS
 from ewsim.errors import InputError, one_line, require, unknown
-from ewsim.plugins.source_hash import hash_source
+from ewsim.plugins.importing import locate
+from ewsim.plugins.packing import Packed
+from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
+DECLARATIONS = ("targets", "max_q", "oracle", "check", "paired")
 
 
 class Plugin:
-    """A class or function, given by its built-in name or its import path."""
+    """A class or function, given by its built-in name or its import path, or else packed."""
 
-    def __init__(self, kind: str, path: str) -> None:
-        self.kind, self.path = kind, path
+    def __init__(self, kind: str, path: str, packed: Packed | None = None) -> None:
+        self.kind, self.path, self.packed = kind, path, packed
         self.is_built_in = path in BUILT_IN[kind]
-        if not self.is_built_in and "." not in path.strip("."):
+        if packed:
+            try:
+                self.factory = pickle.loads(packed.pickled)
+            except Exception as error:
+                raise InputError(f"cannot unpack the {kind} {path}: {one_line(error)}") from error
+        elif self.is_built_in or "." in path.strip("."):
+            self._module, self.factory = locate(kind, BUILT_IN[kind].get(path, path))
+        else:
             raise unknown(kind, path, BUILT_IN[kind])
-        self.factory = _locate(kind, BUILT_IN[kind].get(path, path))
 
     @functools.cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
         """A class's arguments, or those of a function after the ones that the runner supplies."""
         if inspect.isclass(self.factory):
             return settings.parameters(self.factory)
-        supplied = 1 if self.kind == "process" else 2 + is_oracle(self.factory)
+        supplied = 1 if self.kind == "process" else 2 + is_oracle(_bound(self.factory, {}))
         return settings.parameters(self.factory, skip=supplied)
 
     @functools.cached_property
-    def fingerprint(self) -> str:
-        """Changes whenever the results may.
+    def provenance(self) -> Provenance:
+        if self.packed:
+            return self.packed.provenance
+        return of_built_ins() if self.is_built_in else of_module(self._module)
 
-        A built-in one raises its `revision` when its numbers change, so that stored records
-        outlive edits that change nothing. For any other, this is a hash of its source files.
-        """
-        if self.is_built_in:
-            return f"revision {getattr(self.factory, 'revision', 1)}"
-        return hash_source(sys.modules[self.path.rpartition(".")[0]])
-
-    def with_defaults(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
-        """The checked settings, and the defaults of the others as far as they are plain values."""
-        defaults = {
+    @property
+    def defaults(self) -> dict[str, Any]:
+        """As far as they are plain values."""
+        return {
             name: each.default for name, each in self.parameters.items() if _is_plain(each.default)
         }
-        return defaults | settings.checked(self.parameters, given, prefix)
+
+    def with_defaults(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+        return self.defaults | settings.checked(self.parameters, given, prefix)
 
     def build(self, values: Mapping[str, Any]) -> Callable[..., Any]:
         changed = {
@@ -60,9 +65,7 @@ class Plugin:
         }
         arguments = settings.checked(self.parameters, changed)
         if not inspect.isclass(self.factory):
-            return functools.update_wrapper(
-                functools.partial(self.factory, **arguments), self.factory
-            )
+            return _bound(self.factory, arguments)
         try:
             built: Any = self.factory(**arguments)
         except Exception as error:
@@ -94,6 +97,16 @@ def is_oracle(method: Any) -> bool:
     return bool(getattr(method, "oracle", False))
 
 
+def _bound(function: Callable[..., Any], arguments: dict[str, Any]) -> Callable[..., Any]:
+    """The function with these arguments, and with all that it declares about itself."""
+    bound = functools.partial(function, **arguments)
+    for declaring in (bound.func, function):  # they differ if it was a partial already
+        for name in DECLARATIONS:
+            if hasattr(declaring, name):
+                setattr(bound, name, getattr(declaring, name))
+    return bound
+
+
 def _is_plain(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_plain, value))
@@ -105,24 +118,3 @@ def _same(stored: Any, default: Any) -> bool:
     if isinstance(stored, list | tuple) and isinstance(default, list | tuple):
         return len(stored) == len(default) and all(map(_same, stored, default))
     return type(stored) is type(default) and stored == default
-
-
-def _locate(kind: str, path: str) -> Any:
-    module_name, _, name = path.rpartition(".")
-    if str(Path.cwd()) not in sys.path:
-        sys.path.append(str(Path.cwd()))  # last, so that a file there shadows no library
-    importlib.invalidate_caches()
-    # Bytecode is checked only by size and whole seconds, so it can outlive a quick edit.
-    previous = sys.dont_write_bytecode
-    sys.dont_write_bytecode = previous or not module_name.startswith("ewsim.")
-    try:
-        module = importlib.import_module(module_name)
-    except (Exception, SystemExit) as error:
-        hint = f"; write {module_name}.NAME, without .py" if name == "py" else ""
-        raise InputError(f"cannot import the {kind} {path}: {one_line(error)}{hint}") from error
-    finally:
-        sys.dont_write_bytecode = previous
-    found = {key: value for key, value in vars(module).items() if callable(value)}
-    if not callable(getattr(module, name, None)):
-        raise unknown(kind, path, [f"{module_name}.{key}" for key in found if key[0] != "_"])
-    return getattr(module, name)

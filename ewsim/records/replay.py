@@ -9,9 +9,11 @@ import pandas as pd
 
 from ewsim.errors import require, unknown
 from ewsim.files import write_atomically
+from ewsim.notices import notify
 from ewsim.plugins.calling import Sample
 from ewsim.records.results import Results
 from ewsim.study.plan import Call, spelling
+from ewsim.study.signature import is_same_data
 
 
 def find_call(results: Results, filters: Mapping[str, str]) -> Call:
@@ -41,6 +43,19 @@ def find_call(results: Results, filters: Mapping[str, str]) -> Call:
         len(entries) == 1, f"{len(entries)} pairs of scenario and method fit; add, say, {example}"
     )
     return Call(entry.scenario, entry.method, int(rep or 0))
+
+
+def require_same_data(results: Results, call: Call, signature: float) -> None:
+    """A method that is being debugged may have changed since the run, but not its data."""
+    calls = results.calls
+    own = calls[(calls["scenario"] == call.scenario.id) & (calls["rep"] == call.rep)]
+    stored = own["data_signature"].dropna()
+    require(
+        all(is_same_data(each, signature) for each in stored),
+        f"the process {call.scenario.process} now gives other data than in the run: restore it",
+    )
+    if stored.empty and len(own):
+        notify("note: these records cannot show whether the process still gives the same data")
 
 
 def _fits(value: object, text: str) -> bool:

@@ -7,7 +7,8 @@ import json
 import time
 import uuid
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -17,21 +18,25 @@ import pyarrow.parquet as pq
 
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
+from ewsim.records.failures import exceeded_limits
 from ewsim.study.plan import Plan
 from ewsim.study.replication import Record
 
-FORMAT = 1
+FORMAT = 2
+PRINTED_LOGS = "logs/printed-*.log"
 CALL = ["scenario", "variant", "rep"]
 NUMBERS = ["truth", "estimate", "se", "lower", "upper"]
-TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning"]
+TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning", "warning_text"]
 _TYPES = {
     "rep": pa.int32(),
     "seconds": pa.float32(),
+    "data_signature": pa.float32(),
     "coordinate": pa.int32(),
     "covered": pa.bool_(),
 }
 _TYPES |= dict.fromkeys(NUMBERS, pa.float64()) | dict.fromkeys(TEXTS, pa.string())
 SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
+_NEW_IN_FORMAT_2 = ["data_signature", "warning_text"]
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
 
 
@@ -43,6 +48,11 @@ class Contents:
     records: pd.DataFrame  # each call once
     files: list[Path]
     damaged: list[Path]
+
+    @cached_property
+    def calls(self) -> pd.DataFrame:
+        """The first record of each call."""
+        return self.records.drop_duplicates(CALL)
 
 
 def write_chunk(folder: Path, plans: Sequence[Plan], records: Sequence[Record]) -> None:
@@ -68,7 +78,7 @@ def _write(folder: Path, prefix: str, plans: Sequence[Plan], frame: pd.DataFrame
         store_schema=False,
     ) as writer:
         writer.write_table(table.replace_schema_metadata())
-        described = json.dumps([asdict(plan) for plan in plans])
+        described = json.dumps([plan.as_dict() for plan in plans])
         writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": described})
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     name = f"{prefix}-{stamp}-{uuid.uuid4().hex[:12]}.parquet"
@@ -79,7 +89,8 @@ def read(folder: Path) -> Contents:
     """Read every sound chunk, also while jobs add more."""
     while True:
         try:
-            return _read(sorted((folder / "records").glob("[!.]*.parquet")))
+            paths = (folder / "records").glob("[!.]*.parquet")
+            return _read(sorted(paths, key=lambda path: path.name.partition("-")[2]))  # by age
         except FileNotFoundError as error:  # merged away since the listing; list again
             if Path(error.filename).is_symlink():
                 raise InputError(f"{error.filename} is a broken link") from error
@@ -92,14 +103,16 @@ def _read(paths: list[Path]) -> Contents:
         content = path.read_bytes()
         try:
             file = pq.ParquetFile(
-                pa.BufferReader(content), read_dictionary=TEXTS, page_checksum_verification=True
+                pa.BufferReader(content),
+                read_dictionary=[name for name in TEXTS if name not in _NEW_IN_FORMAT_2],
+                page_checksum_verification=True,
             )
             metadata = file.metadata.metadata or {}
             version = int(metadata[b"ewsim.format"])
             require(version <= FORMAT, f"{path} has format {version}: upgrade ewsim to read it")
             if (described := metadata[b"ewsim.plans"]) not in plans:
                 plans[described] = [Plan.from_dict(each) for each in json.loads(described)]
-            tables.append(file.read(SCHEMA.names).replace_schema_metadata().cast(_IN_MEMORY))
+            tables.append(_in_current_format(file.read(), version))
             sound.append(path)
         except InputError:
             raise
@@ -107,7 +120,7 @@ def _read(paths: list[Path]) -> Contents:
             damaged.append(path)
     records = pa.concat_tables([_IN_MEMORY.empty_table(), *tables]).to_pandas()
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    distinct = {json.dumps(asdict(plan)): plan for group in plans.values() for plan in group}
+    distinct = {json.dumps(plan.as_dict()): plan for group in plans.values() for plan in group}
     ordered = sorted(distinct.values(), key=lambda plan: plan.created)
     return Contents(ordered, _each_call_once(records, source), sound, damaged)
 
@@ -118,11 +131,26 @@ _IN_MEMORY = pa.schema(
 )
 
 
-def _each_call_once(records: pd.DataFrame, source: np.ndarray) -> pd.DataFrame:
-    """Where jobs overlapped or a failure was retried, keep one chunk's answer: a success first."""
-    rank = pd.Series(source + (source.max(initial=0) + 1) * records["error"].notna())
-    best = rank.groupby([records[name] for name in CALL], observed=True).transform("min")
-    return records[rank == best].reset_index(drop=True)
+def _in_current_format(table: pa.Table, version: int) -> pa.Table:
+    if version == 1:
+        for name in _NEW_IN_FORMAT_2:
+            table = table.append_column(name, pa.nulls(len(table), _TYPES[name]))
+    return table.select(SCHEMA.names).replace_schema_metadata().cast(_IN_MEMORY)
+
+
+def _each_call_once(records: pd.DataFrame, chunk: np.ndarray) -> pd.DataFrame:
+    """Where jobs overlapped or a failure was retried, keep one chunk's answer.
+
+    A success comes first, then the attempt that was given the most time, then the newest.
+    """
+    patience = exceeded_limits(records["error"]).fillna(np.inf)
+    merit = np.empty(len(records), int)
+    merit[np.lexsort([chunk, patience, records["error"].isna()])] = np.arange(len(records))
+    chunk_by_merit = chunk[np.argsort(merit)]
+    best = (
+        pd.Series(merit).groupby([records[name] for name in CALL], observed=True).transform("max")
+    )
+    return records[chunk == chunk_by_merit[best]].reset_index(drop=True)
 
 
 def compact(folder: Path) -> Contents:

@@ -1,44 +1,49 @@
 """Checking stored records against the code that is installed now."""
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ewsim.errors import require
-from ewsim.records.results import Entry, Results
-from ewsim.records.store import CALL, NUMBERS
+from ewsim.records.matching import TOLERANCE, compare, records_of, spread_sample
+from ewsim.records.results import Results
+from ewsim.records.selection import Entry
 from ewsim.study.plan import Call
 from ewsim.study.replication import Record, Replicator
 from ewsim.study.seeds import stream_signature
-
-TOLERANCE = 1e-6  # of the interval's length
-NUDGE = 1e-14  # relative; the size of the rounding differences between machines
-NUDGES = 12
 
 
 class Recomputed(NamedTuple):
     calls: int
     nudged: int  # calls that matched only on nudged data
-    differences: list[str]
+    differences: list[str]  # the first of each method
 
 
 def recompute_sample(results: Results, per_method: int, seed: int) -> Recomputed:
+    """Calls that timed out or killed their worker are not repeated."""
     _require_same_random_numbers(results)
-    replicator, chosen = Replicator(), _sampled_calls(results, per_method, seed)
-    nudged, differences, refuted = 0, [], set()
+    replicator, rng = Replicator(), np.random.default_rng(seed)
+
+    def compute(calls: Sequence[Call]) -> list[list[Record]]:
+        for call in calls:  # missing code is no mere difference
+            replicator.load(call.scenario)
+            replicator.load(call.method)
+        return list(map(replicator.run_or_fail, calls))
+
+    entries, calls = {entry.key: entry for entry in results.entries}, results.calls
+    calls = calls[~calls["error"].astype(str).str.match("Timeout:|WorkerDied:", na=False)]
+    count, nudged, differences = 0, 0, []
     with threadpool_limits(1):
-        for call, stored in chosen:
-            if call.method.id not in refuted:  # a mismatch is slow, and one a method settles it
-                difference, needed_nudge = _recompute(call, stored, replicator)
-                nudged += needed_nudge
-                if difference:
-                    differences.append(difference)
-                    refuted.add(call.method.id)
-    return Recomputed(len(chosen), nudged, differences)
+        for _, own in calls.astype({"variant": str}).groupby("variant"):
+            rows = spread_sample(own, per_method, rng).itertuples()
+            sample = [_call(entries[row.scenario, row.variant], row.rep) for row in rows]
+            outcome = compare(records_of(sample, results.records), compute)
+            count, nudged = count + len(sample), nudged + outcome.nudged
+            if outcome.difference:
+                differences.append(outcome.difference)
+    return Recomputed(count, nudged, differences)
 
 
 def _require_same_random_numbers(results: Results) -> None:
@@ -65,63 +70,5 @@ def inconsistent_records(results: Results) -> Iterator[str]:
         yield f"{call}: {row.label} has covered={row.covered}, against its own interval"
 
 
-def _sampled_calls(results: Results, per_method: int, seed: int) -> list[tuple[Call, pd.DataFrame]]:
-    """A random choice of each method's calls, spread over its scenarios, with their records.
-
-    Calls that timed out or killed their worker are not repeated.
-    """
-    entries, calls = {entry.key: entry for entry in results.entries}, results.calls
-    calls = calls[~calls["error"].astype(str).str.match("Timeout:|WorkerDied:", na=False)]
-    calls = calls.astype({"scenario": str, "variant": str}).sort_values(CALL)
-    calls = calls.sample(frac=1, random_state=np.random.default_rng(seed))
-    turn = calls.groupby(["scenario", "variant"]).cumcount()
-    chosen = calls.loc[turn.sort_values(kind="stable").index].groupby("variant").head(per_method)
-    records = results.records.merge(chosen[CALL]).groupby(CALL, observed=True)
-    return [(_call(entries[key[:2]], key[2]), stored) for key, stored in records]
-
-
-def _recompute(call: Call, stored: pd.DataFrame, replicator: Replicator) -> tuple[str, bool]:
-    """How the stored call differs from a new one, if it does; and whether it needed a nudge.
-
-    A chain's move or a cross-validated choice can hinge on the last bits of a sum, which differ
-    between machines. So a mismatch is tried again on data nudged by rounding-sized amounts. The
-    record passes only if one of those runs gives its numbers.
-    """
-    for part in (call.scenario, call.method):  # missing or changed code is no mere difference
-        replicator.load(part)
-    difference = _difference(stored, replicator.run_or_fail(call))
-    if not difference:
-        return "", False
-    rng = np.random.default_rng(0)
-    for _ in range(NUDGES):
-        data, truth = replicator.sample(call.scenario, call.rep)
-        parts = {name: getattr(data, name) for name in ("y", "x", "z")}
-        nudged = {k: v * (1 + NUDGE * rng.standard_normal(v.shape)) for k, v in parts.items()}
-        if not _difference(stored, replicator.run_or_fail(call, (replace(data, **nudged), truth))):
-            return "", True
-    return f"{call}: {difference}", False
-
-
 def _call(entry: Entry, rep: int) -> Call:
     return Call(entry.scenario, entry.method, int(rep))
-
-
-def _difference(stored: pd.DataFrame, fresh: list[Record]) -> str:
-    old_error, new_error = stored["error"].iloc[0], fresh[0].error
-    if pd.notna(old_error) or new_error:
-        if pd.notna(old_error) and new_error:
-            return ""
-        return (
-            f"it now fails with {new_error}" if new_error else "it is stored as failed, but works"
-        )
-    old = {(row.target, row.label, row.coordinate): row for row in stored.itertuples()}
-    new = {(row.target, row.label, row.coordinate): row for row in fresh}
-    if old.keys() != new.keys() or len(stored) != len(fresh):
-        return "the stored regions are not those that the method returns"
-    for key, row in old.items():
-        for name in [*NUMBERS, "covered"]:
-            was, now = np.array([getattr(row, name), getattr(new[key], name)], float)
-            slack = 0.0 if name == "covered" else TOLERANCE * abs(row.upper - row.lower)
-            if not np.isclose(was, now, rtol=1e-9, atol=slack, equal_nan=True):
-                return f"{name} of {row.label} is stored as {was:.9g}, but comes out as {now:.9g}"
-    return ""

@@ -10,11 +10,12 @@ import pandas as pd
 
 from ewsim.arrays import Floats
 from ewsim.data import BETA, TARGETS
-from ewsim.records.results import Entry, Results
+from ewsim.records.results import Results
+from ewsim.records.selection import Entry
 from ewsim.report import paper
+from ewsim.study.columns import PAPER_FACTORS, SIZES
 from ewsim.study.plan import spelling
 
-PAPER_FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 _VALUES = ["truth", "estimate", "se", "lower", "upper", "covered"]
 
 
@@ -120,7 +121,7 @@ def _shared_labels(entries: Iterable[Entry], labels: dict[tuple[str, str], set[s
 def factor_names(cells: Iterable[Cell]) -> list[str]:
     """The paper's factors, then any others."""
     others = {name for cell in cells for name in cell.factors} - {*PAPER_FACTORS}
-    return PAPER_FACTORS + sorted(others, key=lambda name: (name not in ("n", "p"), name))
+    return PAPER_FACTORS + sorted(others, key=lambda name: (name not in SIZES, name))
 
 
 def value_order(value: Any) -> tuple[int, float, str]:

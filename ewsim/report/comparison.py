@@ -8,8 +8,9 @@ from importlib import resources
 import numpy as np
 import pandas as pd
 
-from ewsim.report.cells import PAPER_FACTORS, Cell, as_frame
+from ewsim.report.cells import Cell, as_frame
 from ewsim.report.summary import row
+from ewsim.study.columns import PAPER_FACTORS
 from ewsim.study.plan import spelling
 
 PRINTED_REPS = 500

@@ -5,11 +5,11 @@ from pathlib import Path
 import pandas as pd
 
 from ewsim.files import write_atomically
-from ewsim.records.results import Results
 from ewsim.report import escaping, tables
-from ewsim.report.cells import Cell, gather
+from ewsim.report.cells import Cell
 from ewsim.report.comparison import comparison
 from ewsim.report.layout import Table, lay_out
+from ewsim.report.study_result import StudyResult
 from ewsim.report.summary import performance, summary
 
 # Files that an earlier state of the records may have left behind.
@@ -31,9 +31,12 @@ def frames(cells: list[Cell]) -> dict[str, pd.DataFrame]:
     return found | ({"comparison.csv": compared} if len(compared) else {})
 
 
-def write_outputs(results: Results, folder: Path) -> pd.DataFrame:
-    """Write the summaries, tables, figures and report; return the comparison with the paper."""
-    cells = gather(results)
+def write_outputs(result: StudyResult, folder: Path, *, redraw: bool = True) -> None:
+    """Write the summaries, tables, figures and report.
+
+    Figures take most of the time. Without `redraw` they are kept if the summaries have not changed.
+    """
+    results, cells = result.results, result.cells
     laid_out, by_name = lay_out(cells), frames(cells)
     compared = by_name.get("comparison.csv", pd.DataFrame())
     written = set()
@@ -42,8 +45,8 @@ def write_outputs(results: Results, folder: Path) -> pd.DataFrame:
         write_atomically(folder / name, content)
         written.add(folder / name)
 
-    for name, frame in by_name.items():
-        write(name, escaping.csv(frame))
+    summaries = {name: escaping.csv(frame).encode() for name, frame in by_name.items()}
+    redraw = redraw or any(_read(folder / name) != text for name, text in summaries.items())
     for name, text in _table_files(laid_out).items():
         write(name, text)
 
@@ -52,14 +55,21 @@ def write_outputs(results: Results, folder: Path) -> pd.DataFrame:
     images = []
     with style.house_style():
         for plot in figures.plots(cells, compared, results.plans[-1].config["level"]):
-            images.append((plot.caption, style.rendered(plot.figure, "png")))
-            write(f"figures/{plot.name}.png", images[-1][1])
-            write(f"figures/{plot.name}.pdf", style.rendered(plot.figure, "pdf"))
-    write("report.html", page.render(results, compared, laid_out, images))
+            for kind in ("pdf", "png"):
+                name = f"figures/{plot.name}.{kind}"
+                content = (not redraw and _read(folder / name)) or style.rendered(plot.figure, kind)
+                write(name, content)
+            images.append((plot.caption, content))
+    write("report.html", page.render(result, compared, laid_out, images))
+    for name, content in summaries.items():  # last, so that they vouch for the figures
+        write(name, content)
 
     for path in {path for pattern in _GENERATED for path in folder.glob(pattern)} - written:
         path.unlink(missing_ok=True)
-    return compared
+
+
+def _read(path: Path) -> bytes:
+    return path.read_bytes() if path.is_file() else b""
 
 
 def _table_files(laid_out: list[Table]) -> dict[str, str]:

@@ -8,15 +8,15 @@ import jinja2
 import pandas as pd
 import yaml
 
-from ewsim.records.results import Results
 from ewsim.report.cells import label_order
 from ewsim.report.layout import Table
+from ewsim.report.study_result import StudyResult
 
 MOST_ERRORS = 50
 
 
 def render(
-    results: Results,
+    result: StudyResult,
     compared: pd.DataFrame,
     tables: Sequence[Table],
     images: Sequence[tuple[str, bytes]],
@@ -29,8 +29,8 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    results = result.results
     latest, calls = results.plans[-1], results.calls
-    failures = calls.groupby(["method", "error"], observed=True).size().sort_values(ascending=False)
     settings = {key: latest.config[key] for key in ("seed", "level", "reps", "reading")}
     methods = {entry.method.name: entry.method.settings for entry in results.entries}
     return environment.get_template("report.html.jinja").render(
@@ -41,8 +41,9 @@ def render(
         agreement=_agreement(compared) if len(compared) else None,
         tables=tables,
         images=[(caption, base64.b64encode(png).decode()) for caption, png in images],
-        failed=int(failures.sum()),
-        failures=[(*key, count) for key, count in failures.head(MOST_ERRORS).items()],
+        failed=int(calls["error"].notna().sum()),
+        failures=result.failures.head(MOST_ERRORS).to_numpy().tolist(),
+        warnings=result.warnings.head(MOST_ERRORS).to_numpy().tolist(),
         times=calls.groupby("method", observed=True)["seconds"].agg(["size", "mean", "sum"]),
         set_aside=results.set_aside,
         damaged=[path.name for path in results.damaged],

@@ -2,9 +2,11 @@
 
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, NamedTuple
+
+from ewsim.plugins.packing import Packed
 
 
 def digest(*parts: Any) -> str:
@@ -23,13 +25,15 @@ class Scenario:
     """A process with its values, and all else that decides the data and the intervals' level."""
 
     process: str  # a built-in name or an import path
-    code: str  # the process's fingerprint
+    code: str  # the process's version, which changes with its numbers
     factors: dict[str, Any]
     switches: dict[str, Any]
     paired: list[str]  # factors left out of the seeds
     seed: int
     level: float
     targets: list[str]
+    source: str = ""  # a hash of the process's code
+    packed: Packed | None = field(default=None, compare=False)  # never stored
 
     @cached_property
     def id(self) -> str:
@@ -52,9 +56,12 @@ class Method:
 
     name: str
     path: str  # a built-in name or an import path
-    code: str  # its fingerprint
+    code: str  # its version, which changes with its numbers
     settings: dict[str, Any]
     targets: list[str]
+    oracle: bool = False
+    source: str = ""  # a hash of its code
+    packed: Packed | None = field(default=None, compare=False)  # never stored
 
     @cached_property
     def id(self) -> str:
@@ -67,6 +74,7 @@ class Call(NamedTuple):
     scenario: Scenario
     method: Method
     rep: int
+    nudge: int = 0  # if not 0, the seed of a change to the data as small as a rounding error
 
     def __str__(self) -> str:
         return f"{self.method.name}, replication {self.rep} of {self.scenario}"
@@ -87,10 +95,17 @@ class Plan:
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
         scenarios = [Scenario(**each) for each in stored["scenarios"]]
-        methods = [Method(**each) for each in stored["methods"]]
+        # Format 1 does not say which methods are oracles.
+        methods = [Method(**{"oracle": each["path"] == "ls", **each}) for each in stored["methods"]]
         return cls(**{**stored, "scenarios": scenarios, "methods": methods})
 
-    @property
+    def as_dict(self) -> dict[str, Any]:
+        return _stored_fields(self) | {
+            "scenarios": list(map(_stored_fields, self.scenarios)),
+            "methods": list(map(_stored_fields, self.methods)),
+        }
+
+    @cached_property
     def pairs(self) -> list[tuple[Scenario, Method]]:
         by_name = {method.name: method for method in self.methods}
         return [
@@ -98,6 +113,10 @@ class Plan:
             for scenario, names in zip(self.scenarios, self.applies, strict=True)
             for name in names
         ]
+
+
+def _stored_fields(part: Plan | Scenario | Method) -> dict[str, Any]:
+    return {each.name: getattr(part, each.name) for each in fields(part) if each.name != "packed"}
 
 
 def spelling(value: Any) -> str:

@@ -1,5 +1,9 @@
 """Random generators that depend on names and values, never on position or order."""
 
+import contextlib
+import random
+from collections.abc import Iterator
+
 import numpy as np
 
 from ewsim.study.plan import Call, Scenario, digest
@@ -15,6 +19,20 @@ def method_generator(call: Call) -> np.random.Generator:
 
 def _generator(*parts: str | int) -> np.random.Generator:
     return np.random.Generator(np.random.PCG64(int(digest(*parts), 16)))
+
+
+@contextlib.contextmanager
+def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
+    """Make code repeatable that draws from the global generators, as scikit-learn's does."""
+    seed = rng.bit_generator.state["state"]["state"] % 2**32  # without advancing it
+    previous = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(previous[0])
+        np.random.set_state(previous[1])  # noqa: NPY002
 
 
 def stream_signature() -> str:

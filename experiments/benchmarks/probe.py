@@ -17,10 +17,12 @@ def peak_memory(pid: int | str) -> float:
 
 def compute(*overrides: str) -> tuple[float, float]:
     """A run without its report: from the start of the workers, and the largest of them."""
-    from ewsim.execution import runner
-    from ewsim.study import config, grid
+    from ewsim.execution import conductor
+    from ewsim.study.composing import compose_jobs
+    from ewsim.study.hydra_app import Request
 
-    (job,) = config.compose_jobs(overrides)
+    request = Request(overrides)
+    jobs = compose_jobs(request)
     times, peaks = [], []
 
     def progress(done: int, total: int) -> None:
@@ -31,8 +33,7 @@ def compute(*overrides: str) -> tuple[float, float]:
                     if f"PPid:\t{os.getpid()}\n" in status.read_text():
                         peaks.append(peak_memory(status.parent.name))
 
-    execution = runner.Execution(Path(job.settings.out), job.settings.jobs)
-    runner.run(grid.make_plans([job])[0], execution, progress)
+    conductor.Run(request, jobs, {}).carry_out(Path(jobs[0].settings.out), progress)
     return times[-1] - times[0], max(peaks)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ewsim import load_records
-from ewsim.execution.supervisor import ONE_THREAD
+from ewsim.execution.worker_process import ONE_THREAD
 from experiments.benchmarks.kernels import Rows
 
 EWSIM = [sys.executable, "-m", "ewsim.cli"]

@@ -37,16 +37,18 @@ SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU
 SlurmdParameters=config_overrides
 SchedulerParameters=batch_sched_delay=0,sched_interval=2
+MaxArraySize=4
 MpiDefault=none
 KillWait=2
 ReturnToService=2
 NodeName=$host NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
 PartitionName=test Nodes=ALL Default=YES State=UP
+PartitionName=hidden Nodes=ALL Hidden=YES State=UP
 CONF
     slurmctld
     slurmd
     for _ in $(seq 60); do
-        if [ "$(sinfo -h -o %t 2>/dev/null)" = idle ]; then
+        if [ "$(sinfo -h -p test -o %t 2>/dev/null)" = idle ]; then
             echo "SLURM is up: export SLURM_CONF=$SLURM_CONF"
             return
         fi
@@ -59,7 +61,7 @@ CONF
 
 stop() {
     [ -f "$state/munge.key" ] || return 0
-    timeout 10 scancel --partition=test || true
+    timeout 10 scancel --user="$(id -un)" || true
     for daemon in slurmd slurmctld munged; do
         if [ -f "$state/$daemon.pid" ]; then kill "$(cat "$state/$daemon.pid")" || true; fi
     done

@@ -1,13 +1,13 @@
 import errno
 import os
-import shutil
+import re
 import subprocess
 from pathlib import Path
 
 import pytest
 
 from ewsim import load_records
-from tests.helpers import COMMAND, ROOT, SMALL, chunks, summary, summary_text
+from tests.helpers import COMMAND, SMALL, chunks, copy_of_the_package, summary, summary_text
 
 ERRORS = {
     "raise": "RuntimeError: no <luck> today",
@@ -36,7 +36,8 @@ def test_a_faulty_method_costs_only_its_own_replications(ewsim, fault):
     assert (row["reps"], row["failed"]) == (4 - sum(doomed), sum(doomed))
     for name in ("tables.md", "tables.tex", "report.html"):
         assert f"{sum(doomed)} failed" in Path("out", name).read_text()
-    assert f"{sum(doomed)} calls failed" in ran.err
+    assert re.search(rf"{sum(doomed)} calls? failed", ran.err)
+    assert f"{sum(doomed)} x faulty: " in ran.err
 
 
 def test_a_worker_killed_from_outside_is_not_the_methods_failure(ewsim):
@@ -45,15 +46,13 @@ def test_a_worker_killed_from_outside_is_not_the_methods_failure(ewsim):
     assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [3, 0]
 
 
-@pytest.mark.figures
-def test_failures_are_retried_only_on_request(ewsim):
-    run = ["run", *SMALL, "methods=[plugins.knife_edge]", "reps=3", "out=out"]
-    ewsim(*run)  # fails throughout, for want of its file
-    assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [0, 3]
-    Path("machine").write_text("0")
+def test_failures_are_retried_on_request(ewsim):
+    run = ["run", *SMALL, "methods=[plugins.faulty]", "reps=4", "out=out"]
+    ewsim(*run)
+    failed = summary("out")["failed"][0]
     assert "Nothing to compute" in ewsim(*run).out
-    ewsim(*run, "retry_failed=true")
-    assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [3, 0]
+    assert f"0 of {failed} calls" in ewsim(*run, "retry_failed=true").err
+    assert summary("out")["failed"][0] == failed > 0
 
 
 @pytest.mark.parametrize("damage", ["truncated", "empty", "flipped"])
@@ -94,9 +93,7 @@ def test_a_full_disk_names_the_file_and_loses_nothing(ewsim, monkeypatch):
 
 def test_a_read_only_install_with_no_home_runs(folder):
     """Files stand where the caches would go, which stops root too, as permissions would not."""
-    install = folder / "install/ewsim"
-    shutil.copytree(ROOT / "ewsim", install, ignore=shutil.ignore_patterns("__pycache__"))
-    shutil.copytree(ROOT / "conf", install / "conf", ignore=shutil.ignore_patterns("__pycache__"))
+    install = copy_of_the_package(folder / "install")
     for package in [install, *filter(Path.is_dir, install.rglob("*"))]:
         (package / "__pycache__").touch()
     (folder / "tmp").mkdir()

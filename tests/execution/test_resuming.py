@@ -69,13 +69,17 @@ def test_concurrent_jobs_share_a_folder(ewsim):
     assert summary_text("shared") == summary_text("alone")
 
 
-@pytest.mark.parametrize("change", ["seed=2", "level=0.9", "reading=stated"])
-def test_records_under_other_settings_are_kept_apart(ewsim, change):
+@pytest.mark.parametrize(
+    ("change", "restoring"),
+    [("seed=2", "seed=1903"), ("level=0.9", "level=0.95"), ("reading=stated", "reading=published")],
+)
+def test_records_under_other_settings_are_kept_apart(ewsim, change, restoring):
     first = ["run", *SMALL, "methods=[ls,plugins.plain]", "reps=4", "out=out"]
     ewsim(*first)
     original, stored = summary_text("out"), {path: path.read_bytes() for path in chunks("out")}
     second = ewsim("run", *SMALL, "methods=[ls]", "reps=2", "out=out", change)
     assert "8 calls stored under other settings" in second.err
+    assert f"repeat their command with {restoring}\n" in second.err
     assert summary("out")[["method", "reps"]].drop_duplicates().to_numpy().tolist() == [["LS", 2]]
     assert all(path.read_bytes() == content for path, content in stored.items())
     assert "Nothing to compute" in ewsim(*first).out

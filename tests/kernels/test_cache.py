@@ -1,12 +1,11 @@
 """A copy of the package, with a small kernel of its own that is quick to compile."""
 
-import shutil
 import subprocess
 import sys
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import copy_of_the_package
 
 HELPER = "from ewsim.kernels.jit import helper\n@helper\ndef inner(): return {}\n"
 KERNEL = """
@@ -20,7 +19,7 @@ print(outer())
 
 @pytest.fixture
 def kernels(folder):
-    shutil.copytree(ROOT / "ewsim", "ewsim", ignore=shutil.ignore_patterns("__pycache__"))
+    copy_of_the_package(folder)
     (folder / "ewsim/kernels/inner.py").write_text(HELPER.format(1))
     (folder / "ewsim/kernels/outer.py").write_text(KERNEL)
     return folder / "ewsim/kernels"

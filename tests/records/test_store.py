@@ -2,9 +2,11 @@ import shutil
 from pathlib import Path
 
 import pyarrow.parquet as pq
+import pytest
 from pandas.testing import assert_frame_equal
 
 from ewsim import load_records
+from ewsim.records.store import FORMAT
 from tests.helpers import ROOT, SMALL, chunks, summary, summary_text
 
 
@@ -17,7 +19,7 @@ def test_a_chunk_describes_itself(ewsim):
     ewsim("tables", "copy")
     assert summary_text("copy") == original
     metadata = pq.read_metadata(chunks("out")[0]).metadata
-    assert metadata[b"ewsim.format"] == b"1"
+    assert metadata[b"ewsim.format"] == b"2"
     assert all(word in metadata[b"ewsim.plans"] for word in (b'"numba"', b'"noise_divisor": "n-u"'))
     assert '"alpha"' in load_records("copy")["tuning"][0]
 
@@ -35,14 +37,15 @@ def test_compacting_keeps_every_record_and_plan(ewsim):
 
 def test_a_newer_format_is_refused(ewsim, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ewsim.records.store.FORMAT", 2)
+        patch.setattr("ewsim.records.store.FORMAT", 3)
         ewsim("run", *SMALL, "methods=[ls]", "reps=1", "out=out")
-    assert "has format 2: upgrade ewsim" in ewsim("tables", "out", code=2).err
+    assert "has format 3: upgrade ewsim" in ewsim("tables", "out", code=2).err
 
 
-def test_a_folder_in_format_1_opens_whole(ewsim):
-    """tests/stored/format_1 was written once, and is never regenerated."""
-    stored = ROOT / "tests/stored/format_1"
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_folder_in_each_format_opens_whole(ewsim, version):
+    """The folders in tests/stored were written once, and are never regenerated."""
+    stored = ROOT / f"tests/stored/format_{version}"
     shutil.copytree(stored / "records", "old/records")
     ewsim("tables", "old")
     expected = summary(stored)

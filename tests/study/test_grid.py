@@ -5,8 +5,9 @@ import pytest
 from ewsim.execution.backends import worker_count
 from ewsim.plugins.plugin import Plugin
 from ewsim.report import paper
-from ewsim.study.config import compose_jobs
-from ewsim.study.grid import make_plans
+from ewsim.study.composing import compose_jobs
+from ewsim.study.grid import Planner
+from ewsim.study.hydra_app import Request
 from ewsim.study.plan import spelling
 from tests.helpers import ROOT
 
@@ -14,7 +15,7 @@ FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 
 
 def plan(*overrides, **options):
-    return make_plans(compose_jobs(overrides, **options))[0][0]
+    return Planner().plans(compose_jobs(Request(overrides, **options)))[0]
 
 
 def places(planned):

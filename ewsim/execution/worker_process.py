@@ -1,0 +1,100 @@
+"""One worker process, as the runner sees it."""
+
+import contextlib
+import multiprocessing
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import psutil
+
+from ewsim.errors import InputError
+from ewsim.execution import capture
+from ewsim.execution.task import Answer, Surroundings
+from ewsim.study.plan import Call
+
+ONE_THREAD = {
+    f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
+} | {"VECLIB_MAXIMUM_THREADS": "1"}
+# glibc would hand each freed Gram matrix back to the system, and fault its pages in again.
+KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(96 * 2**20)}
+TICK = 0.2  # seconds
+
+
+class Ending(NamedTuple):
+    cause: str
+    stdout: str
+    stderr: str
+
+
+class WorkerProcess:
+    def __init__(self, surroundings: Surroundings) -> None:
+        self._connection, theirs = multiprocessing.Pipe()
+        lifeline, self._lifeline = os.pipe()
+        self._streams = [tempfile.TemporaryFile("a+b") for _ in range(2)]  # noqa: SIM115
+        channels = (theirs.fileno(), lifeline)
+        # On a Dask worker its own libraries come first.
+        search_path = dict.fromkeys([*map(os.path.abspath, sys.path), *surroundings.search_path])
+        python = {"PYTHONPATH": os.pathsep.join(search_path), "PYTHONUNBUFFERED": "1"}
+        program = [sys.executable, "-P", "-m", "ewsim.execution.worker"]
+        self._process = subprocess.Popen(
+            [*program, *map(str, channels), surroundings.random_stream],
+            stdin=subprocess.DEVNULL,
+            stdout=self._streams[0],
+            stderr=self._streams[1],
+            pass_fds=channels,
+            cwd=surroundings.folder if Path(surroundings.folder).is_dir() else None,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD | python | surroundings.variables,
+            process_group=0,  # Ctrl-C goes to the runner alone, which then stops the whole group
+        )
+        theirs.close()
+        os.close(lifeline)
+
+    def start(self, calls: Sequence[Call]) -> None:
+        """Returns when the worker has loaded their code."""
+        self._connection.send(calls)
+        if problem := self._connection.recv():
+            raise InputError(problem)
+
+    def next_answer(self, timeout: float | None) -> Answer:
+        """The limit is counted in ticks and not read off a clock.
+
+        So time spent stopped or asleep costs one tick at most, whichever of the two was stopped.
+        """
+        waited = 0.0
+        while not self._connection.poll(timeout and min(TICK, timeout)):
+            if not self._is_stopped():
+                waited += TICK
+            if timeout and waited >= timeout:
+                raise TimeoutError
+        answer: Answer = self._connection.recv()
+        return answer
+
+    def _is_stopped(self) -> bool:
+        try:
+            status = psutil.Process(self._process.pid).status()
+        except psutil.Error:
+            return False
+        return status in (psutil.STATUS_STOPPED, psutil.STATUS_TRACING_STOP)
+
+    def kill(self) -> None:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+        self._process.wait()
+
+    def discard(self) -> Ending:
+        """Kill the worker, and say how it ended."""
+        self.kill()
+        stdout, stderr = (capture.take(stream.fileno()) for stream in self._streams)
+        for stream in self._streams:
+            stream.close()
+        self._connection.close()
+        os.close(self._lifeline)
+        code = self._process.returncode
+        cause = f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
+        return Ending(cause, stdout, stderr)

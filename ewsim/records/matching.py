@@ -1,0 +1,95 @@
+"""Does the code at hand give the numbers that are stored?"""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ewsim.records.store import CALL, NUMBERS
+from ewsim.study.plan import Call
+from ewsim.study.replication import Record
+
+TOLERANCE = 1e-6  # of the interval's length
+NUDGES = 12
+Compute = Callable[[Sequence[Call]], list[list[Record]]]  # the records of each call, in order
+
+
+class Stored(NamedTuple):
+    call: Call
+    records: list[Record]
+
+
+class Outcome(NamedTuple):
+    difference: str  # the first one, or empty
+    nudged: int  # calls that matched only on nudged data
+
+
+def spread_sample(calls: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Random calls of one method, with no scenario again before all have had a turn."""
+    in_order = calls.astype({"scenario": str}).sort_values(["scenario", "rep"])
+    shuffled = in_order.sample(frac=1, random_state=rng)
+    turn = shuffled.groupby("scenario").cumcount()
+    return shuffled.loc[turn.sort_values(kind="stable").index[:count]]
+
+
+def records_of(calls: Sequence[Call], records: pd.DataFrame) -> list[Stored]:
+    """These calls, all of one method, each with its stored records."""
+    if not calls:
+        return []
+    keys = [(call.scenario.id, call.method.id, call.rep) for call in calls]
+    own = records[records["variant"] == calls[0].method.id]
+    own = own[pd.MultiIndex.from_frame(own[CALL]).isin(keys)].astype(object)
+    by_call = defaultdict(list)
+    for row in own.where(own.notna(), None).to_dict("records"):
+        by_call[tuple(row[name] for name in CALL)].append(Record(**row))
+    return [Stored(call, by_call[key]) for call, key in zip(calls, keys, strict=True)]
+
+
+def compare(sample: Sequence[Stored], compute: Compute) -> Outcome:
+    """Compute the calls again, up to the first that differs.
+
+    A chain's move or a cross-validated choice can hinge on the last bits of a sum, which differ
+    between machines. So a mismatch is tried again on data nudged by rounding-sized amounts. The
+    record passes only if one of those runs gives its numbers.
+    """
+    nudged = 0
+    for batch in (sample[:2], sample[2:]):  # most changes show at once
+        for (call, stored), fresh in zip(
+            batch, compute([each.call for each in batch]), strict=True
+        ):
+            if not (found := difference(stored, fresh)):
+                continue
+            seeds = () if fresh[0].error else range(1, NUDGES + 1)
+            retries = [call._replace(nudge=seed) for seed in seeds]
+            if all(difference(stored, records) for records in compute(retries)):
+                return Outcome(f"{call}: {found}", nudged)
+            nudged += 1
+    return Outcome("", nudged)
+
+
+def difference(stored: list[Record], fresh: list[Record]) -> str:
+    if stored[0].error:
+        return "" if fresh[0].error else "it is stored as failed, but works"
+    if fresh[0].error:
+        return f"it now fails with {fresh[0].error}"
+    old = {(row.target, row.label, row.coordinate): row for row in stored}
+    new = {(row.target, row.label, row.coordinate): row for row in fresh}
+    if old.keys() != new.keys() or len(stored) != len(fresh):
+        return "the stored regions are not those that the method returns"
+    for key, row in old.items():
+        length = abs(_number(row, "upper") - _number(row, "lower"))
+        for name in [*NUMBERS, "covered"]:
+            was, now = _number(row, name), _number(new[key], name)
+            slack = 0.0 if name == "covered" else TOLERANCE * length
+            are_absent = math.isnan(was) and math.isnan(now)
+            if not (are_absent or math.isclose(was, now, rel_tol=1e-9, abs_tol=slack)):
+                return f"{name} of {row.label} is stored as {was:.9g}, but comes out as {now:.9g}"
+    return ""
+
+
+def _number(record: Record, name: str) -> float:
+    value = getattr(record, name)
+    return math.nan if value is None else float(value)

@@ -1,0 +1,43 @@
+"""Saying what went wrong in a study, or is missing from its summaries."""
+
+import shlex
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+from ewsim.notices import notify
+from ewsim.report.study_result import StudyResult
+from ewsim.text import counted
+
+MOST_CAUSES = 5
+
+
+def tell_of_trouble(result: StudyResult) -> None:
+    calls, folder = result.results.calls, result.folder
+    tell_of_damage(result.results.damaged)
+    if failed := int(calls["error"].notna().sum()):
+        hint = f" `ewsim replay {shlex.quote(str(folder))}` shows a traceback." if folder else ""
+        notify(f"{counted(failed, 'call')} failed.{hint} The commonest causes:")
+        _list(result.failures)
+    if warned := int(calls["warning_text"].notna().sum()):
+        notify(f"{counted(warned, 'call')} gave warnings. The commonest:")
+        _list(result.warnings)
+    if result.has_printed and result.has_computed:
+        place = folder / "logs" if folder else "the result's `printed`"
+        notify(f"what the methods printed is in {place}")
+    if result.results.set_aside:
+        apart = counted(result.results.set_aside, "call")
+        notify(f"note: {apart} stored under other settings or by other code are kept apart")
+
+
+def tell_of_damage(paths: Iterable[Path]) -> None:
+    for path in paths:
+        notify(f"{path} is damaged and left out; a run computes its records again. Delete it then.")
+
+
+def _list(causes: pd.DataFrame) -> None:
+    for method, text, count in causes.head(MOST_CAUSES).itertuples(index=False):
+        notify(f"  {count:,} x {method}: {text}")
+    if len(causes) > MOST_CAUSES:
+        notify(f"  and {len(causes) - MOST_CAUSES} more")

@@ -1,0 +1,38 @@
+"""What else than its own code a record depends on."""
+
+import functools
+import platform
+from collections.abc import Iterable
+from importlib import metadata
+
+from ewsim import __version__
+from ewsim.plugins import provenance
+from ewsim.study.seeds import stream_signature
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "hydra-core", "joblib")
+
+
+def environment(imports: Iterable[str]) -> dict[str, str]:
+    """`imports` are the top-level names that the run's methods and processes import."""
+    return _of_ewsim() | provenance.versions_of(imports)
+
+
+@functools.cache
+def _of_ewsim() -> dict[str, str]:
+    return {
+        "ewsim": __version__,
+        "ewsim_source": provenance.of_built_ins().source,
+        "python": platform.python_version(),
+        **{package: metadata.version(package) for package in _PACKAGES},
+        "machine": platform.machine(),
+        "random_stream": stream_signature(),
+    }
+
+
+def changes(before: dict[str, str], now: dict[str, str]) -> list[str]:
+    """A library that only one of them names belongs to another method, and is no change."""
+    return [
+        f"{name} from {before[name]} to {version}"
+        for name, version in now.items()
+        if before.get(name, version) != version
+    ]

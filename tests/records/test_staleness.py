@@ -1,0 +1,191 @@
+"""Whatever changes the numbers starts new records, and nothing else does."""
+
+import os
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from ewsim import load_records
+from ewsim.records.rechecking import sample_size
+from tests.helpers import COMMAND, SMALL, chunks, copy_of_the_package, summary, summary_text
+
+RUN = ["run", *SMALL, "jobs=1"]
+METHOD = """
+from pathlib import Path
+from ewsim import Region
+def method(data, rng{settings}):
+    {body}
+    return Region(data.y[0], -99, data.y[0] + {width})
+"""
+PROCESS = """
+from pathlib import Path
+from ewsim import Data, Truth
+def process(rng, n=30):
+    x = rng.standard_normal(n)
+    y = x + float(Path("noise.txt").read_text()) * rng.standard_normal(n)
+    return Data(y, rng.standard_normal((n, 4)), x), Truth(beta=1.0, support=[0])
+"""
+
+
+def write_method(width="1", body="pass", settings=""):
+    Path("mine.py").write_text(METHOD.format(width=width, body=body, settings=settings))
+
+
+def test_a_top_up_after_an_edit_to_a_built_in_helper_equals_a_fresh_run(folder):
+    helper = copy_of_the_package(folder / "install") / "methods/shared/linear.py"
+
+    def run(*words):
+        command, path = (
+            [*COMMAND, *RUN, "methods=[ls]", *words],
+            {"PYTHONPATH": str(folder / "install")},
+        )
+        return subprocess.run(
+            command, env=os.environ | path, capture_output=True, text=True, check=True
+        )
+
+    run("reps=3", "out=out")
+    helper.write_text(f"{helper.read_text()}# a comment\n")
+    assert "Nothing to compute" in run("reps=3", "out=out").stdout
+    helper.write_text(helper.read_text().replace("residual / dof", "residual / (dof + 1)"))
+    assert "ls no longer gives the stored numbers" in run("reps=5", "out=out").stderr
+    run("reps=5", "out=fresh")
+    assert summary_text("out") == summary_text("fresh")
+
+
+def test_a_top_up_after_a_change_to_an_undeclared_file_equals_a_fresh_run(ewsim):
+    run = [*RUN, "methods=[ls,mine.method]"]
+    write_method(width='float(Path("width.txt").read_text())')
+    Path("width.txt").write_text("1")
+    ewsim(*run, "reps=4", "out=out")
+    Path("width.txt").write_text("2")
+    message = ewsim(*run, "reps=6", "out=out").err
+    assert "a file that it reads has changed" in message
+    assert "0 of 8 calls" in message  # ls keeps its four
+    ewsim(*run, "reps=6", "out=fresh")
+    assert summary_text("out") == summary_text("fresh")
+    Path("width.txt").write_text("1")
+    returned = ewsim(*run, "reps=4", "out=out")
+    assert "numbers of an earlier version again" in returned.err
+    assert "Nothing to compute" in returned.out
+
+
+def test_a_comment_a_refactoring_and_a_new_setting_recompute_nothing(ewsim):
+    run = [*RUN, "methods=[mine.method]", "reps=4", "out=out"]
+    write_method()
+    ewsim(*run)
+    stored = chunks("out")
+    for edit in ({"body": "pass  # why"}, {"width": "2 / 2"}, {"width": "w", "settings": ", w=1"}):
+        write_method(**edit)
+        assert "Nothing to compute" in ewsim(*run).out
+    assert chunks("out") == stored
+
+
+def test_a_library_update_keeps_the_records_and_is_named_if_it_does_not(ewsim, folder, monkeypatch):
+    def install(version, width):
+        shutil.rmtree("site-packages", ignore_errors=True)
+        Path(f"site-packages/widths-{version}.dist-info").mkdir(parents=True)
+        metadata = f"Metadata-Version: 2.1\nName: widths\nVersion: {version}\n"
+        Path(f"site-packages/widths-{version}.dist-info/METADATA").write_text(metadata)
+        Path("site-packages/widths.py").write_text(f"WIDTH = {width}")
+        monkeypatch.syspath_prepend(folder / "site-packages")
+
+    run = [*RUN, "methods=[mine.method]", "reps=4", "out=out"]
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    write_method(body="import widths", width="widths.WIDTH")
+    install("1.0", 1)
+    ewsim(*run)
+    install("1.1", 1)
+    assert "Nothing to compute" in ewsim(*run).out
+    install("2.0", 5)
+    assert "widths from 1.1 to 2.0" in ewsim(*run).err
+
+
+def test_a_changed_process_is_noticed_by_a_run_of_other_methods(ewsim):
+    """As it would be if NumPy drew other numbers: later methods must not get other data."""
+    run = ["run", "study=beta", "jobs=1", "process=world.process", "reps=3", "out=out"]
+    Path("world.py").write_text(PROCESS)
+    Path("noise.txt").write_text("1")
+    ewsim(*run, "methods=[ls]")
+    Path("noise.txt").write_text("1.01")
+    assert "gives other data" in ewsim("replay", "out", code=2).err
+    assert (
+        "world.process no longer gives the stored data"
+        in ewsim(*run, "methods=[plugins.plain]").err
+    )
+    assert set(summary("out")["method"]) == {"plain"}
+
+
+def test_another_random_stream_keeps_the_old_records_apart(ewsim, folder, monkeypatch):
+    run = [*RUN, "reps=3", "out=out"]
+    ewsim(*run, "methods=[ls]")
+    Path("sitecustomize.py").write_text(
+        "import numpy\nnumpy.random.PCG64 = numpy.random.PCG64DXSM\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder))
+    command = [*COMMAND, *run, "methods=[plugins.plain]"]
+    message = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "the process coefficient no longer gives the stored data" in message
+    assert "random_stream from" in message
+    assert set(summary("out")["method"]) == {"plain"}
+
+
+def test_a_change_shows_in_the_scenarios_that_a_run_leaves_out(ewsim):
+    run = [*RUN, "methods=[mine.method]", "reps=3", "out=out"]
+    write_method()
+    ewsim(*run, "scenario.n=40")
+    write_method(width="2")
+    assert "no longer gives" in ewsim(*run, "scenario.n=50").err
+    assert set(summary("out")["n"]) == {50}
+
+
+def test_a_mended_method_is_tried_again_only_where_it_failed(ewsim):
+    run = [*RUN, "methods=[mine.method]", "reps=8"]
+    write_method(body="assert data.y[0] < 0")
+    ewsim(*run, "out=out")
+    failed = summary("out")["failed"][0]
+    write_method()
+    assert f"0 of {failed} calls" in ewsim(*run, "out=out").err
+    ewsim(*run, "out=fresh")
+    assert summary_text("out") == summary_text("fresh")
+
+
+def test_a_method_that_lacked_a_file_runs_once_it_is_there(ewsim):
+    run = [*RUN, "methods=[plugins.knife_edge]", "reps=3", "out=out"]
+    ewsim(*run, code=1)
+    Path("machine").write_text("0")
+    assert "some of them now work" in ewsim(*run).err
+    assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [3, 0]
+    Path("machine").write_text("1")  # as on a machine that rounds otherwise
+    assert "Nothing to compute" in ewsim(*run).out
+
+
+def test_recompute_replaces_records_that_no_check_would(ewsim):
+    run = [*RUN, "methods=[ls,mine.method]", "reps=4", "out=out"]
+    write_method()
+    ewsim(*run)
+    write_method(width="2")
+    assert "Nothing to compute" in ewsim(*run, "recheck=0").out
+    assert "0 of 4 calls" in ewsim(*run, "recheck=0", "recompute=[method]").err
+    assert (
+        load_records("out").query("method == 'method'").eval("upper - estimate").round(6) == 2
+    ).all()
+    write_method()  # the version from before the forced run stays retired
+    assert "0 of 4 calls" in ewsim(*run).err
+    assert "0 of 8 calls" in ewsim(*run, "recompute=[coefficient]").err
+
+
+def test_a_method_that_draws_from_the_global_generators_can_be_topped_up(ewsim):
+    run = [*RUN, "methods=[plugins.global_noise]", "out=out"]
+    ewsim(*run, "reps=3")
+    assert "0 of 2 calls" in ewsim(*run, "reps=5").err
+    assert load_records("out")["estimate"].nunique() == 5
+
+
+@pytest.mark.parametrize(
+    ("seconds", "to_add", "is_new_code", "size"),
+    [(90, 0, False, 3), (90, 0, True, 16), (0.001, 0, True, 120), (0.05, 50_000, False, 120)],
+)
+def test_more_is_checked_after_a_change_and_before_new_work(seconds, to_add, is_new_code, size):
+    assert sample_size(seconds, to_add, is_new_code) == size
