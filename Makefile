@@ -6,7 +6,7 @@ PYTHON ?= python3
 
 BIN := .venv/bin
 
-.PHONY: tables test lint bench verify experiments test-install test-slurm
+.PHONY: tables test lint bench verify experiments test-install test-slurm test-oldest
 
 # OUT goes through the environment, so that the shell never interprets it.
 tables: export EWSIM_OUT = $(value OUT)
@@ -37,6 +37,9 @@ test-install: .venv/installed-test
 
 test-slurm: .venv/installed-test
 	tests/execution/slurm.sh run $(BIN)/pytest -m slurm
+
+test-oldest: .venv/installed-test
+	$(BIN)/pytest -m oldest
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

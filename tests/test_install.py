@@ -3,14 +3,25 @@
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import pytest
 
 from tests.helpers import ROOT, summary
 
+ON_DASK = """
+import distributed, ewsim
+with distributed.LocalCluster(1, host="127.0.0.1", dashboard_address=None) as cluster:
+    address = cluster.scheduler_address
+    print(ewsim.run(study="beta", methods=["ls"], reps=9, runner={"scheduler": address}))
+"""
+
 
 def run(*command):
-    return subprocess.run(list(map(str, command)), capture_output=True, text=True, check=True)
+    finished = subprocess.run(list(map(str, command)), capture_output=True, text=True)
+    print(finished.stderr[-3000:])  # which pytest shows after a failure
+    finished.check_returncode()
+    return finished
 
 
 @pytest.mark.install
@@ -40,3 +51,40 @@ def test_runs_in_an_empty_folder(folder, tmp_path_factory, source):
     with pytest.raises(subprocess.CalledProcessError) as refused:
         run(ewsim, "run", "runner=slurm")
     assert "pip install hydra-submitit-launcher" in refused.value.stderr
+
+
+@pytest.mark.oldest
+def test_the_declared_lower_bounds_are_true(folder):
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = project["optional-dependencies"]
+    declared = [*project["dependencies"], *extras["slurm"], *extras["dask"]]
+    oldest = [each.partition(",")[0].replace(">=", "==") for each in declared]
+    run(sys.executable, "-m", "venv", "venv")
+    run(
+        "venv/bin/pip",
+        "install",
+        "--no-compile",
+        "--prefer-binary",
+        f"git+{ROOT.as_uri()}",
+        *oldest,
+    )
+
+    study = [
+        "run",
+        "study=paper",
+        "scenario.n=40",
+        "scenario.p=30",
+        "scenario.dist=z",
+        "scenario.s=3",
+    ]
+    shutil.copy(ROOT / "examples/post_lasso.py", folder)
+    run("venv/bin/ewsim", *study, "reps=2", "out=out")
+    run("venv/bin/ewsim", *study, "reps=3", "out=out", "hydra/launcher=submitit_local")
+    run("venv/bin/ewsim", *study, "reps=3", "out=out", "methods=[post_lasso.double_selection]")
+    assert set(summary("out")["reps"]) == {3}
+    for command in ("status", "compact", "verify"):
+        run("venv/bin/ewsim", command, "out")
+    run("venv/bin/ewsim", "verify", ROOT / "results", "--calls=3")
+    fitted = run("venv/bin/ewsim", "fit", ROOT / "examples/trial.csv", "--response=y", "--of=dose")
+    assert "dose" in fitted.stdout
+    assert "coverage" in run("venv/bin/python", "-c", ON_DASK).stdout

@@ -1,6 +1,7 @@
 """The report's figures."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,27 +21,36 @@ MOST_PANELS = 6
 class Plot(NamedTuple):
     name: str  # of its files
     caption: str
-    figure: Figure
+    draw: Callable[[], Figure]
 
 
 def plots(cells: list[Cell], compared: pd.DataFrame, level: float) -> Iterator[Plot]:
     cells = [cell for cell in cells if cell.reps]
     if len(compared):
-        yield agreement(compared)
+        yield Plot(
+            "agreement", "Each cell against its printed value.", partial(agreement, compared)
+        )
     if intervals := [cell for cell in cells if cell.dimension == 1]:
         yield zipper(intervals, level)
     for target, members in grouped(cells, lambda cell: cell.target).items():
-        yield across_scenarios(target, members, level)
+        caption = (
+            f"Coverage and length for {symbol(target)}: a point for each scenario, in the tables' "
+            "order, with 1.96 Monte Carlo standard errors. An exact method stays in the grey band "
+            "95% of the time."
+        )
+        yield Plot(f"scenarios_{target}", caption, partial(across_scenarios, members, level))
         is_sweep = any(cell.tags or not cell.table for cell in members)
         varying = varying_factors(members)
         if is_sweep or len(varying) == 1:
             for number, factor in enumerate(varying, start=1):
                 name = factor if factor.isidentifier() and factor.isascii() else f"factor{number}"
                 caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}."
-                yield Plot(f"sweep_{target}_{name}", caption, along(factor, members, level))
+                yield Plot(
+                    f"sweep_{target}_{name}", caption, partial(along, factor, members, level)
+                )
 
 
-def agreement(compared: pd.DataFrame) -> Plot:
+def agreement(compared: pd.DataFrame) -> Figure:
     figure, (row,) = style.panels(1, 2, 4.4)
     is_dml, differs = compared["method"] == "DML", compared["verdict"] == "differs"
     kinds: list[tuple[pd.Series, str, dict[str, Any]]] = [
@@ -64,7 +74,7 @@ def agreement(compared: pd.DataFrame) -> Plot:
         axes.legend(loc="upper left")
         if metric == "length":
             style.log_scale(axes, "xy")
-    return Plot("agreement", "Each cell against its printed value.", figure)
+    return figure
 
 
 def zipper(cells: Sequence[Cell], level: float) -> Plot:
@@ -76,6 +86,15 @@ def zipper(cells: Sequence[Cell], level: float) -> Plot:
         if each[0].table and paper.HEADLINE.items() <= each[0].factors.items()
     ]
     chosen = (headline or scenarios)[0]
+    first = chosen[0]
+    caption = (
+        f"Every interval for {symbol(first.target)} at {describe(first, first.factors)}. "
+        "Those in dark orange miss; for an exact method they begin at the dotted line."
+    )
+    return Plot("zipper", caption, partial(_draw_zipper, chosen, level))
+
+
+def _draw_zipper(chosen: Sequence[Cell], level: float) -> Figure:
     columns = min(len(chosen), 4)
     rows = -(-len(chosen) // columns)
     figure, grid = style.panels(rows, columns, 2.7 * rows, sharey=True)
@@ -93,15 +112,10 @@ def zipper(cells: Sequence[Cell], level: float) -> Plot:
         axes.set_visible(False)
     figure.supxlabel("interval less the true value", fontsize=9)
     figure.supylabel("rank by standardised error (%)", fontsize=9)
-    first = chosen[0]
-    caption = (
-        f"Every interval for {symbol(first.target)} at {describe(first, first.factors)}. "
-        "Those in dark orange miss; for an exact method they begin at the dotted line."
-    )
-    return Plot("zipper", caption, figure)
+    return figure
 
 
-def across_scenarios(target: str, cells: Sequence[Cell], level: float) -> Plot:
+def across_scenarios(cells: Sequence[Cell], level: float) -> Figure:
     """A row for each method, with a point for each scenario, spread out in the tables' order."""
     labels, names = labels_of(cells), varying_factors(cells)
     scenarios = list(grouped(cells, lambda cell: values_of(cell, names)))
@@ -118,12 +132,7 @@ def across_scenarios(target: str, cells: Sequence[Cell], level: float) -> Plot:
         _finish(axes, metric, cells, level)
         axes.set_xticks(range(len(labels)), labels, rotation=30 if len(labels) > 9 else 0)
         axes.set_xlim(-0.5, len(labels) - 0.5)
-    caption = (
-        f"Coverage and length for {symbol(target)}: a point for each scenario, in the tables' "
-        "order, with 1.96 Monte Carlo standard errors. An exact method stays in the grey band "
-        "95% of the time."
-    )
-    return Plot(f"scenarios_{target}", caption, figure)
+    return figure
 
 
 def along(factor: str, cells: Sequence[Cell], level: float) -> Figure:

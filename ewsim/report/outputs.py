@@ -55,11 +55,14 @@ def write_outputs(result: StudyResult, folder: Path, *, redraw: bool = True) -> 
     images = []
     with style.house_style():
         for plot in figures.plots(cells, compared, results.plans[-1].config["level"]):
-            for kind in ("pdf", "png"):
-                name = f"figures/{plot.name}.{kind}"
-                content = (not redraw and _read(folder / name)) or style.rendered(plot.figure, kind)
-                write(name, content)
-            images.append((plot.caption, content))
+            names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
+            contents = {kind: _read(folder / name) for kind, name in names.items()}
+            if redraw or not all(contents.values()):
+                figure = plot.draw()
+                contents = {kind: style.rendered(figure, kind) for kind in names}
+            for kind, name in names.items():
+                write(name, contents[kind])
+            images.append((plot.caption, contents["png"]))
     write("report.html", page.render(result, compared, laid_out, images))
     for name, content in summaries.items():  # last, so that they vouch for the figures
         write(name, content)

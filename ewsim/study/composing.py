@@ -1,5 +1,6 @@
 """From a request to jobs. Hydra expands and composes; what it gives is checked here."""
 
+import functools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -39,13 +40,12 @@ class _Point(NamedTuple):
 
 def compose_jobs(request: Request) -> list[Job]:
     with hydra_app.session(request) as hydra:
-        defaults = hydra.compose_config("config", [], RunMode.RUN)
         points = list(_points(hydra, request))
         jobs = []
         for point in points:
             # As in Hydra, ${now:...} is the same for all points.
             OmegaConf.copy_cache(from_config=points[0].config, to_config=point.config)
-            jobs.append(_job(point, defaults))
+            jobs.append(_job(point))
     first = jobs[0]
     for job in jobs[1:]:
         require(job.settings.out == first.settings.out, "a sweep needs one folder: add out=DIR")
@@ -58,6 +58,13 @@ def compose_jobs(request: Request) -> list[Job]:
             "the points of a sweep must share their runner, launcher and environment",
         )
     return jobs
+
+
+@functools.cache
+def _defaults() -> Any:
+    """ewsim's own config, with its interpolations as they are written."""
+    with hydra_app.session(Request()) as hydra:
+        return _as_written(hydra.compose_config("config", [], RunMode.RUN))
 
 
 def _points(hydra: Hydra, request: Request) -> Iterator[_Point]:
@@ -109,8 +116,8 @@ def _require_basic_sweeper(config: DictConfig) -> None:
     )
 
 
-def _job(point: _Point, defaults: DictConfig) -> Job:
-    config = point.config
+def _job(point: _Point) -> Job:
+    config, defaults = point.config, _defaults()
     HydraConfig.instance().set_config(config)  # for ${hydra:...}
     values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
     require(
@@ -118,12 +125,12 @@ def _job(point: _Point, defaults: DictConfig) -> Job:
         "the config must build on ewsim's: begin it with `defaults: [config, _self_]`",
     )
     settings = Settings(**checked(parameters(Settings), values))
-    for key in settings.reading.keys() - defaults.reading.keys():
-        raise unknown("key", f"reading.{key}", [f"reading.{name}" for name in defaults.reading])
+    for key in settings.reading.keys() - defaults["reading"].keys():
+        raise unknown("key", f"reading.{key}", [f"reading.{name}" for name in defaults["reading"]])
     runner = Runner(**checked(parameters(Runner), settings.runner, "runner."))
     launcher = _launcher(config)
     require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
-    _require_honoured(config, defaults, has_launcher=bool(launcher))
+    _require_honoured(config, has_launcher=bool(launcher))
     return Job(
         settings,
         Study(**checked(parameters(Study), settings.study, "study.")),
@@ -132,7 +139,7 @@ def _job(point: _Point, defaults: DictConfig) -> Job:
         _plain(config.hydra.job.env_set),
         point.overrides,
         typed_keys={each.key_or_group for each in point.given},
-        names_folder=_as_written(config)["out"] != _as_written(defaults)["out"],
+        names_folder=_as_written(config)["out"] != defaults["out"],
         tags=_tags(point),
     )
 
@@ -156,12 +163,12 @@ def _launcher(config: DictConfig) -> Launcher | None:
     return Launcher(options.pop("_target_"), options, str(Path(logs).expanduser()))
 
 
-def _require_honoured(config: DictConfig, defaults: DictConfig, has_launcher: bool) -> None:
+def _require_honoured(config: DictConfig, has_launcher: bool) -> None:
     honoured = [*_HONOURED, "sweep.dir"] if has_launcher else list(_HONOURED)
     for group in ("job_logging", "hydra_logging"):
         if config.hydra.runtime.choices[f"hydra/{group}"] == "disabled":
             honoured.append(group)
-    usual = dict(_leaves(_as_written(defaults.hydra)))
+    usual = dict(_leaves(_defaults()["hydra"]))
     for key, value in _leaves(_as_written(config.hydra)):
         is_honoured = any(f"{key}.".startswith(f"{prefix}.") for prefix in honoured)
         if not is_honoured and value not in (
