@@ -78,7 +78,7 @@ class LocalBackend:
 
     def _run(self, task: Task) -> tuple[Task, list[Answer]]:
         with self._compiling:  # once here, and not by every worker
-            compile_kernels(call.method for call in task.calls)
+            compile_kernels((call.method for call in task.calls), for_others=True)
         return task, self._supervisor.run(task)
 
     def close(self) -> None:

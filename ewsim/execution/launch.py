@@ -27,7 +27,7 @@ def launch(tasks: Sequence[ArrayTask], launcher: Launcher, request: hydra_app.Re
     wanted = dict(unfinished(tasks, retry, store.read(folder).calls))
     if not wanted:
         return 0
-    compile_kernels(call.method for calls in wanted.values() for call in calls)
+    compile_kernels((call.method for calls in wanted.values() for call in calls), for_others=True)
     error = ""
     if launcher.is_slurm:
         slurm.run(wanted, launcher, folder)

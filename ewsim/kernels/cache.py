@@ -34,6 +34,10 @@ class KernelCache(caching.FunctionCache):
             super().__init__(function)
         self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
 
+    def is_filled(self) -> bool:
+        """For today's source, though perhaps for another processor."""
+        return any(Path(self.cache_path).glob(f"{self._impl.filename_base}-{SOURCE}-*"))
+
 
 class _Files:
     """One file for each signature and processor, which Numba's `key` describes."""

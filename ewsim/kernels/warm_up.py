@@ -1,11 +1,20 @@
 """Compiling every kernel, or loading it from the cache, ahead of its first use."""
 
 import functools
+from typing import Any
 
 import numpy as np
 
 from ewsim.kernels import homotopy, lasso, sampler, scad
 from ewsim.kernels.lanes import WIDTH
+
+
+@functools.cache
+def fill_cache() -> None:
+    """For a process that will not use the kernels itself. Loading them would take a second."""
+    last_compiled: Any = scad.fill_scad_path
+    if not last_compiled._cache.is_filled():
+        warm_up()
 
 
 @functools.cache

@@ -18,7 +18,7 @@ from ewsim.study.replication import Record, Replicator
 from ewsim.study.signature import is_same_data
 
 # The fewest calls of a method to compute again, and the seconds that more of them may take.
-ROUTINE, AFTER_A_CHANGE = (3, 0.1), (16, 1.0)
+ROUTINE, AFTER_A_CHANGE = (3, 0.05), (16, 0.25)
 SHARE_OF_NEW_WORK = 0.05  # adds to those seconds, since new records must not join stale ones
 MOST_SECONDS, MOST_CALLS = 60.0, 120
 FEWEST_DATA_SETS = 40

@@ -147,9 +147,9 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def compile_kernels(methods: Iterable[Method]) -> None:
+def compile_kernels(methods: Iterable[Method], *, for_others: bool = False) -> None:
     """Compile the kernels, or load them from the cache, if a built-in method will need them."""
     if any(method.path in BUILT_IN and method.path != "ls" for method in methods):
-        from ewsim.kernels.warm_up import warm_up
+        from ewsim.kernels.warm_up import fill_cache, warm_up
 
-        warm_up()
+        (fill_cache if for_others else warm_up)()

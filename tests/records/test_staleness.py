@@ -185,7 +185,7 @@ def test_a_method_that_draws_from_the_global_generators_can_be_topped_up(ewsim):
 
 @pytest.mark.parametrize(
     ("seconds", "to_add", "is_new_code", "size"),
-    [(90, 0, False, 3), (90, 0, True, 16), (0.001, 0, True, 120), (0.05, 50_000, False, 120)],
+    [(90, 0, False, 3), (90, 0, True, 16), (0.0005, 0, True, 100), (0.05, 50_000, False, 120)],
 )
 def test_more_is_checked_after_a_change_and_before_new_work(seconds, to_add, is_new_code, size):
     assert sample_size(seconds, to_add, is_new_code) == size
