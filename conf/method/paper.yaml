@@ -17,8 +17,10 @@ ew:
   noise_in_signal: ${reading.noise_in_signal}
 dla:
   pooled_columns: 25
+  full_paths: 3
 silm:
   pooled_columns: 50
+  full_paths: 3
   band: plain
   variance_inflation: ${reading.silm_variance_inflation}
 dml:

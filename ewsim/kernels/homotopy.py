@@ -84,7 +84,7 @@ def new_path(design: Floats, *, complete_gram: bool) -> Path:
 def restart(path: Path, scores: Floats, excluded: int) -> None:
     """Go to the empty fit of a new response; column `excluded` (or none, if -1) never enters."""
     at = path.position[0]
-    path.inverse[:] = 0.0
+    path.inverse[: at.count + 1] = 0.0
     at.count, at.knots, at.penalty = 0, 0, 0.0
     for j in range(len(scores)):
         path.correlation[j], path.state[j] = scores[j], _OUT if j == excluded else _FREE
@@ -128,7 +128,7 @@ def coefficient(path: Path, i: int, penalty: float) -> float:
 
 
 @helper
-def _combine_rows(matrix: Floats, rows: Ints, weights: Floats, count: int, out: Floats) -> None:
+def combine_rows(matrix: Floats, rows: Ints, weights: Floats, count: int, out: Floats) -> None:
     """out = weights[:count] @ matrix[rows[:count]]."""
     source, target, runs = as_lanes(matrix), as_lanes(out), len(out) // WIDTH
     for run in range(runs):
@@ -148,7 +148,7 @@ def _combine_rows(matrix: Floats, rows: Ints, weights: Floats, count: int, out: 
 
 @helper
 def _solve(path: Path, right_side: Floats, out: Floats, count: int) -> None:
-    _combine_rows(
+    combine_rows(
         path.inverse, path.all_rows, right_side, count, out[: (count // WIDTH + 1) * WIDTH]
     )
 
@@ -195,7 +195,7 @@ def _enter(path: Path, column: int) -> None:
     else:
         for i in range(n):
             path.row_weights[i] = path.design[i, column] / n
-        _combine_rows(
+        combine_rows(
             path.design, path.all_rows, path.row_weights, n, path.gram[path.gram_row[last]]
         )
     path.active[last] = column
@@ -250,7 +250,7 @@ def _fall_to_entry(correlation: Lanes, slope: Lanes, state: Lanes, penalty: floa
 def _find_next_knot(path: Path) -> None:
     at = path.position[0]
     _solve(path, path.sign, path.direction, at.count)
-    _combine_rows(path.gram, path.gram_row, path.direction, at.count, path.slope)
+    combine_rows(path.gram, path.gram_row, path.direction, at.count, path.slope)
 
     correlation, slope, state = (
         as_lanes(path.correlation),

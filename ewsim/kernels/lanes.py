@@ -181,6 +181,20 @@ def any_lane(_: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """Adds the lanes in halves, which takes three steps."""
+
+    def emit(builder: Any, lanes: Any) -> Any:
+        order = ir.VectorType(ir.IntType(32), WIDTH)
+        for distance in (4, 2, 1):
+            partners = order([lane ^ distance for lane in range(WIDTH)])
+            lanes = builder.fadd(lanes, builder.shuffle_vector(lanes, lanes, partners))
+        return builder.extract_element(lanes, ir.IntType(32)(0))
+
+    return _lanewise(types.float64, (vector,), vector, emit)
+
+
+@intrinsic
 def prefetch(_: Any, array: Any, index: Any) -> Any:
     """Start loading an element of a contiguous array into the cache."""
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
-from ewsim.kernels.homotopy import Path, coefficient, cross_knot, descend, restart
+from ewsim.kernels.homotopy import Path, coefficient, combine_rows, cross_knot, descend, restart
 from ewsim.kernels.jit import helper, kernel
+from ewsim.kernels.lanes import WIDTH, as_lanes, lane_sum, splat
 
 
 @kernel
@@ -47,29 +48,43 @@ def add_nodewise_errors(
     scales: Floats,
     penalties: Floats,
     held_out: Floats,
-    residual: Floats,
+    prediction: Floats,
     errors: Floats,
 ) -> None:
-    """Regress each of `columns` on the others, and add its held-out mean squared errors.
+    """Regress each of `columns` on the others, and add its held-out sums of squared errors.
 
-    The design is standardised, and `held_out` (p, rows) likewise; the response is the column
-    times its scale. Row k of `scores` is the row of the Gram matrix for columns[k].
+    The design is standardised, and `held_out` (p, padded rows) likewise; the response is the
+    column times its scale. Row k of `scores` is the row of the Gram matrix for columns[k].
     """
+    predicted, actual = as_lanes(prediction), as_lanes(held_out)
     for k, column in enumerate(columns):
         restart(path, scores[k], column)
         for index in range(len(penalties)):
             penalty = penalties[index] / scales[k]
             descend(path, penalty)
-            for row in range(len(residual)):
-                residual[row] = held_out[column, row]
-            for i in range(path.position[0].count):
-                coef, values = coefficient(path, i, penalty), held_out[path.active[i]]
-                for row in range(len(residual)):
-                    residual[row] -= coef * values[row]
-            total = 0.0
-            for value in residual:
-                total += value * value
-            errors[index] += total * scales[k] ** 2 / len(residual)
+            count = path.position[0].count
+            for i in range(count):
+                path.cross[i] = coefficient(path, i, penalty)
+            combine_rows(held_out, path.active, path.cross, count, prediction)
+            squares = splat(0.0)
+            for run in range(len(prediction) // WIDTH):
+                residual = actual[column, run] - predicted[run]
+                squares += residual * residual
+            errors[index] += lane_sum(squares) * scales[k] ** 2
+
+
+@kernel
+def fill_training_gram(
+    path: Path, gram: Floats, removed: Floats, inverse_scales: Floats, weights: Floats
+) -> None:
+    """Set the path's Gram matrix to D (gram - removed'removed) D, for D = diag(inverse_scales)."""
+    target, source, scaling = as_lanes(path.gram), as_lanes(gram), as_lanes(inverse_scales)
+    for j in range(len(gram)):
+        for i in range(len(removed)):
+            weights[i] = removed[i, j]
+        combine_rows(removed, path.all_rows, weights, len(removed), path.gram[j])
+        for run in range(len(inverse_scales) // WIDTH):
+            target[j, run] = (source[j, run] - target[j, run]) * (inverse_scales[j] * scaling[run])
 
 
 @kernel

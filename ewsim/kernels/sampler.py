@@ -23,6 +23,7 @@ from ewsim.kernels.lanes import (
     aligned_zeros,
     any_lane,
     as_lanes,
+    lane_sum,
     prefetch,
     where,
 )
@@ -205,10 +206,7 @@ def _dot(first: Floats, second: Floats) -> float:
     sums = left[0] * right[0]
     for run in range(1, len(first) // WIDTH):
         sums += left[run] * right[run]
-    total = 0.0
-    for lane in range(WIDTH):
-        total += sums[lane]
-    return total
+    return lane_sum(sums)
 
 
 @helper

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.kernels import homotopy, lasso, sampler, scad
+from ewsim.kernels import homotopy, lasso, lone_chain, sampler, scad
 from ewsim.kernels.lanes import WIDTH
 
 
@@ -23,9 +23,13 @@ def warm_up() -> None:
     square, ones, zeros = np.eye(WIDTH), np.ones(WIDTH), np.zeros(WIDTH, np.int64)
     problem = sampler.Problem(square, square, np.empty((0, 0, 0)), zeros, square, square, ones)
     sampler.sample(problem, zeros[:, None], ones, sampler.Proposals(zeros, zeros, ones), 0)
+    lone_chain.sample_alone(
+        square, ones, 1.0, zeros[:1], 1.0, sampler.Proposals(zeros, zeros, ones), 0
+    )
     path = homotopy.new_path(square, complete_gram=False)
     lasso.fill_coefficients(path, ones, -1, ones, square.copy())
     lasso.fill_knots(path, ones, 1.0, -1, 1.0, square.copy())
     lasso.add_nodewise_errors(path, zeros, square, ones, ones, square, ones.copy(), ones.copy())
+    lasso.fill_training_gram(path, square, square, ones, ones.copy())
     lasso.fill_scaled_lasso(path, ones, 1.0, 1.0, ones.copy())
     scad.fill_scad_path(square, ones.copy(), ones, 1.0, ones.copy(), square.copy())

@@ -55,6 +55,6 @@ def debias(
 @remember_last
 def _score(design: Floats, settings: NodewiseSettings, seed: int) -> tuple[Floats, float]:
     rng = np.random.default_rng(seed)
-    nodewise = Nodewise(design, settings.draw_pool(design, rng))
+    nodewise = Nodewise(design, settings.draw_pool(design, rng), settings.full_paths)
     penalty = nodewise.cross_validated_penalty(draw_folds(len(design), FOLDS, rng), settings.search)
     return nodewise.residual(0, penalty, intercept=True), penalty

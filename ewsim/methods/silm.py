@@ -65,7 +65,7 @@ def _nodewise_residuals(design: Floats, q: int, settings: Silm, seed: int) -> tu
         others = [np.delete(design, j, axis=1) for j in range(q)]
         return np.column_stack(list(map(least_squares_residual, others, design.T))), 0.0
     rng = np.random.default_rng(seed)
-    nodewise = Nodewise(design, settings.draw_pool(design, rng))
+    nodewise = Nodewise(design, settings.draw_pool(design, rng), settings.full_paths)
     penalty = nodewise.cross_validated_penalty(draw_folds(n, FOLDS, rng), settings.search)
     penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation)
     residuals = [nodewise.residual(j, penalty, intercept=False) for j in range(q)]

@@ -97,4 +97,4 @@ def nodewise() -> Rows:
 
 def _whole_curve(design: Floats, pool: Ints, folds: Ints) -> tuple[Floats, Floats]:
     fitted = Nodewise(design, pool)
-    return fitted.grid, fitted.held_out_errors(fitted.prepare_folds(folds), fitted.grid)
+    return fitted.grid, fitted.held_out_errors(folds, fitted.grid)

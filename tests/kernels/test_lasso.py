@@ -95,9 +95,7 @@ def test_nodewise_errors_match_scikit_learn(largest_gram, monkeypatch):
     )
     grid = nodewise.grid[:80:5]
     expected = nodewise_errors_by_sklearn(design, nodewise.pool, folds, grid, tolerance=1e-12)
-    assert_allclose(
-        nodewise.held_out_errors(nodewise.prepare_folds(folds), grid), expected, rtol=1e-6
-    )
+    assert_allclose(nodewise.held_out_errors(folds, grid), expected, rtol=1e-6)
 
 
 def test_scad_matches_plain_coordinate_descent():

@@ -1,7 +1,8 @@
 """The nodewise lasso of R's hdi: each column on the others, at one penalty for them all."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from ewsim.methods.shared.glmnet import (
     log_grid,
     own_path_length,
 )
+from ewsim.methods.shared.training_sets import training_sets
 
-LARGEST_GRAM = 768  # columns; there is one Gram matrix a fold
+LARGEST_GRAM = 768  # columns; beyond this, its rows are computed as they are needed
 BATCH = 64  # columns whose scores are held at once, so that no p x p matrix is formed
-STAGES = (0.1, 0.4)  # the early search goes down to models of these shares of n columns
+STAGES = (0.1, 0.33, 0.5)  # the early search goes down to models of these shares of n columns
 CLEAR_RISE = 1.01  # and stops once the error has risen by this factor from its minimum
+DEPTH_MARGIN = 1.05  # on the variance factor, when a few paths say how deep the others must go
 
 
 @dataclass(frozen=True)
@@ -31,10 +34,12 @@ class NodewiseSettings:
 
     pooled_columns: int | Literal["all"] = 50
     search: Literal["early_stop", "full_grid"] = "early_stop"
+    full_paths: int | Literal["all"] = "all"  # pooled columns whose path is followed to its end
 
     def __post_init__(self) -> None:
-        pooled = self.pooled_columns
-        require(pooled == "all" or pooled >= 1, f"pooled_columns must be 1 or more, not {pooled}")
+        for name in ("pooled_columns", "full_paths"):
+            count = getattr(self, name)
+            require(count == "all" or count >= 1, f"{name} must be 1 or more, not {count}")
 
     def check(self, data: Data) -> None:
         require(data.n >= FOLDS, f"{FOLDS}-fold cross-validation needs {FOLDS} rows, not {data.n}")
@@ -60,86 +65,114 @@ class _Knots(NamedTuple):
 
 
 class Nodewise:
-    """The regressions of the columns in `pool`, and the penalties chosen from them."""
+    """The regressions of the columns in `pool`, and the penalties chosen from them.
 
-    def __init__(self, design: Floats, pool: Ints) -> None:
+    The grid pools the columns' own grids, each of which ends where glmnet would stop. Only the
+    first `full_paths` are followed that far; the others are taken to stop where those mostly do.
+    """
+
+    def __init__(
+        self, design: Floats, pool: Ints, full_paths: int | Literal["all"] = "all"
+    ) -> None:
         self.design, self.pool = design, pool
-        self._complete_gram = design.shape[1] <= LARGEST_GRAM
-        self._lasso = Lasso(design, complete_gram=self._complete_gram)
-        centred = design - self._lasso.means
-        tops = np.array([largest_penalty(self._lasso.scores(centred[:, j]), j) for j in pool])
+        self._lasso = Lasso(design, complete_gram=design.shape[1] <= LARGEST_GRAM)
+        tops = np.array([largest_penalty(scores, j) for j, scores, _ in self._responses(pool)])
         if not tops.any():
             raise DegenerateFitError(
                 "the nodewise lasso needs two correlated, non-constant columns"
             )
         depth = self._lasso.depth(excluded=0)
-        room = np.empty((KNOTS_PER_RANK * len(self._lasso.path.active) + 1, 4))
-        floor = depth * tops[tops > 0].min()
-        self._knots = [self._follow(centred[:, j], j, floor, room) for j in pool]
-        own_grids = []
-        for top, knots in zip(tops, self._knots, strict=True):
-            if top > 0:
-                grid = log_grid(top, depth)
-                r_squared = 1 - knots.mean_square_at(grid) / knots.mean_square[-1]
-                own_grids.append(grid[: own_path_length(r_squared)])
-        self.grid: Floats = np.quantile(np.concatenate(own_grids), np.linspace(1, 0, GRID_SIZE))
+        grids = [log_grid(top, depth) for top in tops]
+        followed = len(pool) if full_paths == "all" else full_paths
+        self._full = self._follow(pool[:followed], depth * tops[tops > 0].min())
+        lengths = [
+            own_path_length(1 - knots.mean_square_at(grid) / knots.mean_square[-1])
+            for knots, grid in zip(self._full, grids, strict=False)
+        ]
+        lengths += [int(np.median(lengths))] * (len(pool) - len(lengths))
+        own = [grid[:length] for grid, length in zip(grids, lengths, strict=True) if grid[0] > 0]
+        self.grid: Floats = np.quantile(np.concatenate(own), np.linspace(1, 0, GRID_SIZE))
 
-    def _follow(self, centred: Floats, column: int, floor: float, room: Floats) -> _Knots:
-        scores, mean_square = self._lasso.scores(centred), float(np.mean(centred**2))
-        count = fill_knots(self._lasso.path, scores, mean_square, column, floor, room)
-        return _Knots(*room[:count][::-1].T.copy())
+    def _responses(self, columns: Ints) -> Iterator[tuple[int, Floats, float]]:
+        """Each column's number, scores and mean square."""
+        for batch in _batches(columns):
+            centred = self.design[:, batch] - self._lasso.means[batch]
+            yield from zip(
+                batch, self._lasso.scores(centred), np.mean(centred**2, axis=0), strict=True
+            )
+
+    def _follow(self, columns: Ints, floor: float) -> list[_Knots]:
+        path, found = self._lasso.path, []
+        room = np.empty((KNOTS_PER_RANK * len(path.active) + 1, 4))
+        for column, scores, mean_square in self._responses(columns):
+            count = fill_knots(path, scores, mean_square, column, floor, room)
+            found.append(_Knots(*room[:count][::-1].T.copy()))
+        return found
+
+    def _down_to(self, floor: float) -> list[_Knots]:
+        """The paths of the whole pool."""
+        return self._full + self._follow(self.pool[len(self._full) :], floor)
 
     def cross_validated_penalty(self, fold_of_row: Ints, search: str = "full_grid") -> float:
         """The grid value with the least held-out error, averaged over folds and the pool."""
-        folds = self.prepare_folds(fold_of_row)
-        counts = np.mean([np.interp(self.grid, k.penalty, k.active) for k in self._knots], axis=0)
+        counts = np.mean([np.interp(self.grid, k.penalty, k.active) for k in self._full], axis=0)
         stages = STAGES if search == "early_stop" else ()
         lengths = {int(np.sum(counts <= share * len(self.design))) + 1 for share in stages}
         for length in sorted(lengths | {GRID_SIZE}):
-            errors = self.held_out_errors(folds, self.grid[:length])
+            errors = self.held_out_errors(fold_of_row, self.grid[:length])
             if errors[-1] > CLEAR_RISE * errors.min() or length >= GRID_SIZE:
                 break
         return float(self.grid[errors.argmin()])
 
-    def prepare_folds(self, fold_of_row: Ints) -> list[tuple[Lasso, Floats]]:
-        """For each fold, the lasso on the other rows and the fold's own columns on that scale."""
-        folds = []
-        for fold in np.unique(fold_of_row):
-            lasso = Lasso(self.design[fold_of_row != fold], complete_gram=self._complete_gram)
-            held_out = (self.design[fold_of_row == fold] - lasso.means) / lasso.scales
-            folds.append((lasso, held_out.T.copy()))
-        return folds
-
-    def held_out_errors(self, folds: list[tuple[Lasso, Floats]], penalties: Floats) -> Floats:
-        errors = np.zeros(len(penalties))
-        for lasso, held_out in folds:
-            residual = np.empty(held_out.shape[1])
-            for begin in range(0, len(self.pool), BATCH):
-                columns = self.pool[begin : begin + BATCH]
-                scores, scales = lasso.scores(lasso.standardised[:, columns]), lasso.scales[columns]
+    def held_out_errors(self, fold_of_row: Ints, penalties: Floats) -> Floats:
+        by_fold = []
+        for path, gram_rows, scales, held_out, rows in training_sets(
+            self.design, self._lasso, fold_of_row
+        ):
+            errors, prediction = np.zeros(len(penalties)), np.empty(held_out.shape[1])
+            for batch in _batches(self.pool):
+                scores = np.ascontiguousarray(gram_rows(batch))
                 add_nodewise_errors(
-                    lasso.path, columns, scores, scales, penalties, held_out, residual, errors
+                    path, batch, scores, scales[batch], penalties, held_out, prediction, errors
                 )
-        return errors / (len(folds) * len(self.pool))
+            by_fold.append(errors / rows)
+        return np.mean(by_fold, axis=0) / len(self.pool)
 
     def variance_factor(self, penalties: Floats) -> Floats:
         """V: the pool's mean of ||u_j||^2 / (u_j'X_j)^2, where u_j is the residual."""
-        factors = []
-        for knots in self._knots:
-            mean_square = knots.mean_square_at(penalties)
-            overlap = mean_square + penalties * np.interp(penalties, knots.penalty, knots.norm)
-            factors.append(mean_square / overlap**2 / len(self.design))
-        return np.mean(factors, axis=0)
+        return _mean_factor(self._down_to(penalties.min()), penalties) / len(self.design)
 
     def lowered_penalty(self, cross_validated: float, inflation: float = 1.25) -> float:
         """Zhang & Zhang's rule: the smallest penalty that multiplies V by under `inflation`."""
-        bound = inflation * self.variance_factor(np.array([cross_validated]))[0]
-        last = np.flatnonzero(self.variance_factor(self.grid) < bound)[-1]
-        finer = np.linspace(self.grid[last], self.grid[min(last + 1, GRID_SIZE - 1)], 101)
-        return float(finer[self.variance_factor(finer) < bound].min())
+
+        def is_allowed(paths: list[_Knots], penalties: Floats, margin: float = 1.0) -> Any:
+            bound = margin * inflation * _mean_factor(paths, np.array([cross_validated]))[0]
+            return _mean_factor(paths, penalties) < bound
+
+        likely = np.flatnonzero(is_allowed(self._full, self.grid, DEPTH_MARGIN))[-1] + 2
+        for grid in (self.grid[:likely], self.grid):
+            paths = self._down_to(grid[-1])
+            if not (allowed := is_allowed(paths, grid))[-1]:
+                break
+        last = np.flatnonzero(allowed)[-1]
+        finer = np.linspace(grid[last], grid[min(last + 1, len(grid) - 1)], 101)
+        return float(finer[is_allowed(paths, finer)].min())
 
     def residual(self, column: int, penalty: float, *, intercept: bool) -> Floats:
         """The column minus its fit, read off its own path."""
         values = self.design[:, column]
         coef, offset = self._lasso.own_path(values, excluded=column).at(penalty)
         return values - self.design @ coef - intercept * offset
+
+
+def _batches(columns: Ints) -> Iterator[Ints]:
+    return (columns[begin : begin + BATCH] for begin in range(0, len(columns), BATCH))
+
+
+def _mean_factor(paths: list[_Knots], penalties: Floats) -> Floats:
+    factors = []
+    for knots in paths:
+        mean_square = knots.mean_square_at(penalties)
+        overlap = mean_square + penalties * np.interp(penalties, knots.penalty, knots.norm)
+        factors.append(mean_square / overlap**2)
+    return np.mean(factors, axis=0)

@@ -3,12 +3,14 @@
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
 from ewsim.errors import require
 from ewsim.kernels.lanes import WIDTH, aligned_zeros, padded
+from ewsim.kernels.lone_chain import sample_alone
 from ewsim.kernels.sampler import Averages, Problem, Proposals, sample
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.region import Region
@@ -76,7 +78,7 @@ class FoldedDesign:
         self.all_rows = folds
         self.rows = np.zeros((folds + 1, padded(n)))
         self.rows[:, :n] = self.fold_of_row != np.arange(folds + 1)[:, None]
-        self.norms = np.einsum("kn,pn,pn->pk", self.rows, self.columns, self.columns)
+        self.norms = self.columns**2 @ self.rows.T
         self.grams = self._downdated_grams() if p <= LARGEST_GRAM else np.empty((0, 0, 0))
 
     def _downdated_grams(self) -> Floats:
@@ -135,26 +137,37 @@ class Regression:
 
     def run(self, size: int, chains: Sequence[tuple[int, float]], sampling: Sampling) -> Averages:
         """Run one chain for each (subset of rows, alpha), WIDTH at a time."""
-        folded, rng, (n, p) = self.folded, self.rng, self.folded.design.shape
-        masked = folded.rows[:, :n] * self.y
-        by_subset = folded.norms, folded.design.T @ masked.T, masked @ self.y
+        folded, rng, p = self.folded, self.rng, len(self.folded.columns)
         has_one_model = size == p - self.first
         burn_in, steps = (0, 1) if has_one_model else (sampling.burn_in, sampling.steps)
         batches = []
         for begin in range(0, len(chains), WIDTH):
             batch = np.resize(chains[begin : begin + WIDTH], (WIDTH, 2))
-            subset = batch[:, 0].astype(np.int64)
-            by_lane = (values.take(subset, axis=-1) for values in by_subset)
-            problem = Problem(folded.columns, folded.rows, folded.grams, subset, *by_lane)
+            subset, alpha = batch[:, 0].astype(np.int64), batch[:, 1]
             start = self._start(size, subset)
             proposals = Proposals(
                 rng.integers(size, size=burn_in + steps),
                 rng.integers(self.first, p, size=burn_in + steps),
                 rng.standard_exponential(burn_in + steps),
             )
-            batches.append(sample(problem, start, batch[:, 1], proposals, burn_in))
+            if len(chains) == 1 and len(folded.grams):
+                (scores, totals), rows = self._products, subset[0]
+                gram, scores, total = folded.grams[rows], scores[:, rows].copy(), totals[rows]
+                if alone := sample_alone(
+                    gram, scores, total, start[0], alpha[0], proposals, burn_in
+                ):
+                    return alone
+            by_lane = (values.take(subset, axis=-1) for values in (folded.norms, *self._products))
+            problem = Problem(folded.columns, folded.rows, folded.grams, subset, *by_lane)
+            batches.append(sample(problem, start, alpha, proposals, burn_in))
         joined = map(np.concatenate, zip(*batches, strict=True))
         return Averages._make(values[: len(chains)] for values in joined)
+
+    @cached_property
+    def _products(self) -> tuple[Floats, Floats]:
+        """Z'y and y'y on each subset of the rows."""
+        masked = self.folded.rows[:, : len(self.y)] * self.y
+        return self.folded.design.T @ masked.T, masked @ self.y
 
     def _start(self, size: int, subset: Ints) -> Ints:
         if self.starts is not None:
