@@ -31,6 +31,7 @@ def launch(tasks: Sequence[ArrayTask], launcher: Launcher, request: hydra_app.Re
     error = ""
     if launcher.is_slurm:
         slurm.run(wanted, launcher, folder)
+        error = slurm.last_error(launcher)
     else:
         notify(f"submitting {counted(len(wanted), 'task')}")
         error = _run_through_hydra(list(wanted), launcher, request)

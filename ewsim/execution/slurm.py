@@ -6,6 +6,7 @@ in the output folder, where a second command finds them.
 """
 
 import json
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -52,6 +53,13 @@ def run(wanted: Mapping[ArrayTask, list[Call]], launcher: Launcher, folder: Path
         left = unfinished(held, held[0].work.retry, store.read(folder).calls)
         own += _submit([task for task, _ in left], launcher, folder)
     squeue.wait_for(own)
+
+
+def last_error(launcher: Launcher) -> str:
+    """From the logs of the tasks that this command submitted."""
+    logs = Path(launcher.options["submitit_folder"].partition("%")[0]).rglob("*.err")
+    lines = (line for log in logs for line in log.read_text(errors="replace").splitlines())
+    return next((line[:300] for line in lines if re.search(r"Error: |slurmstepd.*error", line)), "")
 
 
 def _submit(tasks: Sequence[ArrayTask], launcher: Launcher, folder: Path) -> list[squeue.Job]:
