@@ -21,6 +21,12 @@ recheck: auto  # stored calls of each method that are computed again before the 
 # Each runs wherever it applies. Add your own by its import path: docs/extending.md.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]
 
+# For a reading of your own that leaves these switches out.
+reading:
+  extra_x_variance: 0
+  silm_largest_share: 1
+  dml_variance: textbook
+
 hydra:
   sweep:
     dir: ${out}/logs/${now:%Y-%m-%d_%H-%M-%S}

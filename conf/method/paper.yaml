@@ -6,7 +6,7 @@ ls:
   noise_in_signal: ${reading.noise_in_signal}
 ew:
   sizes: [5, 15]
-  alphas: [4, 8, 12]
+  alphas: [4, 6, 12]
   variance_alphas: [5, 8]
   noise_tuning: shared
   folds: 5
@@ -23,8 +23,10 @@ silm:
   full_paths: 3
   band: plain
   variance_inflation: ${reading.silm_variance_inflation}
+  largest_share: ${reading.silm_largest_share}
 dml:
   folds: 4
+  variance: ${reading.dml_variance}
 sl:
   noise_scale: ${reading.sl_noise_scale}
 chive:

@@ -3,6 +3,7 @@ name: stated
 decay_rule: tail
 construction: factor
 noise_law: design
+extra_x_variance: 0
 oracle_quantile: normal
 noise_divisor: "n"
 signal_divisor: "n"
@@ -10,3 +11,5 @@ noise_in_signal: same_form
 sl_noise_scale: variance
 chive_noise_scale: variance
 silm_variance_inflation: 1.25
+silm_largest_share: 1
+dml_variance: textbook

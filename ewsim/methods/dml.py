@@ -1,7 +1,7 @@
 """Double machine learning (Chernozhukov et al., 2018) with the scaled lasso as its learner."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from ewsim.methods.shared.linear import draw_folds, require_identified
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.region import Region
 
+Variance = Literal["textbook", "flipped"]
+
 
 @dataclass(frozen=True)
 class DoubleMachineLearning:
@@ -19,9 +21,13 @@ class DoubleMachineLearning:
 
     With v and w the held-out residuals of X and of Y on Z, the estimate is b = v'w / v'v, and
     its variance is sum(v^2 (w - b v)^2) / (v'v)^2.
+
+    The `flipped` variance is mean((w + b X)^2) / v'v. It is not a valid one: it is what the printed
+    tables behave like, as if the residual Y - (Z gamma + X b) had lost its brackets.
     """
 
     folds: int = 4
+    variance: Variance = "textbook"
 
     max_q: ClassVar = 1
 
@@ -33,15 +39,18 @@ class DoubleMachineLearning:
 
     def __call__(self, data: Data, rng: np.random.Generator) -> Region:
         self.check(data)
-        return cross_fit(data, draw_folds(data.n, self.folds, rng))
+        return cross_fit(data, draw_folds(data.n, self.folds, rng), self.variance)
 
 
-def cross_fit(data: Data, fold_of_row: Ints) -> Region:
+def cross_fit(data: Data, fold_of_row: Ints, form: Variance = "textbook") -> Region:
     v = _held_out_residual(data.z, data.x[:, 0], fold_of_row)
     w = _held_out_residual(data.z, data.y, fold_of_row)
     require_identified(v[:, None], data.x)
     estimate = v @ w / (v @ v)
-    variance = np.sum((v * (w - estimate * v)) ** 2) / (v @ v) ** 2
+    if form == "textbook":
+        variance = np.sum((v * (w - estimate * v)) ** 2) / (v @ v) ** 2
+    else:
+        variance = np.mean((w + estimate * data.x[:, 0]) ** 2) / (v @ v)
     return Region.wald(estimate, variance, data.level, label="DML")
 
 

@@ -28,11 +28,13 @@ class Silm(NodewiseSettings):
     band: Literal["plain", "studentised"] = "plain"
     draws: int = 500
     variance_inflation: float = 1.25  # that lowering the nodewise penalty may cost
+    largest_share: float = 1.0  # of n: the columns that lowering it may bring into the fits
 
     def __post_init__(self) -> None:
         super().__post_init__()
         require(self.draws >= 2, f"draws must be at least 2, not {self.draws}")
         require(self.variance_inflation > 1, "variance_inflation must be above 1")
+        require(self.largest_share > 0, "largest_share must be positive")
 
     def __call__(self, data: Data, rng: np.random.Generator) -> Region:
         self.check(data)
@@ -67,6 +69,6 @@ def _nodewise_residuals(design: Floats, q: int, settings: Silm, seed: int) -> tu
     rng = np.random.default_rng(seed)
     nodewise = Nodewise(design, settings.draw_pool(design, rng), settings.full_paths)
     penalty = nodewise.cross_validated_penalty(draw_folds(n, FOLDS, rng), settings.search)
-    penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation)
+    penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation, settings.largest_share)
     residuals = [nodewise.residual(j, penalty, intercept=False) for j in range(q)]
     return np.column_stack(residuals), penalty

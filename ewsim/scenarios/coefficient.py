@@ -25,6 +25,7 @@ class Coefficient(Equicorrelated):
     beta: float = 0.0
     snr_x: float = 2.0
     decay_rule: DecayRule = "tail"
+    extra_x_variance: float = 0.0  # of Gaussian noise in X, beyond H
 
     # Scenarios that differ only in these factors draw the same random numbers.
     paired: ClassVar[tuple[str, ...]] = ("beta",)
@@ -33,6 +34,7 @@ class Coefficient(Equicorrelated):
         super().__post_init__()
         require(self.q >= 1, f"q must be at least 1, not {self.q}")
         require(self.snr_x > 0, f"snr_x must be positive, not {self.snr_x:g}")
+        require(self.extra_x_variance >= 0, "extra_x_variance must not be negative")
 
     def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
         z = self.draw_design(rng)
@@ -41,8 +43,9 @@ class Coefficient(Equicorrelated):
         delta = np.column_stack([self.arrange(ordered, rng) for _ in range(self.q)])
         shape, variance = (self.n, self.q), 1 / (1 + self.snr_x)
         h = draw_equicorrelated(self.dist, self.construction, shape, H_CORRELATION, variance, rng)
-        x = z @ delta + h
-        y = self.beta * x.sum(axis=1) + z @ gamma + self.draw_noise(rng)
+        noise = self.draw_noise(rng)
+        x = z @ delta + h + np.sqrt(self.extra_x_variance) * rng.standard_normal(shape)
+        y = self.beta * x.sum(axis=1) + z @ gamma + noise
         return Data(y, z, x), Truth(beta=self.beta, support=np.argsort(-gamma)[: self.s])
 
     def arrange(self, decaying: Floats, rng: np.random.Generator) -> Floats:

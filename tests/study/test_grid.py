@@ -63,7 +63,8 @@ def test_only_beta_is_left_out_of_the_seeds():
 def test_the_stated_reading_is_each_class_at_its_defaults():
     stated = plan("reading=stated")
     for method in stated.methods:
-        assert method.settings == Plugin("method", method.path).with_defaults({}, "")
+        shortcut = {"full_paths": 3} if method.name in ("dla", "silm") else {}
+        assert method.settings == Plugin("method", method.path).defaults | shortcut
     for scenario in stated.scenarios:
         defaults = Plugin("process", scenario.process).with_defaults({}, "")
         assert scenario.switches.items() <= defaults.items()

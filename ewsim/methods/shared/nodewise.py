@@ -25,7 +25,7 @@ LARGEST_GRAM = 768  # columns; beyond this, its rows are computed as they are ne
 BATCH = 64  # columns whose scores are held at once, so that no p x p matrix is formed
 STAGES = (0.1, 0.33, 0.5)  # the early search goes down to models of these shares of n columns
 CLEAR_RISE = 1.01  # and stops once the error has risen by this factor from its minimum
-DEPTH_MARGIN = 1.05  # on the variance factor, when a few paths say how deep the others must go
+DEPTH_MARGIN = 1.12  # on the bounds, when a few paths say how deep the others must go
 
 
 @dataclass(frozen=True)
@@ -115,7 +115,7 @@ class Nodewise:
 
     def cross_validated_penalty(self, fold_of_row: Ints, search: str = "full_grid") -> float:
         """The grid value with the least held-out error, averaged over folds and the pool."""
-        counts = np.mean([np.interp(self.grid, k.penalty, k.active) for k in self._full], axis=0)
+        counts = _mean_size(self._full, self.grid)
         stages = STAGES if search == "early_stop" else ()
         lengths = {int(np.sum(counts <= share * len(self.design))) + 1 for share in stages}
         for length in sorted(lengths | {GRID_SIZE}):
@@ -142,12 +142,20 @@ class Nodewise:
         """V: the pool's mean of ||u_j||^2 / (u_j'X_j)^2, where u_j is the residual."""
         return _mean_factor(self._down_to(penalties.min()), penalties) / len(self.design)
 
-    def lowered_penalty(self, cross_validated: float, inflation: float = 1.25) -> float:
-        """Zhang & Zhang's rule: the smallest penalty that multiplies V by under `inflation`."""
+    def lowered_penalty(
+        self, cross_validated: float, inflation: float = 1.25, largest_share: float = 1.0
+    ) -> float:
+        """Zhang & Zhang's rule: the smallest penalty that multiplies V by under `inflation`.
+
+        It is not lowered so far that the fits hold more than `largest_share` of n columns.
+        """
 
         def is_allowed(paths: list[_Knots], penalties: Floats, margin: float = 1.0) -> Any:
             bound = margin * inflation * _mean_factor(paths, np.array([cross_validated]))[0]
-            return _mean_factor(paths, penalties) < bound
+            is_small = _mean_size(paths, penalties) <= margin * largest_share * len(self.design)
+            return (_mean_factor(paths, penalties) < bound) & (
+                is_small | (penalties >= cross_validated)
+            )
 
         likely = np.flatnonzero(is_allowed(self._full, self.grid, DEPTH_MARGIN))[-1] + 2
         for grid in (self.grid[:likely], self.grid):
@@ -167,6 +175,10 @@ class Nodewise:
 
 def _batches(columns: Ints) -> Iterator[Ints]:
     return (columns[begin : begin + BATCH] for begin in range(0, len(columns), BATCH))
+
+
+def _mean_size(paths: list[_Knots], penalties: Floats) -> Floats:
+    return np.mean([np.interp(penalties, knots.penalty, knots.active) for knots in paths], axis=0)
 
 
 def _mean_factor(paths: list[_Knots], penalties: Floats) -> Floats:

@@ -23,7 +23,7 @@ class Sampling:
     """The tuning grid and the length of the chains."""
 
     sizes: tuple[int, ...] = (5, 15)  # u
-    alphas: tuple[float, ...] = (4.0, 8.0, 12.0)
+    alphas: tuple[float, ...] = (4.0, 6.0, 12.0)
     folds: int = 5
     burn_in: int = 3000  # T0
     steps: int = 7000  # T
