@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from ewsim.data import Data, Truth
     from ewsim.errors import DegenerateFitError, InputError
-    from ewsim.fitting.inference import ChainWarning, Inference, infer
+    from ewsim.fitting.caveats import ChainWarning, ReliabilityWarning
+    from ewsim.fitting.inference import Inference, infer
     from ewsim.fitting.regressor import ExponentialWeightsRegressor
     from ewsim.plugins.contract import check_method
     from ewsim.records.results import load_records
@@ -23,6 +24,7 @@ __all__ = [
     "Inference",
     "InputError",
     "Region",
+    "ReliabilityWarning",
     "StudyResult",
     "Truth",
     "check_method",
@@ -37,7 +39,8 @@ __all__ = [
 _MODULES = {
     "data": ("Data", "Truth"),
     "errors": ("DegenerateFitError", "InputError"),
-    "fitting.inference": ("ChainWarning", "Inference", "infer"),
+    "fitting.caveats": ("ChainWarning", "ReliabilityWarning"),
+    "fitting.inference": ("Inference", "infer"),
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
     "report.study_result": ("StudyResult",),

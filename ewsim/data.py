@@ -25,6 +25,8 @@ class Data:
     x: Floats = field(default_factory=lambda: np.empty(0))  # (n, q): the columns of interest
     level: float = 0.95
     centred: bool = False  # an intercept was removed, at the cost of a degree of freedom
+    clusters: Ints | None = None  # (n,): rows with the same label may be dependent
+    kept: tuple[int, ...] = ()  # the columns of z that every model must hold
 
     def __post_init__(self) -> None:
         # Copies, so that no method can change what another one sees.
@@ -37,6 +39,11 @@ class Data:
             require(fits, f"{name} must be a matrix with {len(y)} rows, not of shape {part.shape}")
             require(np.isfinite(part).all(), f"{name} holds NaN or infinite values")
             object.__setattr__(self, name, part)
+        if self.clusters is not None:
+            require(np.shape(self.clusters) == y.shape, "clusters must have a label for each row")
+            object.__setattr__(self, "clusters", np.unique(self.clusters, return_inverse=True)[1])
+        object.__setattr__(self, "kept", tuple(sorted(set(map(int, self.kept)))))
+        require(all(0 <= j < z.shape[1] for j in self.kept), "kept must hold column numbers of z")
 
     @property
     def n(self) -> int:
@@ -59,6 +66,11 @@ class Data:
     def design(self) -> Floats:
         """The columns of x, then those of z."""
         return np.hstack([self.x, self.z])
+
+    def about(self, column: int) -> "Data":
+        """With this column of z as x, and the others as the nuisance."""
+        kept = tuple(j - (j > column) for j in self.kept if j != column)
+        return replace(self, z=np.delete(self.z, column, axis=1), x=self.z[:, column], kept=kept)
 
     def centre(self) -> "Data":
         """With the mean taken out of y and of every column, which stands for an intercept."""

@@ -10,6 +10,9 @@ from scipy import special
 
 from ewsim.arrays import Floats
 
+# The values of tuning["rests_on"]. A region that does not say is taken to rest on sparsity.
+LEAST_SQUARES, SPARSITY = "least squares", "sparsity"
+
 
 @dataclass(frozen=True, eq=False)
 class Region:

@@ -8,6 +8,9 @@ import numpy as np
 from ewsim import Data, Truth
 from ewsim.arrays import Floats
 from ewsim.scenarios.coefficient import Coefficient
+from ewsim.scenarios.stress import Aligned
+
+Confounded = Aligned  # the name that stored runs may have for it
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,6 @@ class CorrelatedErrors(Coefficient):
             covariance = self.correlation * (rows[:, None] // 5 == rows // 5)
             np.fill_diagonal(covariance, 1.0)
         return np.linalg.cholesky(covariance) @ rng.standard_normal(self.n)
-
-
-@dataclass(frozen=True)
-class Confounded(Coefficient):
-    """The paper's process, with gamma and delta largest on the same columns."""
-
-    def arrange(self, decaying: Floats, rng: np.random.Generator) -> Floats:
-        return decaying
 
 
 @dataclass(frozen=True)

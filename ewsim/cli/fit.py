@@ -1,18 +1,24 @@
 """ewsim fit"""
 
+import contextlib
 import json
+import logging
+import re
 import warnings
 from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
 
-import pandas as pd
+import yaml
 
 from ewsim.data import BETA, TARGETS
-from ewsim.datafiles.formats import Hints, read_sheet
-from ewsim.datafiles.sheet import clean
-from ewsim.datafiles.table import find_column, numeric_frame, split_names
+from ewsim.datafiles.formats import Hints, read_table
+from ewsim.datafiles.names import clean, split_names
 from ewsim.errors import InputError, require, unknown
-from ewsim.fitting.inference import ChainWarning, infer
-from ewsim.notices import notify
+from ewsim.fitting.inference import ALL, infer
+from ewsim.notices import logger, notify
+
+_KEYWORD = re.compile("`(of|keep|factor|ignore|drop_missing|adjust|jobs|steps|transpose)`")
 
 
 def main(arguments: Namespace) -> int:
@@ -20,41 +26,85 @@ def main(arguments: Namespace) -> int:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     if target == BETA:
-        require(arguments.of, "name the columns of interest with --of, or a variance with --target")
-    else:
-        require(not arguments.of, f"--of does not apply to {target}, which uses all columns")
-    settings = {}
-    if arguments.steps is not None:
-        require(arguments.method.startswith("ew"), "--steps applies only to ew and ew_equivariant")
-        require(arguments.steps >= 1, f"--steps must be at least 1, not {arguments.steps}")
-        settings = {"steps": arguments.steps, "burn_in": arguments.steps * 3 // 7}
+        require(
+            arguments.of or arguments.all,
+            "name the columns of interest with --of or --all, or a variance with --target",
+        )
+    settings = _settings(arguments)
+    if arguments.plot:
+        from ewsim.report.forest import require_plottable
+
+        require_plottable(arguments.plot)
+    hints = Hints(
+        response, arguments.decimal, arguments.encoding, arguments.sheet, arguments.transpose
+    )
     try:
-        frame, of = _read(arguments, response)
+        frame = read_table(arguments.file, hints)
     except InputError as error:
         raise InputError(f"{arguments.file}: {error}") from error
 
-    options = {name: getattr(arguments, name) for name in ("method", "level", "seed")}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", ChainWarning)
-        result = infer(frame, response, of or None, target=target, **options, **settings)
-    for warning in caught:
-        notify(f"warning: {str(warning.message).replace('`steps`', '--steps')}")
+    options = {
+        name: getattr(arguments, name)
+        for name in ("method", "level", "seed", "cluster", "drop_missing", "adjust")
+    }
+    for role in ("of", "keep", "factor", "ignore"):
+        options[role] = [
+            name for text in getattr(arguments, role) for name in split_names(list(frame), text)
+        ] or None
+    if arguments.all:
+        options["of"] = ALL
+    jobs = int(arguments.jobs) if (arguments.jobs or "").isdecimal() else arguments.jobs
+    for key in settings.keys() & {*options, "jobs", "target"}:
+        raise InputError(f"{key} has an option of its own, and is no setting for --set")
+    with _in_the_commands_words():
+        result = infer(frame, response, target=target, jobs=jobs, **options, **settings)
     if arguments.json:
         table = result.table.astype(object)
         print(json.dumps(table.where(table.notna(), None).to_dict("records"), indent=2))
     else:
         print(result.summary())
+    if arguments.plot:
+        result.plot(arguments.plot)
     return 0
 
 
-def _read(arguments: Namespace, response: str) -> tuple[pd.DataFrame, list[str]]:
-    def note(message: str) -> None:
-        notify(f"note: {message}")
+def _settings(arguments: Namespace) -> dict[str, Any]:
+    settings = {}
+    if arguments.steps is not None:
+        require(
+            (arguments.method or "ew").startswith("ew"), "--steps applies only to the ew methods"
+        )
+        require(arguments.steps >= 1, f"--steps must be at least 1, not {arguments.steps}")
+        settings = {"steps": arguments.steps, "burn_in": arguments.steps * 3 // 7}
+    for text in arguments.set:
+        key, equals, value = text.partition("=")
+        require(equals, f"--set takes KEY=VALUE, not {text!r}")
+        try:
+            settings[key] = yaml.safe_load(value)
+        except yaml.YAMLError as error:
+            raise InputError(f"cannot read the value in --set {text}") from error
+    return settings
 
-    hints = Hints(response, arguments.decimal, arguments.encoding, arguments.sheet)
-    sheet = read_sheet(arguments.file, hints, note)
-    of, ignored = (split_names(sheet.names, text) for text in (arguments.of, arguments.ignore))
-    by_position = {find_column(sheet.names, name): name for name in of}
-    require(find_column(sheet.names, response) not in by_position, f"{response!r} is the response")
-    of = list(by_position.values())
-    return numeric_frame(sheet, [response, *of], ignored, arguments.drop_missing, note), of
+
+@contextlib.contextmanager
+def _in_the_commands_words() -> Iterator[None]:
+    """Errors, warnings and notices name the command's options, and not the keywords of `infer`."""
+
+    def translated(message: object) -> str:
+        return _KEYWORD.sub(lambda found: f"--{found[1].replace('_', '-')}", str(message))
+
+    def translate(record: logging.LogRecord) -> bool:
+        record.args = (translated(record.getMessage()),)
+        return True
+
+    logger.addFilter(translate)
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            yield
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            notify(f"warning: {message}")
+    except InputError as error:
+        raise InputError(translated(error)) from error
+    finally:
+        logger.removeFilter(translate)

@@ -6,7 +6,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from ewsim import __version__
 from ewsim.errors import DegenerateFitError, InputError, unknown
@@ -14,9 +14,10 @@ from ewsim.notices import notify
 
 RUN_HELP = """\
 keys, with their defaults:
-  study=paper        or table_1 ... table_s13; beta and variance are one scenario each
+  study=paper        or table_1 ... table_s13, stress; beta and variance are one scenario each
   reading=published  or stated
-  methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_equivariant, or MODULE.NAME
+  methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_equivariant,
+                     double_selection, ols, MODULE.NAME or FILE.R
   scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
@@ -107,20 +108,35 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
 
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add = fit.add_argument
-    add("file", type=Path, metavar="FILE", help="CSV, TSV, xlsx or Parquet, with named columns")
+    columns: dict[str, Any] = {"metavar": "COL[,COL...]", "action": "append", "default": []}
+    add("file", type=Path, metavar="FILE", help="CSV, TSV, xlsx, Parquet or Stata, even compressed")
     add("--response", required=True, metavar="COL")
-    add("--of", metavar="COL[,COL...]", help="the columns whose coefficients you want")
+    either = fit.add_mutually_exclusive_group().add_argument
+    either("--of", **columns, help="the columns whose coefficients you want")
+    either("--all", action="store_true", help="every column's coefficient")
     add("--target", help="beta (the default), signal_variance or noise_variance")
-    add("--method", default="ew_equivariant", metavar="NAME", help="default: ew_equivariant")
+    add("--method", metavar="NAME", help="default: ew_joint; for a variance, ew_equivariant")
     add("--level", type=float, default=0.95, help="default: 0.95")
+    add("--cluster", metavar="COL", help="rows with the same value may be dependent")
+    add("--keep", **columns, help="controls that every model must hold")
+    add("--factor", **columns, help="columns whose numbers are codes for levels")
+    add("--ignore", **columns, help="columns to leave out")
+    add("--drop-missing", action="store_const", const=True, help="drop rows with a missing value")
+    add("--adjust", choices=["holm", "bh"], help="add p-values that allow for multiplicity")
+    add("--jobs", metavar="N", help="processes for many columns, or all (default: 1)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--steps", type=int, metavar="N", help="kept steps of each chain (default: 7000)")
-    add("--ignore", metavar="COL[,COL...]", help="columns to leave out")
-    add("--drop-missing", action="store_true", help="drop rows that have a missing value")
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the method")
+    add("--transpose", action="store_true", help="the file has a variable in each row")
     add("--decimal", choices=[".", ","], help="the decimal mark, where the file leaves it open")
     add("--encoding", metavar="NAME", help="such as cp1250, where the file does not say")
     add("--sheet", metavar="NAME", help="of a workbook that has several")
+    add("--plot", type=Path, metavar="FILE", help="save a forest plot (.png, .pdf or .svg)")
     add("--json", action="store_true", help="print only a JSON list")
+    # Abbreviations that were unambiguous before later options came.
+    add("--t", dest="target", help=argparse.SUPPRESS)
+    add("--j", dest="json", action="store_true", help=argparse.SUPPRESS)
+    add("--se", dest="seed", type=int, help=argparse.SUPPRESS)
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from ewsim import studies
 from ewsim.cli.tables import print_outputs
+from ewsim.cores import worker_count
 from ewsim.errors import require
-from ewsim.execution.backends import worker_count
 from ewsim.study import hydra_app
 from ewsim.text import aligned, duration
 

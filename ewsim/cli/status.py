@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from ewsim.execution.backends import worker_count
+from ewsim.cores import worker_count
 from ewsim.records.failures import causes
 from ewsim.records.results import load
 from ewsim.records.status import status

@@ -1,28 +1,32 @@
-"""Reading delimited text, workbooks and Parquet. The content decides which, not the suffix."""
+"""Reading delimited text, workbooks, Parquet and Stata. The content decides, not the suffix."""
 
 import codecs
 import csv
 import io
 import itertools
 import re
-import zipfile
-from collections.abc import Callable, Iterator
+import struct
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
-from ewsim.datafiles.numerals import MISSING, decimal_mark, is_number, parse_number
-from ewsim.datafiles.sheet import Row, Sheet
+from ewsim.datafiles.columns import as_cells
+from ewsim.datafiles.containers import ZIP, content_of
+from ewsim.datafiles.names import clean, has_name
+from ewsim.datafiles.numerals import decimal_mark, is_number
+from ewsim.datafiles.sheet import Row
 from ewsim.errors import InputError, require, unknown
+from ewsim.notices import notify
 
-Notify = Callable[[str], None]
 DELIMITERS = "\t;,| "  # the first wins a tie
+_STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -36,62 +40,60 @@ _MARKS = {
 class Hints:
     """What helps to read a file. All but the response are needed only where it is ambiguous."""
 
-    response: str
+    response: str = ""
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    transpose: bool = False
 
 
-def read_sheet(path: Path, hints: Hints, notify: Notify) -> Sheet:
-    try:
-        _require_small(path.stat().st_size)
-        with path.open("rb") as file:
-            content = file.read(
-                -1 if path.is_file() else sheet.MOST_BYTES + 1
-            )  # a pipe has no size
-    except OSError as error:
-        raise InputError(f"cannot read it: {error.strerror}") from error
-    _require_small(len(content))
+def read_table(path: Path, hints: Hints) -> pd.DataFrame:
+    content = content_of(path)
     try:
         if content.startswith(b"PAR1") and b"\0" in content[:4096]:
-            return _read_parquet(content, hints)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            return _typed(_read_parquet(content), hints)
+        if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
             return _read_workbook(content, hints)
-    except (pa.ArrowException, CalamineError, zipfile.BadZipFile, OSError) as error:
+        if _STATA.match(content):
+            return _typed(_read_stata(content), hints)
+    except InputError:
+        raise
+    except (pa.ArrowException, CalamineError, OSError, ValueError, struct.error) as error:
         raise InputError(f"it is damaged, or not a table: {error}") from error
-    return _read_text(content, hints, notify)
+    return _read_text(content, hints)
 
 
-def _require_small(size: int) -> None:
-    limit = sheet.MOST_BYTES
-    require(
-        size <= limit, f"its {size / 2**30:.1f} GiB are past the limit of {limit / 2**30:g} GiB"
+def _from_rows(
+    rows: Iterable[Row], hints: Hints, decimal: str | None, delimiter: str
+) -> pd.DataFrame:
+    return sheet.from_rows(
+        sheet.transposed(rows) if hints.transpose else rows, hints.response, decimal, delimiter
     )
 
 
-def _read_text(content: bytes, hints: Hints, notify: Notify) -> Sheet:
-    encoding = hints.encoding or _encoding(content, notify)
+def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
+    encoding = hints.encoding or _encoding(content)
 
     def lines() -> Iterator[str]:
         return io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
 
     try:
         sample = [line[:20_000] for line in itertools.islice(lines(), sheet.SAMPLE_ROWS)]
-        require("\0" not in "".join(sample), "it is not a CSV, TSV, xlsx or Parquet file")
+        require("\0" not in "".join(sample), "it is not a CSV, TSV, xlsx, Parquet or Stata file")
         delimiter = max(DELIMITERS, key=lambda each: _numbers_found(sample, each))
         widest = max(
             (line.count(delimiter) for line in itertools.islice(lines(), len(sample))), default=0
         )
         if delimiter != " ":
             sheet.require_within_limit(max(content.count(b"\n"), content.count(b"\r")), widest + 1)
-        return sheet.from_rows(_rows(lines(), delimiter), hints.response, hints.decimal, delimiter)
+        return _from_rows(_rows(lines(), delimiter), hints, hints.decimal, delimiter)
     except LookupError as error:
         raise InputError(f"unknown encoding {encoding!r}") from error
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text: name its encoding with --encoding") from error
 
 
-def _encoding(content: bytes, notify: Notify) -> str:
+def _encoding(content: bytes) -> str:
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -102,7 +104,9 @@ def _encoding(content: bytes, notify: Notify) -> str:
     try:
         content.decode()
     except UnicodeDecodeError:
-        notify("the file is not UTF-8, so its names are read as cp1252; --encoding changes that")
+        notify(
+            "note: the file is not UTF-8, so its names are read as cp1252; --encoding changes that"
+        )
         # Five bytes have no meaning in cp1252; Latin-1 differs from it only in rare symbols.
         return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
     return "utf-8"
@@ -134,11 +138,7 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
         raise InputError(f"row {first} cannot be read: {error}") from error
 
 
-def _read_workbook(content: bytes, hints: Hints) -> Sheet:
-    if content.startswith(b"PK"):
-        _require_small(
-            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        )
+def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     if hints.sheet is not None and hints.sheet not in book.sheet_names:
         raise unknown("sheet", hints.sheet, book.sheet_names)
@@ -150,14 +150,16 @@ def _read_workbook(content: bytes, hints: Hints) -> Sheet:
     holding = [
         name
         for name, grid in grids.items()
-        if any(sheet.has_name(map(str, row), hints.response) for row in grid[: sheet.SAMPLE_ROWS])
+        if any(
+            hints.response and has_name(row, hints.response) for row in grid[: sheet.SAMPLE_ROWS]
+        )
     ]
     require(len(holding) < 2, f"the sheets {', '.join(holding)} all fit: choose one with --sheet")
     grid = grids[holding[0]] if holding else max(grids.values(), key=len)
     typed = (cell for row in grid[: sheet.SAMPLE_ROWS] for cell in row if isinstance(cell, str))
     mark = hints.decimal or decimal_mark(typed, "")
     rows = ((number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1))
-    return sheet.from_rows(rows, hints.response, mark, "")
+    return _from_rows(rows, hints, mark, "")
 
 
 def _as_text(cell: Any, mark: str) -> str:
@@ -166,23 +168,32 @@ def _as_text(cell: Any, mark: str) -> str:
     )
 
 
-def _read_parquet(content: bytes, hints: Hints) -> Sheet:
+def _read_parquet(content: bytes) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(content))
     sheet.require_within_limit(file.metadata.num_rows, file.metadata.num_columns)
-    table = file.read()
-    index = (table.schema.pandas_metadata or {}).get("index_columns", [])
-    table = table.drop_columns([name for name in index if isinstance(name, str)])
-    values, texts = np.empty(table.shape), {}
-    for position, column in enumerate(table.columns):
-        if pa.types.is_integer(column.type) or pa.types.is_floating(column.type):
-            values[:, position] = column.to_numpy()
-            continue
-        cells = ["" if cell is None else str(cell).strip() for cell in column.to_pylist()]
-        mark = hints.decimal or decimal_mark(cells[: sheet.SAMPLE_ROWS], "")
-        values[:, position] = [parse_number(cell, mark) for cell in cells]
-        unread = np.flatnonzero(np.isnan(values[:, position]))
-        texts[position] = {int(i): cells[i] for i in unread if cells[i].casefold() not in MISSING}
-    values[np.isinf(values)] = np.nan
-    return Sheet(
-        list(map(sheet.clean, table.column_names)), range(1, len(values) + 1), values, texts
-    )
+    frame = file.read().to_pandas()
+    if None in frame.index.names and not isinstance(frame.index, pd.RangeIndex):
+        notify("note: the index has no name, and is left out")
+    return frame
+
+
+def _read_stata(content: bytes) -> pd.DataFrame:
+    frame = pd.read_stata(io.BytesIO(content))
+    for name in frame.select_dtypes("category"):
+        # Labels for only some values mark a number's special cases, and not a factor.
+        if not all(isinstance(level, str) for level in frame[name].cat.categories):
+            frame[name] = frame[name].astype(object)
+    return frame
+
+
+def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:
+    """For a format that has types. Rows are numbered from 1, unless their index has a name."""
+    if hints.transpose:
+        names = frame.pop(frame.columns[0]) if frame.dtypes.iloc[0].kind == "O" else frame.index
+        frame = frame.set_axis(list(names)).T.infer_objects()
+    if not any(frame.index.names):
+        frame.index = pd.RangeIndex(1, len(frame) + 1)
+    if hints.decimal:
+        for name in frame.select_dtypes(["object", "string"]):
+            frame[name] = as_cells(frame[name], hints.decimal)
+    return frame.rename(columns=lambda name: clean(str(name)))

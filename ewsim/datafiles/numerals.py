@@ -6,7 +6,12 @@ from collections.abc import Iterable
 
 from ewsim.errors import require
 
-MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", ".", "-", "–", "—", "?"}
+MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "?"}
+MISSING_AMONG_NUMBERS = {"none", "-", "–", "—"}  # among text they are levels
+
+
+class Text(str):
+    """A cell that is no number, by the decimal mark of its file."""
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:

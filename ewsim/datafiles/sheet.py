@@ -1,33 +1,24 @@
-"""From rows of cells to named columns of numbers, remembering every cell that is not one."""
+"""From rows of cells to a data frame, which is indexed by the rows' numbers in the file."""
 
 import itertools
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
 from statistics import median_high
 
 import numpy as np
+import pandas as pd
 
 from ewsim.arrays import Floats
-from ewsim.datafiles.numerals import MISSING, decimal_mark, parse_number
+from ewsim.datafiles.names import clean, has_name
+from ewsim.datafiles.numerals import MISSING, Text, decimal_mark, is_number, parse_number
 from ewsim.errors import require
 
 Row = tuple[int, list[str]]  # its number in the file, and its cells
 SAMPLE_ROWS = 60  # that the header and the decimal mark are found from
 SAMPLE_COLUMNS = 300
 MOST_VALUES = 250_000_000
-MOST_BYTES = 5 * 2**30
 _IS_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark} \0]*").fullmatch for mark in ".,"}
-
-
-@dataclass(frozen=True, eq=False)
-class Sheet:
-    names: list[str]  # empty for a column that has none
-    row_numbers: Sequence[int]
-    values: Floats  # NaN where a cell is missing or holds text
-    texts: dict[int, dict[int, str]]  # by column, then by row
 
 
 def require_within_limit(rows: int, columns: int) -> None:
@@ -37,15 +28,9 @@ def require_within_limit(rows: int, columns: int) -> None:
     )
 
 
-def clean(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split())
-
-
-def has_name(cells: Iterable[str], name: str) -> bool:
-    return clean(name).casefold() in (clean(cell).casefold() for cell in cells)
-
-
-def from_rows(rows: Iterable[Row], response: str, decimal: str | None, delimiter: str) -> Sheet:
+def from_rows(
+    rows: Iterable[Row], response: str, decimal: str | None, delimiter: str
+) -> pd.DataFrame:
     """Skip empty rows and whatever stands above the header, and read the rest."""
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
     sample = list(itertools.islice(filled, SAMPLE_ROWS))
@@ -68,7 +53,30 @@ def from_rows(rows: Iterable[Row], response: str, decimal: str | None, delimiter
         cells = cells[: len(names)] + [""] * (len(names) - len(cells))
         values.append(_parse_row(cells, mark, len(numbers), texts))
         numbers.append(number)
-    return Sheet(names, numbers, np.array(values), dict(texts))
+    frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
+    mixed = {column: _with_texts(frame[column], found) for column, found in texts.items()}
+    if mixed:
+        frame = pd.concat(
+            [frame.drop(columns=list(mixed)), pd.DataFrame(mixed)], axis=1
+        ).sort_index(axis=1)
+    return frame.set_axis(names, axis=1)
+
+
+def _with_texts(numbers: pd.Series, texts: dict[int, str]) -> pd.Series:
+    cells = numbers.to_numpy().astype(object)
+    for row, text in texts.items():
+        cells[row] = Text(text)
+    return pd.Series(cells, numbers.index, object)
+
+
+def transposed(rows: Iterable[Row]) -> Iterator[Row]:
+    """For a file with a variable in each row. Its columns' numbers become the rows'."""
+    filled = [cells for _, cells in rows if any(cell.strip() for cell in cells)]
+    require(filled, "the file is empty")
+    table = filled[_header_position(filled[:SAMPLE_ROWS], "") :]
+    if all(len(cells) == len(table[0]) + 1 for cells in table[1:]):
+        table[0] = ["", *table[0]]  # R's write.table gives its row names no heading
+    return enumerate(map(list, itertools.zip_longest(*table, fillvalue="")), start=1)
 
 
 def _header_position(rows: list[list[str]], response: str) -> int:
@@ -76,7 +84,15 @@ def _header_position(rows: list[list[str]], response: str) -> int:
     counts = [sum(bool(cell.strip()) for cell in cells) for cells in rows]
     enough = min(median_high(counts) // 2 + 1, max(counts))
     wide = [i for i, count in enumerate(counts) if count >= enough]
-    return next((i for i in wide if has_name(rows[i], response)), wide[0])
+    naming = (i for i in wide if response and has_name(rows[i], response))
+    # Below another row, a name and then only numbers is a variable of a transposed table.
+    return next((i for i in naming if i == wide[0] or not _has_only_numbers(rows[i][1:])), wide[0])
+
+
+def _has_only_numbers(cells: list[str]) -> bool:
+    return len(cells) >= 10 and all(
+        is_number(cell) for cell in cells[:SAMPLE_COLUMNS] if cell.strip()
+    )
 
 
 def _parse_row(cells: list[str], mark: str, row: int, texts: dict[int, dict[int, str]]) -> Floats:

@@ -1,122 +1,215 @@
-"""Deciding which columns and rows of a file are the data."""
+"""From a data frame, as a file or a user gave it, to the numbers that a method gets."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats, Ints
-from ewsim.datafiles.formats import Notify
-from ewsim.datafiles.sheet import Sheet, clean
-from ewsim.errors import InputError, require, unknown
+from ewsim.datafiles.columns import Column, interpret
+from ewsim.datafiles.names import find_column, listed
+from ewsim.datafiles.sheet import require_within_limit
+from ewsim.errors import InputError, require
+from ewsim.notices import notify
 
 # What R, readr and pandas call their row names once a file has been read and saved again.
 _ROW_NAMES = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|row\.?names?|__index_level_\d+__", re.I)
 _ROW_NAMES_IF_COUNTING = re.compile(r"X(\.\d+)?|X1|V1|index|level_0")
-TEXT_SHARE = 0.75  # a column with at least this share of text is text; with less it has typos
+_LEFT_OUT = {
+    "labels": "columns of IDs or free text are left out, unless `factor` names them",
+    "empty": "empty columns are left out",
+    "row names": "row names are left out",
+}
 
 
-def find_column(names: Sequence[str], wanted: str) -> int:
-    """By exact name, or else ignoring case."""
-    name = clean(wanted)
-    matches = [i for i, each in enumerate(names) if each == name and each]
-    matches = matches or [
-        i for i, each in enumerate(names) if each and each.casefold() == name.casefold()
-    ]
-    if not matches:
-        raise unknown("column", wanted, filter(None, names))
-    places = " and ".join(str(i + 1) for i in matches)
-    require(len(matches) == 1, f"the name {wanted!r} is repeated, in columns {places}")
-    return matches[0]
+@dataclass(frozen=True)
+class Roles:
+    """Columns, by name."""
+
+    response: Hashable | None = None
+    of: Sequence[Hashable] = ()
+    keep: Sequence[Hashable] = ()
+    factor: Sequence[Hashable] = ()
+    ignore: Sequence[Hashable] = ()
+    cluster: Hashable | None = None
+
+    @property
+    def used(self) -> list[Hashable]:
+        single = [name for name in (self.response, self.cluster) if name is not None]
+        return [*single, *self.of, *self.keep, *self.factor]
 
 
-def split_names(names: Sequence[str], text: str | None) -> list[str]:
-    """A list with commas, unless the whole text is one column's name."""
-    if text is None:
-        return []
-    if clean(text).casefold() in map(str.casefold, names):
-        return [clean(text)]
-    return [clean(part) for part in text.split(",") if part.strip()]
+@dataclass(frozen=True, eq=False)
+class Table:
+    x: Floats
+    names: list[Hashable]  # of x's columns
+    y: Floats | None
+    clusters: Ints | None
+    interest: list[int]  # columns of x
+    kept: list[int]
 
 
-def numeric_frame(
-    sheet: Sheet, needed: Sequence[str], ignored: Sequence[str], drop_missing: bool, notify: Notify
-) -> pd.DataFrame:
-    """The numeric columns. Those in `needed` are spelled as they were asked for."""
-    names = list(sheet.names)
-    for name, count in Counter(filter(None, names)).items():
+def encode(frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False) -> Table:
+    names = list(frame.columns)
+    for name, count in Counter(name for name in names if name != "").items():
         if count > 1:
             find_column(names, name)  # fails, with the places
-    required = {find_column(names, name): name for name in needed}
-    left_out = {find_column(names, name) for name in ignored}
-    for column in required.keys() & left_out:
-        raise InputError(f"the column {names[column]!r} is both asked for and ignored")
 
-    counts = np.sum(~np.isnan(sheet.values), axis=0)
-    kept: list[int] = []
-    unusable: dict[str, list[str]] = defaultdict(list)
-    for column, name in enumerate(names):
-        texts = len(sheet.texts.get(column, ()))
-        if column in left_out or not (name or counts[column] or texts):
+    def places(wanted: Sequence[Hashable | None]) -> list[int]:
+        return [find_column(names, name) for name in wanted if name is not None]
+
+    response, cluster = places([roles.response]), places([roles.cluster])
+    interest, kept, factors = places(roles.of), places(roles.keep), places(roles.factor)
+    for place in set(places(roles.used)) & set(places(roles.ignore)):
+        raise InputError(f"the column {names[place]!r} is both asked for and ignored")
+    for place in set(response) & {*interest, *kept, *cluster}:
+        raise InputError(f"{names[place]!r} is the response")
+    asked = {*response, *interest, *kept, *factors}
+    for place in set(cluster) - asked:
+        notify(
+            f"note: {names[place]!r} gives the clusters; to adjust for it too, name it in `factor`"
+        )
+
+    skipped = {*places(roles.ignore), *cluster} - asked
+    columns = dict(_usable_columns(frame, asked, set(factors), skipped))
+    labels = {
+        place: interpret(names[place], frame.iloc[:, place], as_factor=True) for place in cluster
+    }
+    rows = _complete_rows(frame, [*columns.items(), *labels.items()], drop_missing)
+    _require_no_totals(frame, columns, rows)
+
+    spelled = dict(enumerate(names)) | dict(zip(interest, roles.of, strict=True))
+    y = _response(roles.response, columns.pop(response[0]), rows) if response else None
+    blocks = {place: _block(spelled[place], column, rows) for place, column in columns.items()}
+    sources = [place for place, (_, own) in blocks.items() for _ in own]
+    require(sources, "there is no covariate besides the response")
+
+    def columns_of(wanted: list[int]) -> list[int]:
+        return [
+            j
+            for place in dict.fromkeys(wanted)
+            for j, source in enumerate(sources)
+            if source == place
+        ]
+
+    for place in interest:
+        require(blocks[place][1], f"the column {names[place]!r} is constant: it has no coefficient")
+    return Table(
+        np.column_stack([values for values, _ in blocks.values()]),
+        [name for _, own in blocks.values() for name in own],
+        y,
+        labels[cluster[0]].values[rows].astype(np.int64) if cluster else None,
+        columns_of(interest),
+        columns_of(kept),
+    )
+
+
+def _usable_columns(
+    frame: pd.DataFrame, asked: set[int], factors: set[int], skipped: set[int]
+) -> Iterator[tuple[int, Column]]:
+    """Says which others are left out."""
+    is_numeric = np.array([kind.kind in "biuf" for kind in frame.dtypes], bool)
+    numbers = frame.iloc[:, is_numeric].to_numpy(float, na_value=np.nan).T
+    numeric = dict(zip(np.flatnonzero(is_numeric).tolist(), numbers, strict=True))
+    left_out, is_first = defaultdict(list), True
+    for place, name in enumerate(frame.columns):
+        if place in skipped:
             continue
-        if column in required:
-            kept.append(column)
-        elif not kept and _holds_row_names(name, sheet.values[:, column]):
-            notify(f"column {column + 1} holds row names and is left out")
-        elif texts >= TEXT_SHARE * (texts + counts[column]):
-            unusable["text" if texts else "empty"].append(name or f"column {column + 1}")
-        elif name and _ROW_NAMES.fullmatch(name):
-            notify(f"the column {name!r} holds row names and is left out")
+        if place in numeric and place not in factors:
+            column = Column(
+                "empty" if np.isnan(numeric[place]).all() else "numbers", numeric[place]
+            )
         else:
-            require(name, f"column {column + 1} holds numbers but has no name")
-            kept.append(column)
-    for kind, found in unusable.items():
-        more = f" and {len(found) - 10} more" if len(found) > 10 else ""
-        notify(f"{kind} columns are left out: {', '.join(found[:10])}{more}")
+            column = interpret(name, frame.iloc[:, place], as_factor=place in factors)
+        if place in asked:
+            require(column.kind != "labels", f"the column {name!r} holds IDs or free text")
+        elif column.kind in _LEFT_OUT or _holds_row_names(name, column, is_first):
+            if name != "" or column.kind != "empty":
+                reason = column.kind if column.kind in _LEFT_OUT else "row names"
+                left_out[reason].append(name if name != "" else f"column {place + 1}")
+            continue
+        else:
+            require(name != "", f"column {place + 1} holds numbers but has no name")
+            if column.kind == "numbers" and _is_counting(column.values):
+                notify(f"note: {name!r} counts the rows but is used as a covariate; see `ignore`")
+        is_first = False
+        yield place, column
+    for reason, found in left_out.items():
+        notify(f"note: {_LEFT_OUT[reason]}: {listed(found)}")
 
-    rows = _complete_rows(sheet, kept, drop_missing, notify)
-    values = sheet.values[np.ix_(rows, np.array(kept))]
-    _require_no_totals(values, sheet.row_numbers[rows[-1]] if len(rows) else 0)
-    for column in kept:
-        if column not in required and _is_counting(sheet.values[:, column]):
-            notify(f"{names[column]!r} counts the rows but is used as a covariate; see --ignore")
-    return pd.DataFrame(values, columns=[required.get(i, names[i]) for i in kept], copy=False)
 
-
-def _holds_row_names(name: str, values: Floats) -> bool:
-    is_suspect = _ROW_NAMES_IF_COUNTING.fullmatch(name)
-    return bool(_ROW_NAMES.fullmatch(name) or (is_suspect and _is_counting(values)))
+def _holds_row_names(name: Hashable, column: Column, is_first: bool) -> bool:
+    if not isinstance(name, str) or not (name or is_first):
+        return False
+    is_suspect = is_first and _ROW_NAMES_IF_COUNTING.fullmatch(name)
+    return bool(_ROW_NAMES.fullmatch(name) or (is_suspect and _is_counting(column.values)))
 
 
 def _is_counting(values: Floats) -> bool:
     return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
 
 
-def _complete_rows(sheet: Sheet, kept: list[int], drop_missing: bool, notify: Notify) -> Ints:
-    def place(column: int, row: int) -> str:
-        return f"column {sheet.names[column]!r}, row {sheet.row_numbers[row]}"
-
-    for column in kept:
-        for row, text in sheet.texts.get(column, {}).items():
-            raise InputError(f"{place(column, row)}: {text[:40]!r} is not a number")
-    is_missing = np.isnan(sheet.values)[:, kept]
-    incomplete = np.flatnonzero(is_missing.any(axis=1))
+def _complete_rows(
+    frame: pd.DataFrame, columns: list[tuple[int, Column]], drop_missing: bool
+) -> Ints:
+    is_missing = np.array([~np.isfinite(column.values) for _, column in columns], bool).reshape(
+        -1, len(frame)
+    )
+    incomplete = np.flatnonzero(is_missing.any(axis=0))
     if len(incomplete):
         row = incomplete[0]
-        first = place(kept[is_missing[row].argmax()], row)
-        flaw = "the row holds no number" if is_missing[row].all() else "the value is missing"
+        place = columns[is_missing[:, row].argmax()][0]
+        first = f"column {frame.columns[place]!r}, row {frame.index[row]}"
+        flaw = (
+            "the row holds no number"
+            if is_missing[:, row].all()
+            else "the value is missing or infinite"
+        )
         require(
-            drop_missing, f"{first}: {flaw}; --drop-missing drops such rows ({len(incomplete)})"
+            drop_missing, f"{first}: {flaw}; `drop_missing` drops such rows ({len(incomplete)})"
         )
-        notify(f"rows dropped for a missing value: {len(incomplete)}, from {first} on")
-    return np.flatnonzero(~is_missing.any(axis=1))
+        notify(f"note: rows dropped for a missing value: {len(incomplete)}, from {first} on")
+    return np.flatnonzero(~is_missing.any(axis=0))
 
 
-def _require_no_totals(values: Floats, last_row: int) -> None:
-    if len(values) > 3 and values.shape[1] > 1 and values[-1].any():
+def _require_no_totals(frame: pd.DataFrame, columns: dict[int, Column], rows: Ints) -> None:
+    values = np.array([each.values[rows] for each in columns.values() if each.kind == "numbers"])
+    if len(rows) > 3 and len(values) > 1 and values[:, -1].any():
         is_total = np.allclose(
-            values[-1], values[:-1].sum(axis=0), rtol=1e-4, atol=1e-3 * values.std(axis=0)
+            values[:, -1], values[:, :-1].sum(axis=1), rtol=1e-4, atol=1e-3 * values.std(axis=1)
         )
-        require(not is_total, f"row {last_row} is the total of the rows above it: delete it")
+        require(
+            not is_total,
+            f"row {frame.index[rows[-1]]} is the total of the rows above it: delete it",
+        )
+
+
+def _response(name: Hashable, column: Column, rows: Ints) -> Floats:
+    if column.kind == "factor":
+        count = len(np.unique(column.values[rows]))
+        require(
+            count == 2, f"the response {name!r} has {count} levels: it needs numbers, or two levels"
+        )
+    return _block(name, column, rows)[0].ravel()
+
+
+def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Hashable]]:
+    """The column's numbers, or a dummy for each of its levels but the first; and their names."""
+    values = column.values[rows]
+    if column.kind != "factor" or not len(rows):
+        return values, [name]
+    first, *others = np.unique(values).astype(int)
+    require_within_limit(len(rows), len(others))
+    levels = [column.levels[code] for code in others]
+    if others:
+        notify(
+            f"note: {name!r} is a factor, with a dummy for {listed(levels, 5)} against "
+            f"{column.levels[first]}"
+        )
+    else:
+        notify(f"note: {name!r} has one level only, and is left out")
+    dummies = (values[:, None] == np.array(others)).astype(float)
+    return dummies, [f"{name}: {level} vs {column.levels[first]}" for level in levels]

@@ -2,7 +2,6 @@
 
 import contextlib
 import math
-import os
 import threading
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import Literal, Protocol
 
 import joblib
 
+from ewsim.cores import worker_count
 from ewsim.execution.supervisor import Supervisor
 from ewsim.execution.task import Answer, Surroundings, Task
 from ewsim.study.plan import Call
@@ -95,12 +95,3 @@ def compute_now(
     tasks = [Task(list(calls[at : at + size]), timeout) for at in range(0, len(calls), size)]
     finished = {id(task): answers for task, answers in backend.map(tasks)}
     return [answer.records for task in tasks for answer in finished[id(task)]]
-
-
-def worker_count(jobs: int | Literal["all"]) -> int:
-    """`all` is the cores that this process may use, within a SLURM allocation if it is in one."""
-    if jobs != "all":
-        return jobs
-    allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE")
-    cores: int = joblib.cpu_count()
-    return min(cores, int(allocated)) if allocated else cores

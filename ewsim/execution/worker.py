@@ -3,6 +3,7 @@
 import contextlib
 import ctypes
 import fcntl
+import logging
 import os
 import sys
 from multiprocessing.connection import Connection
@@ -64,6 +65,7 @@ def die_with_parent(lifeline: int) -> None:
 
 if __name__ == "__main__":
     channel, lifeline = map(int, sys.argv[1:3])
+    logging.getLogger("ewsim").setLevel(logging.ERROR)  # the runner has given the same notices
     os.set_inheritable(channel, False)  # or a method's child process would hide this one's death
     die_with_parent(lifeline)
     with contextlib.suppress(EOFError, ConnectionError):

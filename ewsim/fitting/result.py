@@ -1,12 +1,28 @@
 """The result of `infer`."""
 
 from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
 
 import pandas as pd
 
 from ewsim.text import aligned
 
-COLUMNS = ["name", "method", "estimate", "se", "lower", "upper", "p_value"]
+COLUMNS = [
+    "name",
+    "method",
+    "estimate",
+    "se",
+    "lower",
+    "upper",
+    "p_value",
+    "rests_on",
+    "robustness",
+]
+_ROBUSTNESS = (
+    "robustness: the share of what the model leaves of the column, and of the response,\n"
+    "that missed confounders must explain to carry the interval to zero."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -17,11 +33,12 @@ class Inference:
     NaN stands for a standard error or a p-value that is not defined.
     """
 
-    table: pd.DataFrame  # name, method, estimate, se, lower, upper, p_value
+    table: pd.DataFrame  # with COLUMNS, and p_adjusted if that was asked for
     target: str
     level: float
     nobs: int
     n_covariates: int
+    n_clusters: int | None = None
 
     @property
     def params(self) -> pd.Series:
@@ -41,13 +58,20 @@ class Inference:
         return self._indexed[["lower", "upper"]]
 
     def summary(self) -> str:
-        title = f"{100 * self.level:g}% confidence intervals; {self.nobs} rows, "
+        clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
+        title = f"{100 * self.level:g}% confidence intervals; {self.nobs} rows{clusters}, "
         title += f"{self.n_covariates} covariates and an intercept"
-        rows = [
-            [name, method, *("" if pd.isna(number) else f"{number:.4g}" for number in numbers)]
-            for name, method, *numbers in self.table[COLUMNS].itertuples(index=False)
-        ]
-        return f"{title}\n\n{aligned([COLUMNS, *rows], left=2)}"
+        has_robustness = self.table["robustness"].notna().any()
+        shown = self.table if has_robustness else self.table.drop(columns="robustness")
+        rows = [[name, *map(_text, rest)] for name, *rest in shown.itertuples(index=False)]
+        parts = [title, aligned([list(shown), *rows], left=2)]
+        return "\n\n".join([*parts, _ROBUSTNESS] if has_robustness else parts)
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        """Save a forest plot as PNG, PDF or SVG."""
+        from ewsim.report.forest import save_forest
+
+        save_forest(self.table, self.level, Path(path))
 
     def __repr__(self) -> str:
         return self.summary()
@@ -55,3 +79,9 @@ class Inference:
     @property
     def _indexed(self) -> pd.DataFrame:
         return self.table.set_index("name" if self.table["name"].is_unique else ["name", "method"])
+
+
+def _text(value: str | float) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if pd.isna(value) else f"{value:.4g}"

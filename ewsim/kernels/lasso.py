@@ -3,9 +3,10 @@
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
-from ewsim.kernels.homotopy import Path, coefficient, combine_rows, cross_knot, descend, restart
+from ewsim.kernels.homotopy import Path, coefficient, cross_knot, descend, restart
 from ewsim.kernels.jit import helper, kernel
 from ewsim.kernels.lanes import WIDTH, as_lanes, lane_sum, splat
+from ewsim.kernels.rows import combine_rows
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.kernels import homotopy, lasso, lone_chain, sampler, scad
+from ewsim.kernels import homotopy, joint, lasso, lone_chain, sampler, scad
 from ewsim.kernels.lanes import WIDTH
 
 
@@ -26,6 +26,8 @@ def warm_up() -> None:
     lone_chain.sample_alone(
         square, ones, 1.0, zeros[:1], 1.0, sampler.Proposals(zeros, zeros, ones), 0
     )
+    target = joint.new_target(square[:, 1:], square[:, :1], ones, ones[1:], 1.0, ones)
+    joint.sample(target, 1, np.random.default_rng(0))
     path = homotopy.new_path(square, complete_gram=False)
     lasso.fill_coefficients(path, ones, -1, ones, square.copy())
     lasso.fill_knots(path, ones, 1.0, -1, 1.0, square.copy())

@@ -14,5 +14,10 @@ BUILT_IN = {
     "chive": "ewsim.methods.chive.Chive",
     "ew": "ewsim.methods.ew.ExponentialWeights",
     "ew_equivariant": "ewsim.methods.ew_equivariant.EquivariantWeights",
+    "ols": "ewsim.methods.ols.LeastSquares",
+    "double_selection": "ewsim.methods.double_selection.DoubleSelection",
+    "ew_joint": "ewsim.methods.ew_joint.JointWeights",
 }
-WITHOUT_INTERCEPT = {"ls", "silm", "dml", "sl", "rcv_sis", "chive", "ew", "ew_equivariant"}
+# A user's method may have the name of any other, which therefore has no settings in `conf/`.
+RESERVED_NAMES = {"ls", "dla", "silm", "dml", "sl", "rcv_sis", "chive", "ew", "ew_equivariant"}
+WITHOUT_INTERCEPT = RESERVED_NAMES - {"dla"}

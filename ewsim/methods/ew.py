@@ -25,7 +25,8 @@ class ExponentialWeights(Sampling, VarianceSwitches):
     """
 
     variance_alphas: tuple[float, ...] = (5.0, 8.0)
-    noise_tuning: Literal["shared", "own"] = "shared"  # of the fit of Y on (X, Z)
+    # Of the fit of Y on (X, Z): that of Y on Z, the same with room for X as well, or its own.
+    noise_tuning: Literal["shared", "enlarged", "own"] = "shared"
 
     targets: ClassVar = TARGETS
 
@@ -53,8 +54,9 @@ class ExponentialWeights(Sampling, VarianceSwitches):
             return with_chain_error(partial(self._variance_regions, data), [fit])
         folded, x_fits = _fit_x(data.design, data.q, self, draw_seed(rng))
         y_fit = folded.fit(data.y, self, rng, first=data.q)
-        shared = replace(self, sizes=(y_fit.size,), alphas=(y_fit.alpha,))
-        noise_fit = folded.fit(data.y, shared if self.noise_tuning == "shared" else self, rng)
+        size = y_fit.size + data.q if self.noise_tuning == "enlarged" else y_fit.size
+        shared = replace(self, sizes=(size,), alphas=(y_fit.alpha,))
+        noise_fit = folded.fit(data.y, self if self.noise_tuning == "own" else shared, rng)
         return with_chain_error(partial(self._beta_regions, data), [y_fit, noise_fit, *x_fits])
 
     def _beta_regions(self, data: Data, y_fit: Fit, noise_fit: Fit, *x_fits: Fit) -> list[Region]:

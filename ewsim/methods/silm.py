@@ -1,6 +1,8 @@
 """Zhang & Cheng's (2017) multiplier bootstrap, as `Sim.CI` in the R package SILM."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,15 +10,13 @@ import numpy as np
 from ewsim.arrays import Floats
 from ewsim.data import Data
 from ewsim.errors import require
-from ewsim.methods.shared.glmnet import FOLDS
 from ewsim.methods.shared.linear import (
-    draw_folds,
     least_squares_residual,
     require_identified,
     residual_variance,
 )
 from ewsim.methods.shared.memo import draw_seed, remember_last
-from ewsim.methods.shared.nodewise import Nodewise, NodewiseSettings
+from ewsim.methods.shared.nodewise import NodewiseSettings
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.region import Region
 
@@ -41,6 +41,14 @@ class Silm(NodewiseSettings):
         residuals, penalty = _nodewise_residuals(data.design, data.q, self, draw_seed(rng))
         return self.band_from(data, residuals, rng, tuning={"nodewise_lambda": penalty})
 
+    def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region]:
+        """One nodewise penalty, and one set of bootstrap draws, serve every column."""
+        self.check(table)
+        (residual_of, _), seed = _nodewise(table.z, self, rng), draw_seed(rng)
+        return lambda j: self.band_from(
+            table.about(j), residual_of(j)[:, None], np.random.default_rng(seed), {}
+        )
+
     def band_from(
         self, data: Data, residuals: Floats, rng: np.random.Generator, tuning: dict[str, float]
     ) -> Region:
@@ -62,13 +70,17 @@ class Silm(NodewiseSettings):
 
 @remember_last
 def _nodewise_residuals(design: Floats, q: int, settings: Silm, seed: int) -> tuple[Floats, float]:
+    residual_of, penalty = _nodewise(design, settings, np.random.default_rng(seed))
+    return np.column_stack([residual_of(j) for j in range(q)]), penalty
+
+
+def _nodewise(
+    design: Floats, settings: Silm, rng: np.random.Generator
+) -> tuple[Callable[[int], Floats], float]:
+    """Any column's residual on the others, and the penalty."""
     n, p = design.shape
     if p <= n // 2:  # few enough columns to invert X'X
-        others = [np.delete(design, j, axis=1) for j in range(q)]
-        return np.column_stack(list(map(least_squares_residual, others, design.T))), 0.0
-    rng = np.random.default_rng(seed)
-    nodewise = Nodewise(design, settings.draw_pool(design, rng), settings.full_paths)
-    penalty = nodewise.cross_validated_penalty(draw_folds(n, FOLDS, rng), settings.search)
+        return lambda j: least_squares_residual(np.delete(design, j, axis=1), design[:, j]), 0.0
+    nodewise, penalty = settings.cross_validate(design, rng)
     penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation, settings.largest_share)
-    residuals = [nodewise.residual(j, penalty, intercept=False) for j in range(q)]
-    return np.column_stack(residuals), penalty
+    return partial(nodewise.residual, penalty=penalty, intercept=False), penalty

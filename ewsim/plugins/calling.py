@@ -24,9 +24,12 @@ def draw(process: Callable[..., Any], rng: np.random.Generator) -> Sample:
 def apply(
     method: Callable[..., Any], name: str, data: Data, truth: Truth, rng: np.random.Generator
 ) -> list[Region]:
-    """The method's regions, each checked and with its label and target filled in."""
-    q = data.q
     answer = method(data, rng, truth) if is_oracle(method) else method(data, rng)
+    return checked_regions(answer, method, name, data.q)
+
+
+def checked_regions(answer: Any, method: Callable[..., Any], name: str, q: int) -> list[Region]:
+    """The method's regions, each checked and with its label and target filled in."""
     regions = list(answer) if isinstance(answer, Sequence) else [answer]
     if not regions or not all(isinstance(region, Region) for region in regions):
         raise InputError(f"a method must return a Region or a list of them, not {answer!r:.60}")

@@ -7,14 +7,14 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ewsim import methods, scenarios, settings
-from ewsim.data import BETA, TARGETS
+from ewsim.data import BETA, TARGETS, Data
 from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
-DECLARATIONS = ("targets", "max_q", "oracle", "check", "paired")
+DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns", "paired")
 
 
 class Plugin:
@@ -75,6 +75,10 @@ class Plugin:
         return built
 
 
+def name_of(path: str) -> str:
+    return path.rpartition(".")[2]
+
+
 def targets_of(method: Any) -> list[str]:
     declared = getattr(method, "targets", (BETA,))
     targets = [declared] if isinstance(declared, str) else list(declared)
@@ -91,6 +95,14 @@ def why_not(method: Any, targets: Sequence[str], q: int) -> str:
     if q > getattr(method, "max_q", q):
         return f"applies only to q <= {method.max_q}, not to q = {q}"
     return ""
+
+
+def unheeded(method: Any, data: Data) -> list[str]:
+    """Of `clusters` and `kept`, those that the data have and the method does not honour."""
+    present = {"clusters": data.clusters is not None, "kept": bool(data.kept)}
+    return [
+        name for name in present if present[name] and name not in getattr(method, "honours", ())
+    ]
 
 
 def is_oracle(method: Any) -> bool:

@@ -11,7 +11,7 @@ from ewsim.data import Data
 from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.plugins.calling import draw
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.plugin import Plugin, is_oracle, targets_of, why_not
+from ewsim.plugins.plugin import Plugin, is_oracle, name_of, targets_of, unheeded, why_not
 from ewsim.settings import checked
 from ewsim.study import seeds
 from ewsim.study.centring import centring_note
@@ -67,6 +67,10 @@ class Planner:
                 else:
                     _check(method.name, built, data)
                     applying.append(method)
+                    for aspect in unheeded(built, data):
+                        self.notes[f"{method.name} {aspect}"] = (
+                            f"{method.name} takes no account of Data.{aspect}"
+                        )
             if note := centring_note(scenario, data, applying):
                 self.notes.setdefault(f"centring {scenario.process}", note)
             scenarios.append(scenario)
@@ -85,7 +89,7 @@ class Planner:
         )
 
     def _methods(self, settings: Settings) -> Iterator[tuple[Method, Callable[..., Any]]]:
-        entries = {entry.rpartition(".")[2]: entry for entry in settings.methods}
+        entries = {name_of(entry): entry for entry in settings.methods}
         require(
             len(entries) == len(set(settings.methods)),
             "two methods have the same name; rename one with method.NAME._target_=PATH",
@@ -100,12 +104,11 @@ class Planner:
             given = dict(settings.method.get(name, {}))
             plugin = self.plugin("method", str(given.pop("_target_", entry)))
             require(
-                name not in methods.BUILT_IN or plugin.path == name,
+                name not in methods.RESERVED_NAMES or plugin.path == name,
                 f"{name} is a built-in method; name yours otherwise with method.NAME._target_=PATH",
             )
             if plugin.is_built_in:  # a renamed built-in method starts from the original's settings
-                given = settings.method.get(plugin.path, {}) | given
-                given.pop("_target_", None)
+                given = _own_settings(plugin.path, entries, settings) | given
             values = plugin.with_defaults(given, f"method.{name}.")
             built = plugin.build(values)
             traits = targets_of(built), is_oracle(built), plugin.provenance.source, plugin.packed
@@ -149,6 +152,12 @@ class Planner:
             head, name, *_ = [*key.split("."), ""]
             if head == "method" and name and name not in {*running, *running.values()}:
                 self.notes[f"unused {name}"] = f"{key} has no effect, since {name} does not run"
+
+
+def _own_settings(built_in: str, entries: dict[str, str], settings: Settings) -> dict[str, Any]:
+    """None, if a user's method goes by the built-in one's name."""
+    given = dict(settings.method.get(built_in, {}))
+    return given if given.pop("_target_", entries.get(built_in, built_in)) == built_in else {}
 
 
 def _check(name: str, method: Any, data: Data) -> None:

@@ -149,7 +149,7 @@ def _plain(value: Any) -> Any:
 
 def compile_kernels(methods: Iterable[Method], *, for_others: bool = False) -> None:
     """Compile the kernels, or load them from the cache, if a built-in method will need them."""
-    if any(method.path in BUILT_IN and method.path != "ls" for method in methods):
+    if any(method.path in BUILT_IN and method.path not in ("ls", "ols") for method in methods):
         from ewsim.kernels.warm_up import fill_cache, warm_up
 
         (fill_cache if for_others else warm_up)()

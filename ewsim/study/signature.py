@@ -15,6 +15,7 @@ def signature(sample: Sample) -> float:
     data, truth = sample
     support = () if truth.support is None else truth.support
     parts = [data.y, data.x, data.z, [data.centred], support, *truth.values(data.q).values()]
+    parts += [() if data.clusters is None else data.clusters, np.add(data.kept, 1)]
     total = 0.0
     for place, part in enumerate(parts, start=1):
         values = np.asarray(part, float).ravel()

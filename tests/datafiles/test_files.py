@@ -1,8 +1,10 @@
 """`ewsim fit` on files as people save them."""
 
+import gzip
 import json
 import re
 import shlex
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -55,6 +57,11 @@ FORMS = {
     "R write.table": text(NUMBERS.to_csv(sep=" ", index_label=False)),
     "R read and written": text(NUMBERS.set_index(NUMBERS.index + 1).to_csv(index_label="X")),
     "xlsx": workbook,
+    "gzip": lambda path: TABLE.to_csv(path, index=False, compression="gzip"),
+    "bzip2": lambda path: TABLE.to_csv(path, index=False, compression="bz2"),
+    "xz": lambda path: TABLE.to_csv(path, index=False, compression="xz"),
+    "zip": lambda path: TABLE.to_csv(path, index=False, compression="zip"),
+    "stata": lambda path: TABLE.to_stata(path, write_index=False, version=118),
     "parquet": lambda path: TABLE.set_index(TABLE.index**2).to_parquet(path),
 }
 
@@ -110,7 +117,7 @@ def test_rows_are_dropped_on_request_and_text_columns_with_a_notice(ewsim):
     ran = ewsim("fit", "data.csv", *FIT, "--drop-missing", "--ignore", "gene1")
     expected = infer(NUMBERS.drop(index=4, columns="gene1"), "y", "âge", method="dml")
     assert json.loads(ran.out)[0]["estimate"] == pytest.approx(expected.params.item())
-    assert "text columns are left out: sample" in ran.err
+    assert "IDs or free text are left out, unless --factor names them: sample" in ran.err
     assert "rows dropped for a missing value: 1" in ran.err
 
 
@@ -140,3 +147,77 @@ def test_the_readmes_example_runs_and_covers_the_truth(ewsim, monkeypatch):
     assert np.all(
         np.diff([[dose["lower"], 0.8, dose["upper"]], [age["lower"], 0, age["upper"]]]) > 0
     )
+
+
+def archive_of_two(path):
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in ("a.csv", "b.csv"):
+            archive.writestr(name, CSV)
+
+
+@pytest.mark.parametrize(
+    ("name", "save", "message"),
+    [
+        ("a.npy", lambda path: np.save(path, np.eye(3)), "a NumPy file: save it with"),
+        ("a.npz", lambda path: np.savez(path, np.eye(3)), "a NumPy file"),
+        ("a.rds", lambda path: path.write_bytes(gzip.compress(b"X\n\0\0\0\3")), "write.csv"),
+        ("a.RData", lambda path: path.write_bytes(gzip.compress(b"RDX3\nX\n")), "an R data file"),
+        ("a.feather", TABLE.to_feather, "read_feather"),
+        ("a.pkl", TABLE.to_pickle, "read_pickle"),
+        ("a.json", TABLE.to_json, "read_json"),
+        ("a.zip", archive_of_two, "holds: a.csv, b.csv"),
+        ("a.gz", lambda path: path.write_bytes(gzip.compress(CSV.encode())[:99]), "damaged"),
+        ("a.dta", lambda path: path.write_bytes(b"<stata_dta><header>"), "damaged"),
+    ],
+)
+def test_other_formats_are_refused_by_name(ewsim, name, save, message):
+    save(Path(name))
+    assert message in ewsim("fit", name, *FIT, code=2).err
+
+
+def test_a_parquet_index_is_named_when_left_out_and_can_be_used(ewsim):
+    TABLE.set_index("dose").to_parquet("data")
+    left_out = ewsim("fit", "data", "--response=y", "--of=âge")
+    assert "index is left out, unless --keep or --factor names it: dose" in left_out.err
+    (row,) = json.loads(ewsim("fit", "data", "--response=y", "--of=dose", "--json").out)
+    assert row["estimate"] == pytest.approx(infer(NUMBERS, "y", "dose").params.item())
+    TABLE.set_index(TABLE.index**2).to_parquet("data")
+    assert "index has no name" in ewsim("fit", "data", "--response=y", "--of=dose").err
+
+
+def test_the_command_and_infer_read_levels_alike(ewsim):
+    rows = np.arange(30)
+    table = TABLE.assign(
+        smoker=np.array(["Yes", "no", "NO", "yes", "no"])[rows % 5],
+        drug=np.array(["none", "aspirin"])[rows % 2],
+        genotype=np.array(["AA", "Aa", "aa"])[rows % 3],
+        comment=[f"seen on day {row}" if row % 4 == 0 else None for row in rows],
+    )
+    table.to_csv("data.csv", index=False)
+    ran = ewsim("fit", "data.csv", "--response=y", "--of=smoker,drug", "--of=genotype", "--json")
+    found = pd.DataFrame(json.loads(ran.out)).set_index("name")["estimate"]
+    assert list(found.index) == [
+        "smoker",
+        "drug: none vs aspirin",
+        "genotype: Aa vs AA",
+        "genotype: aa vs AA",
+    ]
+    assert "left out, unless --factor names them: sample, comment" in ran.err
+    np.testing.assert_allclose(infer(table, "y", ["smoker", "drug", "genotype"]).params, found)
+    dummies = np.column_stack(
+        [np.isin(rows % 5, (0, 3)), rows % 2 == 0, rows % 3 == 1, rows % 3 == 2]
+    )
+    design = np.column_stack([dummies, np.ones(30), NUMBERS.drop(columns="y")])
+    np.testing.assert_allclose(found, np.linalg.lstsq(design, TABLE["y"])[0][:4])
+
+
+@pytest.mark.parametrize("suffix", ["png", "svg"])
+def test_all_columns_with_a_forest_plot(ewsim, suffix):
+    trial = ROOT / "examples/trial.csv"
+    ran = ewsim(
+        "fit", trial, "--response=y", "--all", "--method=dla", "--adjust=bh", f"--plot=f.{suffix}"
+    )
+    assert "122 of 122 columns" in ran.err
+    assert "p_adjusted" in ran.out
+    assert Path(f"f.{suffix}").stat().st_size > 10_000
+    assert "must end in" in ewsim("fit", trial, "--response=y", "--all", "--plot=f.doc", code=2).err

@@ -102,3 +102,14 @@ class Stateful:
 def test_the_contract_check_names_each_breach(method, cause):
     with pytest.raises(InputError, match=cause):
         check_method(method)
+
+
+def test_a_users_method_may_have_the_name_of_a_later_built_in_one(ewsim):
+    named = [
+        "method.ols._target_=plugins.plain",
+        "method.ols.width=2",
+        "method.theirs._target_=ols",
+    ]
+    ewsim("run", *SMALL, "reps=2", "methods=[ols,theirs]", *named, "out=out")
+    lengths = summary("out").query("metric == 'length'").set_index("method")["value"]
+    assert lengths["ols"] == 4 != lengths["OLS"]

@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from ewsim.execution.backends import worker_count
+from ewsim.cores import worker_count
 from ewsim.plugins.plugin import Plugin
 from ewsim.report import paper
 from ewsim.study.composing import compose_jobs

@@ -1,6 +1,6 @@
 """The nodewise lasso of R's hdi: each column on the others, at one penalty for them all."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -10,7 +10,7 @@ from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.kernels.homotopy import KNOTS_PER_RANK
-from ewsim.kernels.lasso import add_nodewise_errors, fill_knots
+from ewsim.kernels.lasso import add_nodewise_errors, fill_coefficients, fill_knots
 from ewsim.methods.shared.glmnet import (
     FOLDS,
     GRID_SIZE,
@@ -19,9 +19,11 @@ from ewsim.methods.shared.glmnet import (
     log_grid,
     own_path_length,
 )
+from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.training_sets import training_sets
 
 LARGEST_GRAM = 768  # columns; beyond this, its rows are computed as they are needed
+LARGEST_GRAM_FOR_ALL = 5000  # the same, where every column may be asked for
 BATCH = 64  # columns whose scores are held at once, so that no p x p matrix is formed
 STAGES = (0.1, 0.33, 0.5)  # the early search goes down to models of these shares of n columns
 CLEAR_RISE = 1.01  # and stops once the error has risen by this factor from its minimum
@@ -45,7 +47,13 @@ class NodewiseSettings:
         require(data.n >= FOLDS, f"{FOLDS}-fold cross-validation needs {FOLDS} rows, not {data.n}")
         require(data.p >= 1, "the nodewise lasso needs at least one nuisance column")
 
-    def draw_pool(self, design: Floats, rng: np.random.Generator) -> Ints:
+    def cross_validate(self, design: Floats, rng: np.random.Generator) -> tuple["Nodewise", float]:
+        nodewise = Nodewise(design, self._draw_pool(design, rng), self.full_paths)
+        return nodewise, nodewise.cross_validated_penalty(
+            draw_folds(len(design), FOLDS, rng), self.search
+        )
+
+    def _draw_pool(self, design: Floats, rng: np.random.Generator) -> Ints:
         varying = np.flatnonzero(np.ptp(design, axis=0))
         if self.pooled_columns == "all" or self.pooled_columns >= len(varying):
             return varying
@@ -171,6 +179,19 @@ class Nodewise:
         values = self.design[:, column]
         coef, offset = self._lasso.own_path(values, excluded=column).at(penalty)
         return values - self.design @ coef - intercept * offset
+
+
+def residuals_at(design: Floats, penalty: float) -> Callable[[int], Floats]:
+    """Any column of a centred design less its exact fit. For use on many columns."""
+    lasso = Lasso(design, complete_gram=design.shape[1] <= LARGEST_GRAM_FOR_ALL)
+
+    def residual(column: int) -> Floats:
+        coef, values = np.zeros((1, design.shape[1])), design[:, column]
+        fill_coefficients(lasso.path, lasso.scores(values), column, np.array([penalty]), coef)
+        active = np.flatnonzero(coef)
+        return values - lasso.standardised[:, active] @ coef[0, active]
+
+    return residual
 
 
 def _batches(columns: Ints) -> Iterator[Ints]:

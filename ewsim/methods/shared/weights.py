@@ -177,19 +177,20 @@ class Regression:
 
 
 def with_chain_error(build: Callable[..., list[Region]], fits: Sequence[Fit]) -> list[Region]:
-    """`build(*fits)`, with the chains' disagreement added to each region's tuning.
-
-    `chain_error` is the Monte Carlo standard error of the less stable end, over the length.
-    """
+    """`build(*fits)`, with the chains' disagreement added to each region's tuning."""
     regions = build(*fits)
     chains = len(fits[0].chains)
     if chains == 1:
         return regions
     alone = [build(*(fit.chains[chain] for fit in fits)) for chain in range(chains)]
-    checked = []
-    for region, *copies in zip(regions, *alone, strict=True):
-        ends = np.array([[copy.lower, copy.upper] for copy in copies])
-        length = np.maximum(region.upper - region.lower, np.finfo(float).tiny)
-        error = float(np.max(ends.std(axis=0, ddof=1) / np.sqrt(chains) / length))
-        checked.append(replace(region, tuning={**region.tuning, "chain_error": round(error, 4)}))
-    return checked
+    return [
+        replace(region, tuning={**region.tuning, "chain_error": chain_error(region, copies)})
+        for region, *copies in zip(regions, *alone, strict=True)
+    ]
+
+
+def chain_error(region: Region, from_each_chain: Sequence[Region]) -> float:
+    """The Monte Carlo standard error of the less stable end, over the length."""
+    ends = np.array([[each.lower, each.upper] for each in from_each_chain])
+    length = np.maximum(region.upper - region.lower, np.finfo(float).tiny)
+    return round(float(np.max(ends.std(axis=0, ddof=1) / np.sqrt(len(ends)) / length)), 4)

@@ -1,0 +1,96 @@
+"""What one column of a table holds: numbers, a factor, or something that is no covariate."""
+
+import math
+import numbers
+from collections.abc import Hashable
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ewsim.arrays import Floats
+from ewsim.datafiles.numerals import (
+    MISSING,
+    MISSING_AMONG_NUMBERS,
+    Text,
+    decimal_mark,
+    parse_number,
+)
+from ewsim.errors import InputError
+
+TEXT_SHARE = 0.75  # a column with at least this share of text is text; with less it has typos
+DISTINCT_SHARE = 0.75  # text with more distinct values than this is IDs or free text
+_TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
+
+
+class Column(NamedTuple):
+    kind: Literal["numbers", "factor", "labels", "empty"]
+    values: Floats  # for a factor or labels, positions in `levels`; NaN where missing
+    levels: tuple[str, ...] = ()
+
+
+def interpret(name: Hashable, series: pd.Series, *, as_factor: bool) -> Column:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        codes = np.where(series.cat.codes < 0, np.nan, series.cat.codes)
+        levels = tuple(map(_spelled, series.cat.categories))
+        return _factor(codes, levels, is_declared=as_factor or len(levels) < len(series))
+    cells = as_cells(series).tolist()
+    present = [cell for cell in cells if cell is not None]
+    texts = [cell for cell in present if isinstance(cell, str)]
+    words = [text for text in texts if text.casefold() not in MISSING_AMONG_NUMBERS]
+    if not present:
+        return Column("empty", np.full(len(cells), np.nan))
+    if words and all(word.casefold() in _TRUTH for word in texts) and _are_bits(present):
+        return Column("numbers", np.array([_as_number(cell) for cell in cells]))
+    is_text = len(words) >= TEXT_SHARE * (len(words) + len(present) - len(texts))
+    if as_factor or is_text:
+        ordered = sorted(set(present), key=lambda cell: (isinstance(cell, str), cell))
+        places = {cell: place for place, cell in enumerate(ordered)}
+        codes = np.array([places.get(cell, np.nan) for cell in cells], float)
+        return _factor(codes, tuple(map(_spelled, ordered)), is_declared=as_factor)
+    if words:
+        raise InputError(
+            f"column {name!r}, row {series.index[cells.index(words[0])]}: {words[0][:40]!r} is not "
+            "a number; if the column holds levels, name it in `factor`"
+        )
+    return Column("numbers", np.array([_as_number(cell) for cell in cells]))
+
+
+def as_cells(series: pd.Series, decimal: str | None = None) -> pd.Series:
+    """Each cell as a float, as `Text`, or as None if it is missing."""
+    cells = series.astype(object).where(series.notna(), None).tolist()
+    unread = [cell for cell in cells if isinstance(cell, str) and not isinstance(cell, Text)]
+    mark = decimal or decimal_mark(unread[:200], "")
+    return pd.Series([_cell(cell, mark) for cell in cells], series.index, object)
+
+
+def _cell(cell: Any, mark: str) -> float | Text | None:
+    if cell is None or isinstance(cell, Text):
+        return cell
+    if isinstance(cell, numbers.Real | np.bool_ | Decimal):
+        return float(cell) if math.isfinite(cell) else None
+    text = str(cell).strip()
+    if text.casefold() in MISSING:
+        return None
+    number = parse_number(text, mark)
+    return Text(text) if math.isnan(number) else number
+
+
+def _are_bits(cells: list[Any]) -> bool:
+    return all(isinstance(cell, str) or cell in (0, 1) for cell in cells)
+
+
+def _as_number(cell: float | str | None) -> float:
+    if isinstance(cell, str):
+        return _TRUTH.get(cell.casefold(), np.nan)
+    return np.nan if cell is None else cell
+
+
+def _factor(codes: Floats, levels: tuple[str, ...], is_declared: bool) -> Column:
+    are_distinct = len(levels) > DISTINCT_SHARE * np.sum(~np.isnan(codes))
+    return Column("labels" if are_distinct and not is_declared else "factor", codes, levels)
+
+
+def _spelled(level: object) -> str:
+    return f"{level:.15g}" if isinstance(level, float) else str(level)

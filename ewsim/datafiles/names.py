@@ -1,0 +1,46 @@
+"""Finding columns by the names that people give."""
+
+import unicodedata
+from collections.abc import Hashable, Sequence
+
+from ewsim.errors import require, unknown
+
+
+def clean(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split())
+
+
+def find_column(names: Sequence[Hashable], wanted: Hashable) -> int:
+    """By exact name, or else ignoring padding and then case."""
+    matches = [i for i, each in enumerate(names) if each == wanted and each != ""]
+    if isinstance(wanted, str) and clean(wanted):
+        for spelled in (clean, _folded):
+            name = spelled(wanted)
+            matches = matches or [i for i, each in enumerate(names) if spelled(str(each)) == name]
+    if not matches:
+        raise unknown("column", str(wanted), filter(None, map(str, names)))
+    places = " and ".join(str(i + 1) for i in matches)
+    require(len(matches) == 1, f"the name {wanted!r} is repeated, in columns {places}")
+    return matches[0]
+
+
+def has_name(names: Sequence[Hashable], wanted: Hashable) -> bool:
+    return _folded(str(wanted)) in (_folded(str(name)) for name in names)
+
+
+def split_names(names: Sequence[Hashable], text: str | None) -> list[str]:
+    """A list with commas, unless the whole text is one column's name."""
+    if not text:
+        return []
+    if has_name(names, text):
+        return [clean(text)]
+    return [clean(part) for part in text.split(",") if part.strip()]
+
+
+def listed(names: Sequence[object], most: int = 10) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
+def _folded(name: str) -> str:
+    return clean(name).casefold()

@@ -1,0 +1,69 @@
+"""Warnings that an interval may be less reliable than it looks."""
+
+import warnings
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from ewsim.arrays import Floats, Ints
+from ewsim.datafiles.names import listed
+from ewsim.region import Region
+
+LARGEST_CHAIN_ERROR = 0.05  # the Monte Carlo error of an interval's end, as a share of its length
+FEW = 10  # rows or clusters
+
+
+class ChainWarning(UserWarning):
+    """Independent chains disagree enough to move an interval."""
+
+
+class ReliabilityWarning(UserWarning):
+    """The data are of a kind on which an interval can miss its level, or give it no answer."""
+
+
+def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
+    warnings.warn(message, category, stacklevel=4)  # at the call of `infer`
+
+
+def of_clusters(clusters: Ints | None) -> Iterator[str]:
+    if clusters is not None and (count := len(np.unique(clusters))) < FEW:
+        yield f"there are only {count} clusters, so the standard errors are rough"
+
+
+def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) -> Iterator[str]:
+    """For a column that is constant but for a handful of rows or clusters."""
+    rare = []
+    for name, column in columns.items():
+        values, counts = np.unique(column, return_counts=True)
+        differs = column != values[counts.argmax()]
+        units = np.arange(len(column)) if clusters is None else clusters
+        fewest = min(len(np.unique(units[side])) for side in (differs, ~differs))
+        if (len(values) == 2 or counts.max() > len(column) / 2) and fewest < FEW:
+            rare.append(f"{name!r} ({fewest})")
+    if rare:
+        unit = "rows" if clusters is None else "clusters"
+        yield (
+            f"only a handful of {unit} set these apart, so do not rely on their intervals: "
+            f"{listed(rare)}"
+        )
+
+
+def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    if full := [repr(name) for name, own in regions.items() if own[0].tuning.get("is_full")]:
+        yield (
+            f"the models grow as large as they may, so the data are not sparse, for {listed(full)}"
+        )
+
+
+def of_chains(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    errors = {
+        name: max(each.tuning.get("chain_error", 0.0) for each in own)
+        for name, own in regions.items()
+    }
+    if unsteady := [repr(name) for name, error in errors.items() if error > LARGEST_CHAIN_ERROR]:
+        yield (
+            f"independent chains disagree on {listed(unsteady)}: an interval's ends are "
+            "uncertain by up "
+            f"to {max(errors.values()):.0%} of its length. Run them longer, by raising "
+            "`steps` from its 7000"
+        )

@@ -1,0 +1,186 @@
+"""Exponential weights on one set of columns that X and Y share.
+
+This estimator is ewsim's own. The paper's theorems do not cover it; docs/joint.md has the evidence
+for it, and says which designs its constants were chosen on.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from ewsim.arrays import Floats, Ints
+from ewsim.data import Data
+from ewsim.errors import DegenerateFitError, require
+from ewsim.kernels import joint
+from ewsim.methods.ols import LeastSquares
+from ewsim.methods.shared.joint_prior import design_effects, size_costs
+from ewsim.methods.shared.linear import require_identified, standardise
+from ewsim.methods.shared.robust import Estimate, Projection, project
+from ewsim.methods.shared.span import RANK_TOLERANCE, Span, span_of
+from ewsim.methods.shared.weights import chain_error
+from ewsim.region import SPARSITY, Region
+
+LABEL = "EW_joint"
+ENOUGH_DOF = 15  # for least squares on all columns
+LARGEST_SET = 300
+STEPS_A_SWEEP = 100  # which makes `steps` mean about as much as for the other methods
+MOST_REFITS, SWEEPS_A_REFIT = 50, 5  # of a chain's sets, for the robust variance
+Y_RIDGE = 1e-6  # only keeps the determinant away from 0
+
+
+class _Refit(NamedTuple):
+    fit: Projection
+    weights: Floats  # the estimate is weights'y
+    residuals: Floats  # of X and of Y on the set
+
+
+class _Draws(NamedTuple):
+    """From one chain."""
+
+    coefs: Floats  # (sweeps, q)
+    sizes: Floats
+    refits: list[_Refit]
+
+
+@dataclass(frozen=True)
+class JointWeights:
+    """Least squares on all columns where that leaves enough degrees of freedom, and otherwise:
+
+    A set m of columns has the weight exp(-cost(m)) det(E_m)^(-(n - 1) / 2), where E_m holds the
+    cross-products of the residuals of (X, Y) on m. A determinant ignores units and Y -> Y + bX. The
+    estimate is the sets' mean least-squares estimate. Its covariance adds up three parts:
+
+        HC3, at the mean of the sets' weights  +  the covariance between the sets' estimates
+        +  c D_Y (V'V)^-1 D_X (V'V)^-1
+
+    V is the residual of X, the D are the spreads of the sets' residuals, and c is `allowance`.
+    """
+
+    spare_columns: float = 0.23  # times the root of n: how many useless ones a set holds
+    x_ridge: float = 0.75  # over n: the share of X's variance below which fitting it gains little
+    allowance: float = 0.27  # for the bias from many small coefficients
+    least_squares: Literal["auto", "never"] = "auto"
+    burn_in: int = 3000
+    steps: int = 7000
+    chains: int = 1
+
+    honours: ClassVar = ("clusters", "kept")
+
+    def __post_init__(self) -> None:
+        require(
+            self.spare_columns > 0 and self.x_ridge > 0,
+            "spare_columns and x_ridge must be positive",
+        )
+        require(self.allowance >= 0, "allowance must not be negative")
+        require(self.burn_in >= 0, f"burn_in must not be negative, not {self.burn_in}")
+        require(self.steps >= 1, f"steps must be at least 1, not {self.steps}")
+        require(self.chains >= 1, f"chains must be at least 1, not {self.chains}")
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> Region:
+        if span := self._affordable_span(data.z, data.q):
+            return LeastSquares().beside(span, data, label=LABEL)
+        sampler = _Sampler(data, self)
+        chains = [sampler.draw(rng) for _ in range(self.chains)]
+        region = self._region(data, chains)
+        size = float(np.mean([chain.sizes for chain in chains]))
+        tuning = {
+            "rests_on": SPARSITY,
+            "size": round(size, 2),
+            "is_full": size > 0.9 * sampler.room,
+        }
+        if self.chains > 1:
+            tuning["chain_error"] = chain_error(
+                region, [self._region(data, [each]) for each in chains]
+            )
+        return replace(region, tuning=tuning)
+
+    def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region] | None:
+        """Only least squares has work to share."""
+        span = self._affordable_span(table.z, 0)
+        return LeastSquares().within(span, table, LABEL) if span else None
+
+    def _affordable_span(self, columns: Floats, more: int) -> Span | None:
+        n, p = columns.shape
+        if p and (self.least_squares == "never" or p + more > 1.5 * n):
+            return None
+        span = span_of(columns)
+        return span if n - 1 - span.rank - more >= min(ENOUGH_DOF, n // 2 - 1) else None
+
+    def _region(self, data: Data, chains: Sequence[_Draws]) -> Region:
+        coefs, q = np.concatenate([chain.coefs for chain in chains]), data.q
+        refits = [refit for chain in chains for refit in chain.refits]
+        estimate, weights = coefs.mean(axis=0), np.mean([each.weights for each in refits], axis=0)
+        robust = np.mean([each.fit.covariance_hc3(weights) for each in refits], axis=0)
+
+        residuals = np.array([each.residuals for each in refits])
+        v, deviations = residuals[..., :q], residuals - residuals.mean(axis=0)
+        spread = np.einsum("mni,mnj->ij", deviations, deviations) / (len(refits) - 1)
+        combination = np.append(-estimate, 1)  # Y - X beta
+        inverse = np.linalg.inv(np.einsum("mni,mnj->ij", v, v) / len(refits))
+        missed = combination @ spread @ combination * inverse @ spread[:q, :q] @ inverse
+
+        covariance = robust + np.atleast_2d(np.cov(coefs.T)) + self.allowance * missed
+        return Estimate(estimate, covariance, _dof(refits, weights)).region(data.level, label=LABEL)
+
+
+def _dof(refits: Sequence[_Refit], weights: Floats) -> float:
+    """The residuals', unless few rows or clusters carry the estimate.
+
+    Their effective number is Kish's, of which a Gaussian X has a third of its rows.
+    """
+    shares = refits[0].fit.summed(weights**2)
+    effective = np.min(shares.sum(axis=0) ** 2 / np.sum(shares**2, axis=0))
+    residual = np.mean([each.fit.dof for each in refits])
+    return float(max(min(residual, len(shares) - 1, 3 * (effective - 1)), 1))
+
+
+class _Sampler:
+    """The chains' target, with the intercept and the kept columns taken out of everything."""
+
+    def __init__(self, data: Data, method: JointWeights) -> None:
+        self._data, self._method, q = data, method, data.q
+        self._kept = span_of(data.z[:, data.kept])
+        dof = data.n - 1 - self._kept.rank
+        self.room = min(dof // 3, dof - q - 3, LARGEST_SET)
+        if self.room < 1:
+            raise DegenerateFitError(f"{data.n} rows are too few for these columns")
+        self._columns = self._kept.residual(standardise(data.z)[0])
+        lengths = np.linalg.norm(self._columns, axis=0)
+        self._columns /= np.where(lengths > RANK_TOLERANCE * np.sqrt(data.n), lengths, np.inf)
+        self._responses = self._kept.residual(np.column_stack([data.x, data.y]))
+        require_identified(self._responses[:, :q], data.x - data.x.mean(axis=0))
+        orthonormal, self._triangle = np.linalg.qr(self._responses)
+
+        chance = min(method.spare_columns * np.sqrt(dof) / data.p, 0.25)
+        costs, surcharges = size_costs(dof, q + 1, chance, self.room), np.zeros(data.p)
+        if data.clusters is not None:
+            surcharges = costs[0] * (design_effects(self._columns, orthonormal, data.clusters) - 1)
+        ridge = np.append(np.full(q, method.x_ridge / dof), Y_RIDGE)
+        self._target = joint.new_target(
+            self._columns, orthonormal, costs, surcharges, dof / 2, ridge
+        )
+
+    def draw(self, rng: np.random.Generator) -> _Draws:
+        q, method = self._data.q, self._method
+        dropped, kept = (
+            method.burn_in // STEPS_A_SWEEP,
+            max(math.ceil(method.steps / STEPS_A_SWEEP), 2),
+        )
+        sets, products = (
+            each[dropped:] for each in joint.sample(self._target, dropped + kept, rng)
+        )
+        count = int(np.clip(kept // SWEEPS_A_REFIT, 2, MOST_REFITS))
+        refits = [
+            self._refit(sets[i][sets[i] >= 0]) for i in np.linspace(0, kept - 1, count, dtype=int)
+        ]
+        products = self._triangle.T @ products @ self._triangle
+        coefs = np.linalg.solve(products[:, :q, :q], products[:, :q, q:])[..., 0]
+        return _Draws(coefs, np.sum(sets >= 0, axis=1), refits)
+
+    def _refit(self, members: Ints) -> _Refit:
+        data, basis = self._data, np.linalg.qr(self._columns[:, members])[0]
+        fit, weights = project(data.y, data.x, np.hstack([self._kept.basis, basis]), data.clusters)
+        return _Refit(fit, weights, self._responses - basis @ (basis.T @ self._responses))
