@@ -1,6 +1,7 @@
 """The errors that ewsim raises on purpose."""
 
 import difflib
+import signal
 import subprocess
 from collections.abc import Iterable
 
@@ -47,3 +48,8 @@ def with_stderr(text: str, stderr: str | bytes) -> str:
     """`text`, followed by the last words on standard error if there are any."""
     words = (stderr if isinstance(stderr, str) else stderr.decode(errors="replace")).split()
     return f"{text} [stderr: {' '.join(words)[-STDERR_CHARACTERS:]}]" if words else text
+
+
+def describe_ending(code: int) -> str:
+    """Of a process, from its return code."""
+    return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"

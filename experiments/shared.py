@@ -7,9 +7,9 @@ from matplotlib.figure import Figure
 
 import ewsim
 from ewsim.files import write_atomically
-from ewsim.report import figures, style
+from ewsim.report import curves, style
 from ewsim.report.cells import Cell
-from ewsim.report.layout import labels_of
+from ewsim.report.grouping import labels_of
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 
@@ -26,9 +26,9 @@ def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:
         figure, grid = style.panels(len(rows), 2, 2.3 * len(rows) + 0.5)
         styles = style.line_styles(labels_of(rows[0][2]))
         for axes, (title, factor, cells) in zip(grid, rows, strict=True):
-            figures.draw_along(axes, factor, cells, 0.95, styles)
+            curves.draw_along(axes, factor, cells, styles)
             axes[0].set_title(title, loc="left")
-        figures.add_legend(figure, styles)
+        curves.add_legend(figure, styles)
         save(name, figure)
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import psutil
+import pytest
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ewsim.cli"]
@@ -54,3 +55,15 @@ def copy_of_the_package(place):
     for source, target in (("ewsim", "ewsim"), ("conf", "ewsim/conf")):
         shutil.copytree(ROOT / source, place / target, ignore=shutil.ignore_patterns("__pycache__"))
     return place / "ewsim"
+
+
+def assert_compiles(folder):
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
+    log = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
+    assert log.returncode == 0, log.stdout
+    return log.stdout
+
+
+needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R: apt install r-base-core")

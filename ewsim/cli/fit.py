@@ -58,13 +58,13 @@ def main(arguments: Namespace) -> int:
         raise InputError(f"{key} has an option of its own, and is no setting for --set")
     with _in_the_commands_words():
         result = infer(frame, response, target=target, jobs=jobs, **options, **settings)
+    if arguments.plot:
+        result.plot(arguments.plot)
     if arguments.json:
         table = result.table.astype(object)
         print(json.dumps(table.where(table.notna(), None).to_dict("records"), indent=2))
     else:
         print(result.summary())
-    if arguments.plot:
-        result.plot(arguments.plot)
     return 0
 
 

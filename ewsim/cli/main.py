@@ -49,7 +49,14 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     run.epilog, run.formatter_class = RUN_HELP, argparse.RawDescriptionHelpFormatter
     _add_run_arguments(run)
 
-    command("tables", "rebuild the summaries, tables and report from the records", on_folder=True)
+    text = "rebuild the summaries, tables and report from the records"
+    add = command("tables", text, on_folder=True).add_argument
+    add("--methods", action="append", default=[], metavar="A,B", help="only these, in this order")
+    add("--against", metavar="NAME", help="write paired.csv: each method less this one")
+    add(
+        "--measure", action="append", default=[], metavar="MODULE.NAME", help="add your own measure"
+    )
+    add("--booktabs", action="store_true", help="LaTeX tables for that package")
 
     status = command("status", "count done, failed and missing replications", on_folder=True)
     status.add_argument("--all", action="store_true", help="list every scenario, however many")
@@ -70,7 +77,7 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     command("compact", "merge the chunks of records into one file a method", on_folder=True)
 
     check = command("check", "test a method against the contract")
-    check.add_argument("method", metavar="MODULE.NAME")
+    check.add_argument("method", metavar="METHOD", help="MODULE.NAME, or FILE.R")
 
     _add_fit_arguments(command("fit", "confidence intervals from your own data file"))
     return parser, dict(commands.choices)

@@ -3,30 +3,39 @@
 from argparse import Namespace
 
 from ewsim import studies
+from ewsim.datafiles.names import split_names
+from ewsim.report.comparison import Agreement, by_swept_keys
 from ewsim.report.outputs import write_outputs
 from ewsim.report.study_result import StudyResult
+from ewsim.report.view import View
+
+FEW_REPS = 30
 
 
 def main(arguments: Namespace) -> int:
     result = studies.load(arguments.folder)
-    write_outputs(result, arguments.folder)
-    print_outputs(result)
+    labels = [cell.label for cell in result.cells]
+    methods = tuple(name for text in arguments.methods for name in split_names(labels, text))
+    view = View(methods, arguments.against, tuple(arguments.measure), arguments.booktabs)
+    write_outputs(result, arguments.folder.expanduser(), view)
+    print_outputs(result, has_pairs=bool(view.against))
     return 0
 
 
-def print_outputs(result: StudyResult) -> None:
-    if len(compared := result.comparison):
-        agreeing = (compared["verdict"] == "agrees").sum()
-        share = agreeing / len(compared)
-        caveat = (
-            " With so few replications that says little." if compared["reps"].min() < 30 else ""
-        )
-        print(
-            f"{agreeing:,} of {len(compared):,} cells ({share:.1%}) agree with the paper.{caveat}"
-        )
-    for title, name in (
-        ("Report", "report.html"),
-        ("Tables", "tables"),
-        ("Summary", "summary.csv"),
-    ):
+def print_outputs(result: StudyResult, has_pairs: bool = False) -> None:
+    places = {
+        "Report": "report.html",
+        "Tables": "tables",
+        "Summary": "summary.csv",
+        "Ranking": "ranking.csv",
+    }
+    for title, name in (places | {"Paired": "paired.csv"} if has_pairs else places).items():
         print(f"{title + ':':9}{result.folder}/{name}")
+    for point, compared in by_swept_keys(result.cells).items():
+        agreement = Agreement.of(point, compared)
+        caveat = (
+            " With so few replications that says little."
+            if agreement.fewest_reps < FEW_REPS
+            else ""
+        )
+        print(f"{point}: {agreement}.{caveat}" if point else f"{agreement}.{caveat}")

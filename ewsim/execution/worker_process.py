@@ -13,9 +13,10 @@ from typing import NamedTuple
 
 import psutil
 
-from ewsim.errors import InputError
+from ewsim.errors import InputError, describe_ending
 from ewsim.execution import capture
 from ewsim.execution.task import Answer, Surroundings
+from ewsim.plugins.r_session import SCRATCH_VARIABLE
 from ewsim.study.plan import Call
 
 ONE_THREAD = {
@@ -37,10 +38,12 @@ class WorkerProcess:
         self._connection, theirs = multiprocessing.Pipe()
         lifeline, self._lifeline = os.pipe()
         self._streams = [tempfile.TemporaryFile("a+b") for _ in range(2)]  # noqa: SIM115
+        self._scratch = tempfile.TemporaryDirectory(prefix="ewsim-", ignore_cleanup_errors=True)
         channels = (theirs.fileno(), lifeline)
         # On a Dask worker its own libraries come first.
         search_path = dict.fromkeys([*map(os.path.abspath, sys.path), *surroundings.search_path])
-        python = {"PYTHONPATH": os.pathsep.join(search_path), "PYTHONUNBUFFERED": "1"}
+        own = {"PYTHONPATH": os.pathsep.join(search_path), "PYTHONUNBUFFERED": "1"}
+        own[SCRATCH_VARIABLE] = self._scratch.name
         program = [sys.executable, "-P", "-m", "ewsim.execution.worker"]
         self._process = subprocess.Popen(
             [*program, *map(str, channels), surroundings.random_stream],
@@ -49,7 +52,7 @@ class WorkerProcess:
             stderr=self._streams[1],
             pass_fds=channels,
             cwd=surroundings.folder if Path(surroundings.folder).is_dir() else None,
-            env=KEEP_MEMORY | os.environ | ONE_THREAD | python | surroundings.variables,
+            env=KEEP_MEMORY | os.environ | ONE_THREAD | own | surroundings.variables,
             process_group=0,  # Ctrl-C goes to the runner alone, which then stops the whole group
         )
         theirs.close()
@@ -95,6 +98,5 @@ class WorkerProcess:
             stream.close()
         self._connection.close()
         os.close(self._lifeline)
-        code = self._process.returncode
-        cause = f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"
-        return Ending(cause, stdout, stderr)
+        self._scratch.cleanup()
+        return Ending(describe_ending(self._process.returncode), stdout, stderr)

@@ -17,6 +17,7 @@ from ewsim.plugins import provenance
 def locate(kind: str, path: str) -> tuple[ModuleType, Any]:
     """The module and the class or function that `path` names."""
     module_name, _, name = path.rpartition(".")
+    require(module_name, f"name the {kind} by its import path, as MODULE.NAME, and not {path!r}")
     require(
         module_name != "__main__",
         f"the {kind} {name} was defined in a script or notebook, so only there can it run: "

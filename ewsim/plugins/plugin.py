@@ -4,6 +4,7 @@ import functools
 import inspect
 import pickle
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ewsim import methods, scenarios, settings
@@ -12,13 +13,14 @@ from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
+from ewsim.plugins.r_method import RMethod, is_r_file
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
 DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns", "paired")
 
 
 class Plugin:
-    """A class or function, given by its built-in name or its import path, or else packed."""
+    """A class or function, by its built-in name, its import path or its R file, or else packed."""
 
     def __init__(self, kind: str, path: str, packed: Packed | None = None) -> None:
         self.kind, self.path, self.packed = kind, path, packed
@@ -28,6 +30,8 @@ class Plugin:
                 self.factory = pickle.loads(packed.pickled)
             except Exception as error:
                 raise InputError(f"cannot unpack the {kind} {path}: {one_line(error)}") from error
+        elif kind == "method" and is_r_file(path):
+            self.factory = RMethod(path)
         elif self.is_built_in or "." in path.strip("."):
             self._module, self.factory = locate(kind, BUILT_IN[kind].get(path, path))
         else:
@@ -36,6 +40,8 @@ class Plugin:
     @functools.cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
         """A class's arguments, or those of a function after the ones that the runner supplies."""
+        if isinstance(self.factory, RMethod):
+            return self.factory.parameters
         if inspect.isclass(self.factory):
             return settings.parameters(self.factory)
         supplied = 1 if self.kind == "process" else 2 + is_oracle(_bound(self.factory, {}))
@@ -45,6 +51,8 @@ class Plugin:
     def provenance(self) -> Provenance:
         if self.packed:
             return self.packed.provenance
+        if isinstance(self.factory, RMethod):
+            return self.factory.provenance
         return of_built_ins() if self.is_built_in else of_module(self._module)
 
     @property
@@ -76,7 +84,7 @@ class Plugin:
 
 
 def name_of(path: str) -> str:
-    return path.rpartition(".")[2]
+    return Path(path).stem if is_r_file(path) else path.rpartition(".")[2]
 
 
 def targets_of(method: Any) -> list[str]:

@@ -30,6 +30,7 @@ class Provenance(NamedTuple):
     source: str  # a hash
     imports: frozenset[str] = frozenset()  # top-level names
     files: frozenset[Path] = frozenset()
+    versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
 
 
 @functools.cache

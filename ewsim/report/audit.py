@@ -9,15 +9,20 @@ from pathlib import Path
 from ewsim.records.results import Results
 from ewsim.report import escaping
 from ewsim.report.cells import gather
-from ewsim.report.outputs import frames
+from ewsim.report.outputs import frames, with_measures
+from ewsim.report.view import View
 
 
 def summary_differences(results: Results, folder: Path) -> Iterator[str]:
-    for name, frame in frames(gather(results)).items():
+    view = View.stored_in(folder)
+    for name, frame in frames(with_measures(gather(results), results, view), view).items():
         path = folder / name
         if not path.is_file():
-            yield f"{path} is missing"
+            if name != "ranking.csv":  # the first release wrote none
+                yield f"{path} is missing"
             continue
+        if name == "comparison.csv" and "passed_by" not in path.read_text().partition("\n")[0]:
+            frame = frame.drop(columns=["passed_by", "cause"])  # nor these columns
         header, *expected = _rows(escaping.csv(frame))
         found = _rows(path.read_text(encoding="utf-8", errors="replace"))
         if found[:1] != [header] or any(len(row) != len(header) for row in found):
@@ -30,7 +35,11 @@ def summary_differences(results: Results, folder: Path) -> Iterator[str]:
             ):
                 for column, was, now in zip(header, stored, derived, strict=True):
                     if not _same(was, now):
-                        cell = ",".join(derived[: header.index("metric") + 1])
+                        cell = ",".join(
+                            derived[
+                                : header.index("metric" if "metric" in header else "method") + 1
+                            ]
+                        )
                         yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
 
 

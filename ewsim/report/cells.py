@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from ewsim.arrays import Floats
+from ewsim.arrays import Floats, Ints
 from ewsim.data import BETA, TARGETS
 from ewsim.records.results import Results
 from ewsim.records.selection import Entry
@@ -16,6 +18,7 @@ from ewsim.report import paper
 from ewsim.study.columns import PAPER_FACTORS, SIZES
 from ewsim.study.plan import spelling
 
+SIGNIFICANCE = 0.025
 _VALUES = ["truth", "estimate", "se", "lower", "upper", "covered"]
 
 
@@ -38,6 +41,14 @@ class Cell:
     lower: Floats
     upper: Floats
     covered: Floats
+    rep: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    level: float = 0.95
+    seconds: float = np.nan  # a call
+    entry: Entry | None = None
+    records_label: str = ""  # `label` may begin with the method's name
+    untagged_label: str = ""  # if `label` ends with the values of swept keys
+    place: int = 0  # among the methods that a user chose
+    measured: dict[str, tuple[float, float]] = field(default_factory=dict)  # by a user's measures
 
     @property
     def reps(self) -> int:
@@ -47,13 +58,42 @@ class Cell:
     def metrics(self) -> list[str]:
         return ["coverage", "length"] if self.dimension == 1 else ["coverage"]
 
+    @property
+    def scenario(self) -> str:
+        """Cells with the same one saw the same data."""
+        return self.entry.scenario.id if self.entry else ""
+
+    @property
+    def is_oracle(self) -> bool:
+        return bool(self.entry and self.entry.method.oracle)
+
+    @cached_property
+    def undercovers(self) -> bool:
+        """Significantly, by a one-sided binomial test. A failed replication counts as a miss."""
+        return bool(
+            special.bdtr(self.covered.sum(), self.reps + self.failed, self.level) < SIGNIFICANCE
+        )
+
+    def values(self, metric: str) -> Floats:
+        """For each replication. `score` is the interval score of Gneiting & Raftery (2007)."""
+        if metric == "coverage":
+            return self.covered
+        if metric == "power":
+            return ((self.lower >= 0) | (self.upper <= 0)).astype(float)
+        length = self.upper - self.lower
+        if metric == "length":
+            return length
+        miss = np.maximum(self.lower - self.truth, 0) + np.maximum(self.truth - self.upper, 0)
+        return length + 2 / (1 - self.level) * miss
+
     def mean_and_error(self, metric: str) -> tuple[float, float]:
         """A metric's mean over the replications, and its Monte Carlo standard error."""
+        if metric in self.measured:
+            return self.measured[metric]
         if self.reps == 0:
             return np.nan, np.nan
-        if metric == "coverage":
-            return share_and_error(self.covered)
-        return mean_and_error(self.upper - self.lower)
+        is_share = metric in ("coverage", "power")
+        return (share_and_error if is_share else mean_and_error)(self.values(metric))
 
 
 def share_and_error(flags: Floats) -> tuple[float, float]:
@@ -74,7 +114,10 @@ def gather(results: Results) -> list[Cell]:
     regions = records[~has_failed]
     dimensions = regions.groupby("scenario", observed=True)["coordinate"].max() + 1
     first = regions[regions["coordinate"] == 0]
-    values = first[_VALUES].to_numpy(float)
+    values, reps = first[_VALUES].to_numpy(float), first["rep"].to_numpy(np.int64)
+    seconds = (
+        results.calls.groupby(["scenario", "variant"], observed=True)["seconds"].mean().to_dict()
+    )
     groups = first.groupby(["scenario", "variant", "target", "label"], observed=True).indices
     labels: dict[tuple[str, str], set[str]] = defaultdict(set)
     for _, variant, target, label in groups:
@@ -95,8 +138,16 @@ def gather(results: Results) -> list[Cell]:
                 is_renamed = label in shared and entry.method.path != name
                 shown = f"{name}: {label}" if is_renamed else label
                 if len(rows) or failed:
-                    head = table, target, factors, entry.tags, shown, name, failed, dimension
-                    cells.append(Cell(*head, *values[rows].T))
+                    cell = Cell(
+                        *(table, target, factors, entry.tags, shown, name, failed, dimension),
+                        **dict(zip(_VALUES, values[rows].T, strict=True)),
+                        rep=reps[rows],
+                        level=entry.scenario.level,
+                        seconds=seconds[entry.key],
+                        entry=entry,
+                        records_label=label,
+                    )
+                    cells.append(cell)
     names = factor_names(cells)
     return sorted(cells, key=lambda cell: _position(cell, names))
 

@@ -1,14 +1,16 @@
 """Our cells against the printed ones. This is the only reader of the paper's numbers."""
 
 import csv
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import resources
 
 import numpy as np
 import pandas as pd
 
+from ewsim.report.causes import cause_of
 from ewsim.report.cells import Cell, as_frame
+from ewsim.report.grouping import describe, grouped
 from ewsim.report.summary import row
 from ewsim.study.columns import PAPER_FACTORS
 from ewsim.study.plan import spelling
@@ -16,13 +18,19 @@ from ewsim.study.plan import spelling
 PRINTED_REPS = 500
 STANDARD_ERRORS = 3
 LENGTH_SHARE = 0.05
+MONTE_CARLO, ALLOWANCE = "monte_carlo_error", "length_allowance"
 
 
 @dataclass(frozen=True)
 class Verdict:
     printed: float
     z: float  # the difference, ours less printed, in standard errors of both
-    agrees: bool
+    passed_by: str  # MONTE_CARLO, ALLOWANCE, or empty
+    cause: str = ""  # of a difference
+
+    @property
+    def agrees(self) -> bool:
+        return bool(self.passed_by)
 
 
 def judge(metric: str, printed: float, value: float, mcse: float, reps: int) -> Verdict:
@@ -31,7 +39,7 @@ def judge(metric: str, printed: float, value: float, mcse: float, reps: int) -> 
     A length also agrees within 5% of the printed one.
     """
     if reps == 0:
-        return Verdict(printed, np.nan, False)
+        return Verdict(printed, np.nan, "")
     if metric == "coverage":
         pooled = np.clip(
             (reps * value + PRINTED_REPS * printed) / (reps + PRINTED_REPS), 0.01, 0.99
@@ -41,7 +49,9 @@ def judge(metric: str, printed: float, value: float, mcse: float, reps: int) -> 
         deviation, allowance = mcse * np.sqrt(reps), LENGTH_SHARE * printed
     error, difference = deviation * np.sqrt(1 / reps + 1 / PRINTED_REPS), value - printed
     z = difference / error if error > 0 else np.nan
-    return Verdict(printed, z, bool(abs(z) <= STANDARD_ERRORS or abs(difference) <= allowance))
+    if abs(z) <= STANDARD_ERRORS or difference == 0:
+        return Verdict(printed, z, MONTE_CARLO)
+    return Verdict(printed, z, ALLOWANCE if abs(difference) <= allowance else "")
 
 
 def verdict(cell: Cell, metric: str) -> Verdict | None:
@@ -50,7 +60,9 @@ def verdict(cell: Cell, metric: str) -> Verdict | None:
     printed = _printed().get((cell.table, *factors, cell.label, metric))
     if printed is None:
         return None
-    return judge(metric, printed, *cell.mean_and_error(metric), cell.reps)
+    value, mcse = cell.mean_and_error(metric)
+    found = judge(metric, printed, value, mcse, cell.reps)
+    return found if found.agrees else replace(found, cause=cause_of(cell, metric, value > printed))
 
 
 def comparison(cells: list[Cell]) -> pd.DataFrame:
@@ -60,13 +72,50 @@ def comparison(cells: list[Cell]) -> pd.DataFrame:
             cell,
             row(cell, metric, *cell.mean_and_error(metric))
             | {"printed": found.printed, "z": found.z}
-            | {"verdict": "agrees" if found.agrees else "differs"},
+            | {"verdict": "agrees" if found.agrees else "differs"}
+            | {"passed_by": found.passed_by, "cause": found.cause},
         )
         for cell in cells
         for metric in cell.metrics
         if (found := verdict(cell, metric))
     ]
     return as_frame(cells, rows)
+
+
+@dataclass(frozen=True)
+class Agreement:
+    """Among some cells, each of which the paper prints once."""
+
+    name: str
+    cells: int
+    agreeing: int
+    strictly: int  # within Monte Carlo error alone
+    fewest_reps: int
+
+    @classmethod
+    def of(cls, name: str, compared: pd.DataFrame) -> "Agreement":
+        agreeing, strictly = compared["verdict"] == "agrees", compared["passed_by"] == MONTE_CARLO
+        return cls(
+            name,
+            len(compared),
+            int(agreeing.sum()),
+            int(strictly.sum()),
+            int(compared["reps"].min()),
+        )
+
+    def __str__(self) -> str:
+        return (
+            f"{self.agreeing:,} of {self.cells:,} cells ({self.agreeing / self.cells:.1%}) "
+            "agree with the "
+            f"paper with the 5% allowance on lengths, and {self.strictly:,} "
+            f"({self.strictly / self.cells:.1%}) within Monte Carlo error alone"
+        )
+
+
+def by_swept_keys(cells: list[Cell]) -> dict[str, pd.DataFrame]:
+    """The comparison at each point of a sweep, so that no printed cell counts twice."""
+    points = grouped(cells, lambda cell: describe(cell, cell.tags))
+    return {name: rows for name, own in points.items() if len(rows := comparison(own))}
 
 
 @cache

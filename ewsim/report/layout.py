@@ -1,27 +1,26 @@
 """Arranging cells into tables like the paper's, independent of any output format."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
-from ewsim.data import BETA, NOISE_VARIANCE, SIGNAL_VARIANCE
-from ewsim.report.cells import Cell, factor_names, label_order, value_order
+from ewsim.data import BETA
+from ewsim.report.cells import Cell, factor_names
 from ewsim.report.comparison import Verdict, verdict
-from ewsim.study.plan import spelling
+from ewsim.report.grouping import (
+    columns_of,
+    describe,
+    grouped,
+    labels_of,
+    symbol,
+    values_of,
+    varying_factors,
+    with_tags_in_labels,
+)
 
-SYMBOLS = {
-    BETA: "β",
-    SIGNAL_VARIANCE: "σ²(μ)",
-    NOISE_VARIANCE: "σ²(ε)",
-    "rho": "ρ",
-    "snr_x": "SNR_X",
-}
 BLOCKS = {"coverage": "AvgCov", "length": "AvgLen"}
 MOST_COLUMNS = 8
-Key = TypeVar("Key", bound=Hashable)
 
 
 @dataclass(frozen=True)
@@ -32,6 +31,7 @@ class Number:
     mcse: str
     failed: int
     verdict: Verdict | None
+    undercovers: bool
 
 
 @dataclass(frozen=True)
@@ -42,69 +42,51 @@ class Table:
     header: list[tuple[str, list[str]]]  # each factor with its value in each column
     blocks: list[tuple[str, list[tuple[str, list[Number | None]]]]]  # of labelled rows
     note: str
-
-
-def symbol(name: str) -> str:
-    return SYMBOLS.get(name, name)
-
-
-def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
-    groups = defaultdict(list)
-    for cell in cells:
-        groups[key(cell)].append(cell)
-    return dict(groups)
-
-
-def values_of(cell: Cell, names: Iterable[str]) -> tuple[str, ...]:
-    return tuple(spelling(cell.factors.get(name)) for name in names)
-
-
-def varying_factors(cells: Sequence[Cell]) -> list[str]:
-    return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
-
-
-def describe(cell: Cell, names: Iterable[str]) -> str:
-    pairs = ((symbol(name), spelling(cell.factors.get(name))) for name in names)
-    return ", ".join(f"{name} = {value}" for name, value in pairs if value)
-
-
-def labels_of(cells: Iterable[Cell]) -> list[str]:
-    return sorted({cell.label for cell in cells}, key=label_order)
+    scenarios: list[dict[str, Any]]  # each column's factors
 
 
 def lay_out(cells: list[Cell]) -> list[Table]:
     """The paper's tables, and one for each target that has scenarios off its grid."""
     tables = []
-    on_grid = grouped((cell for cell in cells if cell.table), lambda cell: cell.table)
-    for number, members in on_grid.items():
+    for number, members in grouped(filter(_is_on_grid, cells), lambda cell: cell.table).items():
+        members = _side_by_side(members)
         header = ["snr_x", "rho", "s"] if members[0].target == BETA else ["dist", "rho"]
-        parts = grouped(members, lambda cell: str(cell.tags)).values()
-        tables += _numbered(f"table_{number.lower()}", f"Table {number}", header, list(parts))
+        header += [name for name in varying_factors(members) if name not in header]
+        tables += _numbered(f"table_{number.lower()}", f"Table {number}", header, members)
 
     for target, members in grouped(cells, lambda cell: cell.target).items():
-        if not all(cell.table for cell in members):
+        if not all(map(_is_on_grid, members)):
             # A sweep is shown whole, with its points on the grid; a finished table is not repeated.
-            if len(_columns([cell for cell in members if cell.table])) >= 6:
+            if len({cell.scenario for cell in members if cell.table}) >= 6:
                 members = [cell for cell in members if not cell.table]
-            columns, header = _columns(members), varying_factors(members) or ["n"]
-            pages = [
-                [cell for column in columns[begin : begin + MOST_COLUMNS] for cell in column]
-                for begin in range(0, len(columns), MOST_COLUMNS)
+            members = _side_by_side(members)
+            header = varying_factors(members) or [
+                name for name in ("n",) if name in members[0].factors
             ]
-            tables += _numbered(f"table_{target}", f"Table for {symbol(target)}", header, pages)
+            tables += _numbered(
+                f"table_{target}", f"Table for {symbol(target)}", header or ["process"], members
+            )
     return tables
 
 
-def _columns(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """The cells of each scenario, in the order of the factors' values."""
-    names = factor_names(cells)
-    columns = grouped(cells, lambda cell: values_of(cell, names)).values()
-    return sorted(
-        columns, key=lambda column: [value_order(column[0].factors.get(n)) for n in names]
-    )
+def _is_on_grid(cell: Cell) -> bool:
+    return bool(cell.table)
 
 
-def _numbered(name: str, title: str, header: list[str], parts: list[list[Cell]]) -> list[Table]:
+def _side_by_side(cells: list[Cell]) -> list[Cell]:
+    """The values of swept keys are columns if they fit, and otherwise rows."""
+    if len(columns_of(cells)) <= MOST_COLUMNS:
+        return cells
+    own = [name for name in factor_names(cells) if not any(name in cell.tags for cell in cells)]
+    return with_tags_in_labels(cells, lambda cell: values_of(cell, own))
+
+
+def _numbered(name: str, title: str, header: list[str], cells: list[Cell]) -> list[Table]:
+    columns = columns_of(cells)
+    parts = [
+        [cell for column in columns[begin : begin + MOST_COLUMNS] for cell in column]
+        for begin in range(0, len(columns), MOST_COLUMNS)
+    ]
     if len(parts) == 1:
         return [_table(name, title, header, parts[0])]
     return [
@@ -114,7 +96,7 @@ def _numbered(name: str, title: str, header: list[str], parts: list[list[Cell]])
 
 
 def _table(name: str, title: str, header: list[str], cells: list[Cell]) -> Table:
-    columns = [{cell.label: cell for cell in column} for column in _columns(cells)]
+    columns = [{cell.label: cell for cell in column} for column in columns_of(cells)]
     heads = [values_of(next(iter(column.values())), header) for column in columns]
     blocks = [
         (
@@ -124,8 +106,10 @@ def _table(name: str, title: str, header: list[str], cells: list[Cell]) -> Table
                 for label in labels
             ],
         )
-        for metric, block in BLOCKS.items()
-        if (labels := labels_of(cell for cell in cells if metric in cell.metrics))
+        for metric, block in (
+            BLOCKS | {name: name for cell in cells for name in cell.measured}
+        ).items()
+        if (labels := labels_of(cell for cell in cells if _has(cell, metric)))
     ]
     first = cells[0]
     fixed = [
@@ -138,17 +122,26 @@ def _table(name: str, title: str, header: list[str], cells: list[Cell]) -> Table
     if any(cell.failed for cell in cells):
         note += " Failed replications are counted and left out of the averages."
     rows = [(symbol(factor), [head[i] for head in heads]) for i, factor in enumerate(header)]
-    return Table(name, title, caption, rows, blocks, note)
+    return Table(
+        name, title, caption, rows, blocks, note, [next(iter(c.values())).factors for c in columns]
+    )
+
+
+def _has(cell: Cell, metric: str) -> bool:
+    return metric in cell.metrics or metric in cell.measured
 
 
 def _number(cell: Cell | None, metric: str) -> Number | None:
-    if cell is None or metric not in cell.metrics:
+    if cell is None or not _has(cell, metric):
         return None
     value, mcse = cell.mean_and_error(metric)
-    return Number(_digits(value) or "n/a", _digits(mcse), cell.failed, verdict(cell, metric))
+    undercovers = metric == "coverage" and cell.undercovers
+    return Number(
+        digits(value) or "n/a", digits(mcse), cell.failed, verdict(cell, metric), undercovers
+    )
 
 
-def _digits(number: float) -> str:
+def digits(number: float) -> str:
     if np.isnan(number):
         return ""
-    return f"{number:.3f}" if number == 0 or 5e-4 <= number < 1e5 else f"{number:.1e}"
+    return f"{number:.3f}" if number == 0 or 5e-4 <= abs(number) < 1e5 else f"{number:.1e}"

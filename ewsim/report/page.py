@@ -1,27 +1,33 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jinja2
 import pandas as pd
 import yaml
 
-from ewsim.report.cells import label_order
-from ewsim.report.layout import Table
+from ewsim.report import causes, glossary, style
+from ewsim.report.cells import Cell, factor_names, label_order, value_order
+from ewsim.report.comparison import Agreement, by_swept_keys
+from ewsim.report.grouping import labels_of, symbol
+from ewsim.report.layout import BLOCKS, Table, digits
+from ewsim.report.overview import overviews
 from ewsim.report.study_result import StudyResult
+from ewsim.study.plan import spelling
 
 MOST_ERRORS = 50
 
 
 def render(
     result: StudyResult,
-    compared: pd.DataFrame,
+    cells: list[Cell],
+    ranking: pd.DataFrame,
     tables: Sequence[Table],
     images: Sequence[tuple[str, bytes]],
 ) -> str:
-    """`images` holds each figure's caption and PNG."""
+    """`cells` are those of the chosen methods. `images` holds each figure's caption and PNG."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ewsim.report", "templates"),
         autoescape=True,
@@ -29,18 +35,36 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    results = result.results
+    results, labels = result.results, labels_of(cells)
     latest, calls = results.plans[-1], results.calls
     settings = {key: latest.config[key] for key in ("seed", "level", "reps", "reading")}
     methods = {entry.method.name: entry.method.settings for entry in results.entries}
+    factors = [name for name in factor_names(cells) if any(name in cell.factors for cell in cells)]
+    filters = _Filters(cells, factors, labels)
+    environment.filters |= {
+        "digits": digits,
+        "scenario": filters.scenario,
+        "method": filters.method,
+    }
+    used = [
+        *labels,
+        *map(symbol, factors),
+        *(symbol(cell.target) for cell in cells),
+        *BLOCKS.values(),
+    ]
     return environment.get_template("report.html.jinja").render(
         config=latest.config,
         tags=sorted({name for entry in results.entries for name in entry.tags}),
         scenarios=len({entry.scenario.id for entry in results.entries}),
         calls=len(calls),
-        agreement=_agreement(compared) if len(compared) else None,
+        labels=labels,
+        colours={label: look["color"] for label, look in style.line_styles(labels).items()},
+        filters={symbol(name): values for name, values in filters.options.items()},
+        overviews=overviews(cells, ranking),
+        **_agreement(cells),
         tables=tables,
         images=[(caption, base64.b64encode(png).decode()) for caption, png in images],
+        glossary=glossary.explained(used),
         failed=int(calls["error"].notna().sum()),
         failures=result.failures.head(MOST_ERRORS).to_numpy().tolist(),
         warnings=result.warnings.head(MOST_ERRORS).to_numpy().tolist(),
@@ -56,17 +80,49 @@ def render(
     )
 
 
-def _agreement(compared: pd.DataFrame) -> dict[str, Any]:
-    agrees = compared["verdict"] == "agrees"
+class _Filters:
+    """The page's script sees only positions in these lists, and never a user's text."""
 
-    def counts(column: str) -> list[tuple[str, int, int]]:
-        groups = agrees.groupby(compared[column], sort=False)
-        return [(str(name), int(group.sum()), len(group)) for name, group in groups]
+    def __init__(self, cells: Sequence[Cell], factors: Iterable[str], labels: list[str]) -> None:
+        self._labels = labels
+        self.options: dict[str, list[str]] = {}
+        for name in factors:
+            values = (cell.factors[name] for cell in cells if name in cell.factors)
+            spelled = list(dict.fromkeys(map(spelling, sorted(values, key=value_order))))
+            if name == "q" and "0" in spelled:  # which stands for the variances
+                spelled.remove("0")
+            if len(spelled) > 1:
+                self.options[name] = spelled
 
+    def scenario(self, factors: dict[str, Any]) -> str:
+        """For each filter, the position of the scenario's value, or -1 if it has none."""
+        texts = ((spelling(factors.get(name)), values) for name, values in self.options.items())
+        return " ".join(str(values.index(text) if text in values else -1) for text, values in texts)
+
+    def method(self, label: str) -> int:
+        """A label may end with the values of swept keys."""
+        fitting = [
+            i
+            for i, each in enumerate(self._labels)
+            if label == each or label.startswith(f"{each} (")
+        ]
+        return max(fitting, key=lambda i: len(self._labels[i]))
+
+
+def _agreement(cells: list[Cell]) -> dict[str, Any]:
+    points = by_swept_keys(cells)
+    by_method, by_table = [], []
+    if len(points) == 1:
+        (compared,) = points.values()
+        by_method = [Agreement.of(*group) for group in compared.groupby("method")]
+        by_table = [
+            Agreement.of(f"Table {name}", rows)
+            for name, rows in compared.groupby("table", sort=False)
+        ]
+    found = {cause for compared in points.values() for cause in compared["cause"]}
     return {
-        "agreeing": int(agrees.sum()),
-        "cells": len(agrees),
-        "fewest_reps": int(compared["reps"].min()),
-        "by_table": counts("table"),
-        "by_method": sorted(counts("method"), key=lambda row: label_order(row[0])),
+        "agreements": [Agreement.of(*point) for point in points.items()],
+        "by_method": sorted(by_method, key=lambda each: label_order(each.name)),
+        "by_table": by_table,
+        "causes": {name: text for name, text in causes.TEXTS.items() if name in found},
     }

@@ -12,6 +12,9 @@ from ewsim.records.failures import causes
 from ewsim.records.results import Results, with_factors
 from ewsim.report.cells import Cell, factor_names, gather
 from ewsim.report.comparison import comparison
+from ewsim.report.measures import Measure, measured
+from ewsim.report.paired import paired
+from ewsim.report.ranking import ranking
 from ewsim.report.summary import performance, summary
 
 
@@ -57,6 +60,19 @@ class StudyResult:
     def comparison(self) -> pd.DataFrame:
         """The cells that the paper prints, if any, against its numbers."""
         return self._with_numbers(comparison(self.cells))
+
+    @cached_property
+    def ranking(self) -> pd.DataFrame:
+        """For each target, the methods from best to worst."""
+        return ranking(self.cells)
+
+    def paired(self, against: str) -> pd.DataFrame:
+        """Each method's coverage, length and interval score, less those of `against`."""
+        return self._with_numbers(paired(self.cells, against))
+
+    def summary_with(self, **measures: Measure) -> pd.DataFrame:
+        """The summary with your own measures, each a function of one cell's records."""
+        return self._with_numbers(summary(measured(self.cells, self.results, measures)))
 
     @cached_property
     def records(self) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """The look that all figures share."""
 
 import io
-import itertools
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -14,12 +14,22 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 # Okabe & Ito's palette, which readers with any common colour deficiency can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = COLOURS = (
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
 )  # fmt: skip
 BAND = "#DDDDDD"
 Styles = dict[str, dict[str, Any]]
 _MARKERS = "os^vDPX<>"
+_BUILT_IN = {
+    "LS": (BLACK, "o"), "OLS": (BLACK, "s"), "DLA": (VERMILION, "s"), "SILM": (ORANGE, "D"),
+    "DML": (PURPLE, "P"), "SL": (VERMILION, "X"), "RCV-SIS": (ORANGE, "P"),
+    "CHIVE_0": (PURPLE, "v"), "CHIVE_2": (PURPLE, "<"), "CHIVE_4": (PURPLE, ">"),
+    "CHIVE_6": (PURPLE, "^"), "EW_I": (SKY, "v"), "EW_II": ("#2B93CD", "<"), "EW_III": (BLUE, "^"),
+    "EW_equivariant": ("#7CC7A8", "X"), "EW_joint": (GREEN, "o"),
+    "double_selection": ("#777777", ">"),
+}  # fmt: skip
+# Darker ones, after Paul Tol's "muted" palette.
+_USERS_COLOURS = ("#332288", "#117733", "#999933", "#882255", "#AA4499", "#CC6677", "#663333")
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -45,16 +55,30 @@ def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figur
 
 
 def line_styles(labels: Iterable[str]) -> Styles:
-    """A colour and a marker for each label, so that neither carries the meaning alone."""
-    looks = zip(labels, itertools.cycle(COLOURS), itertools.cycle(_MARKERS))
-    return {label: {"color": c, "marker": m, "markersize": 4} for label, c, m in looks}
+    """A colour and a marker for each label, so that neither carries the meaning alone.
+
+    Both follow from the label, so they are the same in every figure. Only if two of a user's labels
+    would look just alike does the later one move on to another marker.
+    """
+    looks = {label: _BUILT_IN.get(label) for label in labels}
+    for label in sorted(label for label, look in looks.items() if look is None):
+        turn, colour = divmod(zlib.crc32(label.encode()), len(_USERS_COLOURS))
+        options = [
+            (_USERS_COLOURS[colour], _MARKERS[(turn + i) % len(_MARKERS)])
+            for i in range(len(_MARKERS))
+        ]
+        looks[label] = next((look for look in options if look not in looks.values()), options[0])
+    return {
+        label: {"color": look[0], "marker": look[1], "markersize": 4}
+        for label, look in looks.items()
+        if look
+    }
 
 
-def shade_nominal(axes: Axes, level: float, reps: int) -> None:
-    """The band that holds 95% of the estimated coverages of an exact method."""
+def nominal_band(level: float, reps: int) -> tuple[float, float]:
+    """Holds 95% of the estimated coverages of an exact method."""
     reach = 1.96 * np.sqrt(level * (1 - level) / max(reps, 1))
-    axes.axhspan(level - reach, min(level + reach, 1), color=BAND, linewidth=0, zorder=0)
-    axes.axhline(level, color="grey", linewidth=0.6, zorder=1)
+    return level - reach, min(level + reach, 1)
 
 
 def log_scale(axes: Axes, which: str) -> None:

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ewsim.report.cells import Cell, as_frame, mean_and_error, share_and_error
+from ewsim.report.cells import Cell, as_frame, mean_and_error
 
 
 def summary(cells: list[Cell]) -> pd.DataFrame:
-    """Coverage, and length for a single coefficient or variance."""
+    """Coverage, length for a single coefficient or variance, and any measures of a user's."""
     rows = (
         (cell, row(cell, metric, *cell.mean_and_error(metric)))
         for cell in cells
-        for metric in cell.metrics
+        for metric in [*cell.metrics, *cell.measured]
     )
     return as_frame(cells, rows)
 
@@ -50,4 +50,4 @@ def measures(cell: Cell) -> Iterator[tuple[str, float, float]]:
     if variance > 0:  # NaN if the method gives no standard error
         yield "model_se", np.sqrt(variance), variance_error / (2 * np.sqrt(variance))
     yield "mse", *mean_and_error(error**2)
-    yield "power", *share_and_error(((cell.lower >= 0) | (cell.upper <= 0)).astype(float))
+    yield "power", *cell.mean_and_error("power")

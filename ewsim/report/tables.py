@@ -7,7 +7,6 @@ from ewsim.report.layout import Number, Table
 
 _PREAMBLE = r"""\documentclass{article}
 \usepackage[landscape,margin=15mm]{geometry}
-\begin{document}
 """
 
 
@@ -22,34 +21,39 @@ def markdown(table: Table) -> str:
     return "\n".join([heading, "", line(first), rule, *map(line, rest), "", table.note, ""])
 
 
-def latex(table: Table) -> str:
-    """A float to \\input; it needs no package."""
+def latex(table: Table, booktabs: bool = False) -> str:
+    """A float to \\input, labelled tab:NAME. It needs no package, unless it is for booktabs."""
     sections = list(_sections(table, escaping.latex, r"{{\tiny({})}}"))
-    body = [
-        "\n".join(f"{' & '.join(row)} \\\\" for row in section) + "\n\\hline"
-        for section in sections
-    ]
+    numbers = "r" * (len(sections[0][0]) - 2)
+    if booktabs:
+        columns, top, middle, bottom = f"ll{numbers}", r"\toprule", r"\midrule", r"\bottomrule"
+    else:
+        columns, top, middle, bottom = f"|l|l|{numbers}|", r"\hline", r"\hline", r"\hline"
+    blocks = ("\n".join(f"{' & '.join(row)} \\\\" for row in section) for section in sections)
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
         f"\\caption{{{escaping.latex(table.caption)}. {table.note}}}",
-        f"\\begin{{tabular}}{{|l|l|{'r' * (len(sections[0][0]) - 2)}|}}",
-        r"\hline",
-        *body,
+        f"\\label{{tab:{table.name}}}",
+        f"\\begin{{tabular}}{{{columns}}}",
+        top,
+        f"\n{middle}\n".join(blocks),
+        bottom,
         r"\end{tabular}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
 
 
-def latex_document(tables: Sequence[Table]) -> str:
+def latex_document(tables: Sequence[Table], booktabs: bool = False) -> str:
     """All tables under the paper's numbers, ready for pdflatex."""
     pages = (
         f"\\renewcommand{{\\thetable}}{{{escaping.latex(table.title.removeprefix('Table '))}}}\n"
-        f"{latex(table)}\\clearpage\n"
+        f"{latex(table, booktabs)}\\clearpage\n"
         for table in tables
     )
-    return f"{_PREAMBLE}{''.join(pages)}\\end{{document}}\n"
+    package = "\\usepackage{booktabs}\n" if booktabs else ""
+    return f"{_PREAMBLE}{package}\\begin{{document}}\n{''.join(pages)}\\end{{document}}\n"
 
 
 def _sections(table: Table, escape: Callable[[str], str], error: str) -> Iterator[list[list[str]]]:
@@ -64,6 +68,6 @@ def _sections(table: Table, escape: Callable[[str], str], error: str) -> Iterato
     yield [["", escape(factor), *map(escape, values)] for factor, values in table.header]
     for block, rows in table.blocks:
         yield [
-            ["" if index else block, escape(label), *map(shown, numbers)]
+            ["" if index else escape(block), escape(label), *map(shown, numbers)]
             for index, (label, numbers) in enumerate(rows)
         ]

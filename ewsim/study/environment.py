@@ -2,7 +2,7 @@
 
 import functools
 import platform
-from collections.abc import Iterable
+from collections.abc import Collection
 from importlib import metadata
 
 from ewsim import __version__
@@ -12,9 +12,11 @@ from ewsim.study.seeds import stream_signature
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "hydra-core", "joblib")
 
 
-def environment(imports: Iterable[str]) -> dict[str, str]:
-    """`imports` are the top-level names that the run's methods and processes import."""
-    return _of_ewsim() | provenance.versions_of(imports)
+def environment(parts: Collection[provenance.Provenance]) -> dict[str, str]:
+    """With the libraries that these methods and processes use."""
+    imports = {name for part in parts for name in part.imports}
+    others = {name: version for part in parts for name, version in part.versions}
+    return _of_ewsim() | provenance.versions_of(imports) | others
 
 
 @functools.cache

@@ -75,7 +75,6 @@ class Planner:
                 self.notes.setdefault(f"centring {scenario.process}", note)
             scenarios.append(scenario)
             applies.append([method.name for method in applying])
-        imports = {name for each in self._plugins.values() for name in each.provenance.imports}
         return Plan(
             time.time(),
             settings.reps,
@@ -85,7 +84,7 @@ class Planner:
             applies,
             job.tags,
             asdict(settings),
-            environment(imports),
+            environment([each.provenance for each in self._plugins.values()]),
         )
 
     def _methods(self, settings: Settings) -> Iterator[tuple[Method, Callable[..., Any]]]:

@@ -112,7 +112,7 @@ def test_array_tasks_under_submitits_local_launcher(ewsim, folder, monkeypatch):
     printed, message = launched.communicate(timeout=120)
     assert launched.returncode == 0, message
     assert "submitting 2 tasks" in message
-    assert len(printed.splitlines()) == 3  # the report, the tables and the summary
+    assert len(printed.splitlines()) == 4  # where the outputs are
     assert not Path("~").exists()
     ewsim(*run, "out=local")
     assert summary_text("home/array") == summary_text("local")

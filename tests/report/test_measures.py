@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import norm
 
 from ewsim.report.cells import Cell
-from ewsim.report.comparison import judge
+from ewsim.report.comparison import ALLOWANCE, MONTE_CARLO, judge
 from ewsim.report.summary import measures
 from tests.helpers import ROOT
 
@@ -31,18 +31,24 @@ def test_measures_match_rsimsum(method):
 
 
 @pytest.mark.parametrize(
-    ("metric", "printed", "value", "mcse", "agrees"),
+    ("metric", "printed", "value", "mcse", "passed_by"),
     [
         # At 500 replications each, 3k = 0.18974.
-        ("coverage", 0.50, 0.594, 0, True),  # the bound is 0.0944
-        ("coverage", 0.50, 0.596, 0, False),
-        ("coverage", 1.00, 0.982, 0, True),  # pooled 0.991 is held at 0.99: the bound is 0.0189
-        ("coverage", 1.00, 0.980, 0, False),
-        ("length", 2.0, 2.099, 1e-4, True),  # within 5%
-        ("length", 2.0, 2.101, 1e-4, False),
-        ("length", 2.0, 2.189, 500**-0.5, True),  # a standard deviation of 1
-        ("length", 2.0, 2.191, 500**-0.5, False),
+        ("coverage", 0.50, 0.594, 0, MONTE_CARLO),  # the bound is 0.0944
+        ("coverage", 0.50, 0.596, 0, ""),
+        (
+            "coverage",
+            1.00,
+            0.982,
+            0,
+            MONTE_CARLO,
+        ),  # pooled 0.991 is held at 0.99: the bound is 0.0189
+        ("coverage", 1.00, 0.980, 0, ""),
+        ("length", 2.0, 2.099, 1e-4, ALLOWANCE),  # within 5%
+        ("length", 2.0, 2.101, 1e-4, ""),
+        ("length", 2.0, 2.189, 500**-0.5, MONTE_CARLO),  # a standard deviation of 1
+        ("length", 2.0, 2.191, 500**-0.5, ""),
     ],
 )
-def test_the_agreement_rule(metric, printed, value, mcse, agrees):
-    assert judge(metric, printed, value, mcse, 500).agrees == agrees
+def test_the_agreement_rule(metric, printed, value, mcse, passed_by):
+    assert judge(metric, printed, value, mcse, 500).passed_by == passed_by

@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 from pathlib import Path
 
 import pandas as pd
@@ -9,18 +7,9 @@ from markdown_it import MarkdownIt
 from markupsafe import escape
 
 from ewsim import load_records
-from tests.helpers import ROOT, summary
+from tests.helpers import ROOT, assert_compiles, summary
 
 LABELS = ["=SUM(A1)", "<b>a&b</b>", "x|y_z_", "50% $\\input{x}#~^ é λ 漢"]
-
-
-def assert_compiles(folder):
-    if not shutil.which("pdflatex"):
-        pytest.skip("needs pdflatex")
-    command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
-    log = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
-    assert log.returncode == 0, log.stdout
-    return log.stdout
 
 
 @pytest.mark.figures
@@ -33,7 +22,7 @@ def test_the_whole_study_fills_every_printed_cell(ewsim):
     assert len(ours) == len(ours.merge(printed, on=keys)) == 1248
     assert set(ours["failed"]) == {"0"}
     assert (ours["value"] != "").all()
-    assert "of 1,248 cells" in ran.out
+    assert re.search(r"of 1,248 cells .* allowance .* Monte Carlo error", ran.out.splitlines()[-1])
     assert [len(list(Path("out/tables").glob(f"*.{kind}"))) for kind in ("md", "tex")] == [16, 16]
 
     records = load_records("out").query("label == 'DLA' and dist == 'e' and beta == 1")
@@ -44,9 +33,10 @@ def test_the_whole_study_fills_every_printed_cell(ewsim):
     assert all(
         link.startswith(("#", "data:")) for link in re.findall(r'(?:src|href)="(.*?)"', page)
     )
-    assert page.count('<td class="differs"') == Path("out/comparison.csv").read_text().count(
+    assert page.count('<a class="differs"') == Path("out/comparison.csv").read_text().count(
         "differs"
     )
+    assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r'id="(.*?)"', page))
     assert {"agreement.png", "zipper.pdf"} <= {path.name for path in Path("out/figures").iterdir()}
     assert "Overfull" not in assert_compiles("out")
 

@@ -1,0 +1,94 @@
+"""A method that an R file defines."""
+
+import hashlib
+import importlib.util
+from inspect import Parameter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ewsim.data import Data
+from ewsim.errors import InputError, require, unknown
+from ewsim.plugins import r_session
+from ewsim.plugins.provenance import Provenance
+from ewsim.region import Region
+
+_REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning")
+_COMPUTED_IN_R = object()  # a default that is no constant
+
+
+def is_r_file(path: str) -> bool:
+    """`module.R` may also be the import path of a Python function named R."""
+    stem, _, suffix = path.rpartition(".")
+    if suffix not in ("R", "r"):
+        return False
+    top = stem.partition(".")[0]
+    is_module = top.isidentifier() and (Path(f"{top}.py").exists() or importlib.util.find_spec(top))
+    return Path(path).expanduser().exists() or not is_module
+
+
+class RMethod:
+    def __init__(self, path: str) -> None:
+        self._file = str(Path(path).expanduser().absolute())
+        require(Path(self._file).is_file(), f"there is no file {path}")
+        try:
+            described = r_session.ask(action="describe", file=self._file)
+        except r_session.RError as error:
+            raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
+        arguments = described["arguments"]
+        require(
+            len(arguments) >= 4 and "..." not in arguments[:4],
+            f"in {path}, `method` must begin with the arguments y, x, z and level",
+        )
+        self.honours = [name for name in ("clusters", "kept") if name in arguments[4:]]
+        for name, value in dict(described["declared"]).items():
+            setattr(self, name, int(value) if name == "max_q" else value)
+
+        # Hydra takes a dot for a level of nesting, so a setting has an underscore in its place.
+        further = [name for name in arguments[4:] if name not in ("...", *self.honours)]
+        self._r_names = {name.replace(".", "_"): name for name in further}
+        defaults = dict.fromkeys(described["required"], Parameter.empty) | dict(
+            described["constants"]
+        )
+        self.parameters = {
+            key: Parameter(
+                "setting",
+                Parameter.KEYWORD_ONLY,
+                default=defaults.get(name, _COMPUTED_IN_R),
+                annotation=Any,
+            )
+            for key, name in self._r_names.items()
+        }
+        if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
+            self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
+
+        source = hashlib.sha256(described["code"].encode()).hexdigest()[:12]
+        versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
+        self.provenance = Provenance(source, versions=versions)
+
+    def __call__(self, data: Data, rng: np.random.Generator, /, **settings: Any) -> list[Region]:
+        arguments: dict[str, Any] = {"y": data.y, "x": data.x, "z": data.z, "level": data.level}
+        if "clusters" in self.honours:
+            arguments["clusters"] = None if data.clusters is None else data.clusters + 1
+        if "kept" in self.honours:
+            arguments["kept"] = np.add(data.kept, 1)
+        arguments |= {self._r_names.get(key, key): value for key, value in settings.items()}
+        seed = int(rng.integers(2**31 - 1))
+        answer = r_session.ask(action="run", file=self._file, seed=seed, arguments=arguments)
+        if isinstance(answer, dict) and all(isinstance(each, dict) for each in answer.values()):
+            return [_region({"label": name} | each) for name, each in answer.items()]
+        return list(map(_region, answer if isinstance(answer, list) else [answer]))
+
+
+def _region(answer: Any) -> Region:
+    require(
+        isinstance(answer, dict) and answer.keys() >= set(_REQUIRED),
+        "a method must return list(estimate=, lower=, upper=), or a list of such, not "
+        f"{answer!r:.60}",
+    )
+    for name in answer.keys() - {*_REQUIRED, *_OPTIONAL}:
+        raise unknown("part of the answer", name, [*_REQUIRED, *_OPTIONAL])
+    for name in _REQUIRED:
+        require(answer[name] is not None, f"the {name} is NULL")
+    return Region(**{name: value for name, value in answer.items() if value is not None})

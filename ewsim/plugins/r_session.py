@@ -1,0 +1,149 @@
+"""This process's one R process, and the messages between them.
+
+A value is two integers, its kind and its length, and then its items: nothing for NULL, doubles for
+logicals and numbers, or texts. A list has its names and then its values. A text is its length and
+its UTF-8 bytes. So numbers pass exactly, and R needs no package.
+"""
+
+import atexit
+import contextlib
+import functools
+import os
+import shutil
+import struct
+import subprocess
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ewsim.errors import DegenerateFitError, describe_ending, require
+
+SCRATCH_VARIABLE = "EWSIM_SCRATCH"  # a folder that the runner deletes when it kills a worker
+_NULL, _LOGICAL, _NUMBERS, _TEXTS, _LIST = range(5)
+
+
+class RError(DegenerateFitError):
+    """R's own message, or how R ended."""
+
+
+class RWarning(UserWarning):
+    """R's own message."""
+
+
+def ask(**request: Any) -> Any:
+    """R's answer. Its warnings and errors are raised here, and a new R replaces one that ends."""
+    message = b"".join(_encoded(request | {"folder": str(Path.cwd())}))
+    session = _session()
+    try:
+        session.requests.write(message)
+        session.requests.flush()
+        answer = _decoded(session.answers)
+    except BaseException as error:  # even after Ctrl-C, its next answer would be this one
+        _session.cache_clear()
+        has_ended = isinstance(error, EOFError | BrokenPipeError)
+        code = session.close(patience=5 if has_ended else 0)
+        if has_ended:
+            raise RError(f"R ended ({describe_ending(code)})") from None
+        raise
+    for text in answer["warnings"]:
+        warnings.warn(text, RWarning, stacklevel=2)
+    if "error" in answer:
+        failure = RError(answer["error"])
+        calls = answer["calls"]
+        start = next((i for i, call in enumerate(calls) if call.startswith("method(")), len(calls))
+        failure.add_note("\n  ".join(["R's calls:", *calls[start:-2]]))
+        raise failure
+    return answer["value"]
+
+
+class _Session:
+    def __init__(self) -> None:
+        require(
+            shutil.which("Rscript"),
+            "a method in R needs R, but Rscript is not on the PATH. Install it with "
+            "`apt install r-base-core` or `brew install r`, or from https://cran.r-project.org",
+        )
+        (their_input, our_output), (our_input, their_output) = os.pipe(), os.pipe()
+        theirs, program = (their_input, their_output), Path(__file__).with_name("serve.R")
+        scratch = {"TMPDIR": os.environ[SCRATCH_VARIABLE]} if SCRATCH_VARIABLE in os.environ else {}
+        self._process = subprocess.Popen(
+            ["Rscript", program, *(f"/dev/fd/{each}" for each in theirs)],
+            stdin=subprocess.DEVNULL,
+            stdout=2,  # standard output is for results
+            pass_fds=theirs,
+            env=os.environ | scratch,
+        )
+        for each in theirs:
+            os.close(each)
+        self.requests, self.answers = os.fdopen(our_output, "wb"), os.fdopen(our_input, "rb")
+        atexit.register(self.close, patience=1)
+
+    def close(self, patience: float) -> int:
+        """Returns R's exit code."""
+        for pipe in (self.requests, self.answers):
+            with contextlib.suppress(OSError):
+                pipe.close()
+        try:
+            return self._process.wait(patience)
+        except subprocess.TimeoutExpired:
+            self._process.kill()
+            return self._process.wait()
+
+
+@functools.cache
+def _session() -> _Session:
+    return _Session()
+
+
+def _encoded(value: Any) -> Iterator[bytes]:
+    if value is None:
+        yield struct.pack("ii", _NULL, 0)
+        return
+    if isinstance(value, Mapping):
+        yield struct.pack("ii", _LIST, len(value))
+        yield from map(_encoded_text, value)
+        for item in value.values():
+            yield from _encoded(item)
+        return
+    items = np.ravel(value, order="F")
+    if items.dtype.kind == "U":
+        yield struct.pack("ii", _TEXTS, len(items))
+        yield from map(_encoded_text, items)
+    else:
+        yield struct.pack("ii", _LOGICAL if items.dtype.kind == "b" else _NUMBERS, len(items))
+        yield items.astype(float, copy=False).tobytes()
+
+
+def _encoded_text(text: str) -> bytes:
+    content = os.fsencode(text)
+    return struct.pack("i", len(content)) + content
+
+
+def _decoded(pipe: IO[bytes]) -> Any:
+    """A vector of length 1 becomes its item, and a list becomes a dict if it has names."""
+
+    def read(size: int) -> bytes:
+        if len(content := pipe.read(size)) < size:
+            raise EOFError
+        return content
+
+    def text() -> str:
+        return read(*struct.unpack("i", read(4))).decode(errors="replace")
+
+    kind, count = struct.unpack("ii", read(8))
+    if kind == _NULL:
+        return None
+    if kind == _LIST:
+        names, values = [text() for _ in range(count)], [_decoded(pipe) for _ in range(count)]
+        is_named = names and all(names) and len(set(names)) == count
+        return dict(zip(names, values, strict=True)) if is_named else values
+    if kind == _TEXTS:
+        items: list[Any] = [text() for _ in range(count)]
+    else:
+        items = np.frombuffer(read(8 * count)).tolist()
+        if kind == _LOGICAL:
+            items = [item if np.isnan(item) else bool(item) for item in items]
+    return items[0] if count == 1 else items

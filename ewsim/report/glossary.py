@@ -1,0 +1,40 @@
+"""What the report's abbreviations stand for."""
+
+from collections.abc import Iterable
+
+_CHIVE = "Calibrated inference for variance explained (Cai & Guo), with added noise of variance {}"
+_EW = "Exponential weights (Law & Ritov), with the {} of their three estimates of each variance"
+TERMS = {
+    "LS": "Least squares on the columns that truly matter most: an oracle",
+    "OLS": "Ordinary least squares on all columns",
+    "DLA": "The de-biased lasso",
+    "SILM": "Simultaneous inference for linear models (Zhang & Cheng), by a de-biased lasso",
+    "DML": "Double machine learning",
+    "SL": "The scaled lasso",
+    "RCV-SIS": "Refitted cross-validation, after sure independence screening",
+    **{f"CHIVE_{tau}": _CHIVE.format(tau) for tau in (0, 2, 4, 6)},
+    "EW_I": _EW.format("first"),
+    "EW_II": _EW.format("second"),
+    "EW_III": _EW.format("third"),
+    "EW_equivariant": "Exponential weights that depend neither on units nor on β",
+    "EW_joint": "Exponential weights on one set of columns for X and Y, or least squares on all",
+    "double_selection": "Least squares on the columns that a lasso selects for Y or for X",
+    "β": "The coefficient of X, the columns of interest, in Y = Xβ + Zγ + ε",
+    "σ²(μ)": "The variance of the signal Zγ",
+    "σ²(ε)": "The variance of the noise ε",
+    "n": "The number of rows",
+    "p": "The number of nuisance columns Z",
+    "q": "The number of columns of interest",
+    "s": "The sparsity: how many columns of Z matter most",
+    "ρ": "The correlation between any two columns of Z",
+    "SNR_X": "The signal-to-noise ratio of X on Z: how nearly Z determines X",
+    "dist": "The design's distribution: Gaussian (z), double exponential (e) or Student's t(3) (t)",
+    "AvgCov": "Coverage: the share of replications whose region holds the true value",
+    "AvgLen": "The mean length of the intervals",
+}
+
+
+def explained(used: Iterable[str]) -> dict[str, str]:
+    """A label may have a method's name before it, and swept keys after it."""
+    terms = {text.rpartition(": ")[2].partition(" (")[0] for text in used}
+    return {term: meaning for term, meaning in TERMS.items() if term in terms}

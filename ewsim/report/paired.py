@@ -1,0 +1,40 @@
+"""Each method against one other, on the same data sets."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ewsim.errors import require
+from ewsim.report.cells import Cell, as_frame, mean_and_error
+from ewsim.report.view import labels_named
+
+
+def paired(
+    cells: Sequence[Cell], against: str, among: Sequence[Cell] | None = None
+) -> pd.DataFrame:
+    """The mean of (method less `against`), over the replications in which both gave a region.
+
+    `against` is looked up `among` other cells, if they are given.
+    """
+    pool = cells if among is None else among
+    labels = labels_named(against, pool)
+    require(
+        len(labels) == 1, f"{against} has several rows: compare against one of {', '.join(labels)}"
+    )
+    references = {_place(cell): cell for cell in pool if cell.label in labels}
+    rows = []
+    for cell in cells:
+        if (other := references.get(_place(cell))) and cell.label not in labels:
+            common, ours, theirs = np.intersect1d(cell.rep, other.rep, return_indices=True)
+            for metric in [*cell.metrics, "score"] if cell.dimension == 1 else cell.metrics:
+                differences = cell.values(metric)[ours] - other.values(metric)[theirs]
+                value, mcse = mean_and_error(differences) if len(common) else (np.nan, np.nan)
+                counts = {"reps": len(common), "failed": cell.failed}
+                rows.append((cell, {"metric": metric, "value": value, "mcse": mcse} | counts))
+    require(rows, f"no other method has a scenario in common with {against}")
+    return as_frame(list(cells), rows)
+
+
+def _place(cell: Cell) -> tuple[str, str, str]:
+    return cell.scenario, cell.target, str(cell.tags)
