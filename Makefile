@@ -22,10 +22,14 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 
 bench: .venv/installed
+	$(BIN)/python -m pip install --quiet --editable '.[bench]'
 	$(BIN)/python -m experiments.benchmarks
 
 verify: .venv/installed
-	$(BIN)/ewsim verify results
+	for records in $$(find results -name records | sort); do \
+		$(BIN)/ewsim verify $$(dirname $$records) || exit; \
+	done
+	$(BIN)/python -m experiments.quoted
 
 experiments: .venv/installed
 	for name in compatibility normality correlated_errors sparsity; do \

@@ -1,3 +1,5 @@
+import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -12,6 +14,9 @@ import pytest
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ewsim.cli"]
 SMALL = ["study=beta", "scenario.n=40", "scenario.p=30"]
+RANDOM_IN_R = """
+method <- function(y, x, z, level) list(estimate = 0, lower = -runif(1), upper = y[1]^2)
+"""
 
 
 def summary(folder):
@@ -67,3 +72,24 @@ def assert_compiles(folder):
 
 
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R: apt install r-base-core")
+
+
+def walk_through(reps):
+    """The commands at the top of docs/comparing.md, as lists of words."""
+    page = (ROOT / "docs/comparing.md").read_text().partition("## The ranking")[0]
+    lines = re.findall(r"^(?:ewsim|pdflatex) .*", page, re.M)
+    return [shlex.split(line.replace("reps=50", f"reps={reps}")) for line in lines]
+
+
+def assert_walked_through():
+    for study in ("table_1", "stress"):
+        ranking = pd.read_csv(f"outputs/{study}/ranking.csv").set_index("method")
+        assert ranking.loc["lasso_refit", "rank"] >= 1
+        assert not ranking["failed"].any()
+    assert set(pd.read_csv("outputs/stress/paired.csv")["method"]) == {"lasso_refit", "DLA"}
+    assert Path("outputs/stress/tables.pdf").stat().st_size > 0
+
+
+def has_glmnet():
+    command = ["Rscript", "-e", "stopifnot(nzchar(system.file(package = 'glmnet')))"]
+    return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0

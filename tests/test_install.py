@@ -7,7 +7,7 @@ import tomllib
 
 import pytest
 
-from tests.helpers import ROOT, summary
+from tests.helpers import ROOT, assert_walked_through, summary, walk_through
 
 ON_DASK = """
 import distributed, ewsim
@@ -47,6 +47,12 @@ def test_runs_in_an_empty_folder(folder, tmp_path_factory, source):
         "methods=[ls,post_lasso.double_selection]",
     )
     assert "double_selection" in (folder / "outputs/table_1/tables/table_1.md").read_text()
+
+    if source == "wheel":
+        shutil.copy(ROOT / "examples/lasso_refit.R", folder)
+        for program, *words in walk_through(reps=50):
+            run(ewsim if program == "ewsim" else program, *words)
+        assert_walked_through()
 
     with pytest.raises(subprocess.CalledProcessError) as refused:
         run(ewsim, "run", "runner=slurm")

@@ -6,11 +6,13 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
+from ewsim.data import Data
 from ewsim.datafiles.names import listed
-from ewsim.region import Region
+from ewsim.region import LEAST_SQUARES, Region
 
 LARGEST_CHAIN_ERROR = 0.05  # the Monte Carlo error of an interval's end, as a share of its length
 FEW = 10  # rows or clusters
+ENOUGH_TO_SELECT = 50  # clusters
 
 
 class ChainWarning(UserWarning):
@@ -25,9 +27,19 @@ def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
     warnings.warn(message, category, stacklevel=4)  # at the call of `infer`
 
 
-def of_clusters(clusters: Ints | None) -> Iterator[str]:
-    if clusters is not None and (count := len(np.unique(clusters))) < FEW:
+def of_clusters(data: Data, regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    if data.clusters is None:
+        return
+    first_rows = np.unique(data.clusters, return_index=True)[1]
+    if (count := len(first_rows)) < FEW:
         yield f"there are only {count} clusters, so the standard errors are rough"
+    selects = any(own[0].tuning.get("rests_on") != LEAST_SQUARES for own in regions.values())
+    constant = int(np.all(data.z == data.z[first_rows][data.clusters], axis=0).sum())
+    if selects and count < min(constant, ENOUGH_TO_SELECT):
+        yield (
+            f"{constant} columns are constant within the {count} clusters, which are too few to "
+            "find a confounder among them: name the likely ones in `keep`"
+        )
 
 
 def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) -> Iterator[str]:

@@ -178,7 +178,7 @@ def _coefficients(
         )
     values = {names[j]: problem.data.z[:, problem.place[j]] for j in regions}
     for message in (
-        *caveats.of_clusters(clusters),
+        *caveats.of_clusters(problem.data, named),
         *caveats.of_rare_values(values, clusters),
         *caveats.of_density(named),
     ):

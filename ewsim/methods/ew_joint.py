@@ -16,8 +16,9 @@ from ewsim.data import Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.kernels import joint
 from ewsim.methods.ols import LeastSquares
-from ewsim.methods.shared.joint_prior import design_effects, size_costs
-from ewsim.methods.shared.linear import require_identified, standardise
+from ewsim.methods.shared.clustering import decorrelated, design_effects
+from ewsim.methods.shared.joint_prior import size_costs
+from ewsim.methods.shared.linear import least_squares_residual, require_identified, standardise
 from ewsim.methods.shared.robust import Estimate, Projection, project
 from ewsim.methods.shared.span import RANK_TOLERANCE, Span, span_of
 from ewsim.methods.shared.weights import chain_error
@@ -147,21 +148,26 @@ class _Sampler:
         self.room = min(dof // 3, dof - q - 3, LARGEST_SET)
         if self.room < 1:
             raise DegenerateFitError(f"{data.n} rows are too few for these columns")
-        self._columns = self._kept.residual(standardise(data.z)[0])
-        lengths = np.linalg.norm(self._columns, axis=0)
-        self._columns /= np.where(lengths > RANK_TOLERANCE * np.sqrt(data.n), lengths, np.inf)
+        self._columns = _unit_length(self._kept.residual(standardise(data.z)[0] / np.sqrt(data.n)))
         self._responses = self._kept.residual(np.column_stack([data.x, data.y]))
         require_identified(self._responses[:, :q], data.x - data.x.mean(axis=0))
-        orthonormal, self._triangle = np.linalg.qr(self._responses)
+        columns, (responses, self._triangle) = self._columns, np.linalg.qr(self._responses)
 
         chance = min(method.spare_columns * np.sqrt(dof) / data.p, 0.25)
         costs, surcharges = size_costs(dof, q + 1, chance, self.room), np.zeros(data.p)
         if data.clusters is not None:
-            surcharges = costs[0] * (design_effects(self._columns, orthonormal, data.clusters) - 1)
+            together = np.hstack([self._kept.basis, columns, responses])
+            kept, columns, responses = np.split(
+                decorrelated(together, responses, data.clusters),
+                [1 + self._kept.rank, -q - 1],
+                axis=1,
+            )
+            columns = _unit_length(least_squares_residual(kept, columns))
+            responses = np.linalg.qr(least_squares_residual(kept, responses))[0]
+            # Dependence remains in what is constant within clusters, and makes a column dearer.
+            surcharges = costs[0] * (design_effects(columns, responses, data.clusters) - 1)
         ridge = np.append(np.full(q, method.x_ridge / dof), Y_RIDGE)
-        self._target = joint.new_target(
-            self._columns, orthonormal, costs, surcharges, dof / 2, ridge
-        )
+        self._target = joint.new_target(columns, responses, costs, surcharges, dof / 2, ridge)
 
     def draw(self, rng: np.random.Generator) -> _Draws:
         q, method = self._data.q, self._method
@@ -176,11 +182,20 @@ class _Sampler:
         refits = [
             self._refit(sets[i][sets[i] >= 0]) for i in np.linspace(0, kept - 1, count, dtype=int)
         ]
-        products = self._triangle.T @ products @ self._triangle
-        coefs = np.linalg.solve(products[:, :q, :q], products[:, :q, q:])[..., 0]
+        if self._data.clusters is None:
+            products = self._triangle.T @ products @ self._triangle
+            coefs = np.linalg.solve(products[:, :q, :q], products[:, :q, q:])[..., 0]
+        else:  # the chain's own products are of the decorrelated rows
+            coefs = np.array([self._data.y @ refit.weights for refit in refits])
         return _Draws(coefs, np.sum(sets >= 0, axis=1), refits)
 
     def _refit(self, members: Ints) -> _Refit:
         data, basis = self._data, np.linalg.qr(self._columns[:, members])[0]
         fit, weights = project(data.y, data.x, np.hstack([self._kept.basis, basis]), data.clusters)
         return _Refit(fit, weights, self._responses - basis @ (basis.T @ self._responses))
+
+
+def _unit_length(columns: Floats) -> Floats:
+    """For what is left of columns of length 1. Mere rounding error becomes 0."""
+    lengths = np.linalg.norm(columns, axis=0)
+    return columns / np.where(lengths > RANK_TOLERANCE, lengths, np.inf)

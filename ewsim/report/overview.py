@@ -71,7 +71,7 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
     where = f"{round(best.valid_share * best.scenarios)} of {among}{best.scenarios} scenarios"
     where += " that it ran on" if among else ""
     if best.valid_share == 0:
-        return "no method is valid in any scenario"
+        return "no ranked method is valid in any scenario"
     if best.valid_share < RELIABLE_SHARE:
         return f"no method is reliable. {best.method} comes nearest, valid in {where}"
     return f"{best.method} ranks first, valid in {where}"

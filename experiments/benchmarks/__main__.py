@@ -8,12 +8,16 @@ from threadpoolctl import threadpool_limits
 
 from ewsim.kernels.warm_up import warm_up
 from ewsim.text import aligned
-from experiments.benchmarks import kernels, runs
+from experiments.benchmarks import fitting, kernels, runs
 
 BENCHMARKS = {
     "sampler": kernels.sampler,
     "nodewise": kernels.nodewise,
     "study": runs.study,
+    "release": runs.against_release,
+    "r": runs.r_method,
+    "genes": fitting.genes,
+    "growth": fitting.growth,
     "scaling": runs.scaling,
     "large": runs.large_problems,
     "commands": runs.commands,

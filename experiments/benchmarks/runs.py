@@ -1,16 +1,22 @@
 """Whole runs, each in processes of its own."""
 
+import logging
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
-from ewsim import load_records
+import numpy as np
+
+from ewsim import Data, Region, load_records, run
 from ewsim.execution.worker_process import ONE_THREAD
 from experiments.benchmarks.kernels import Rows
+from experiments.benchmarks.release import COMMIT, python
 
 EWSIM = [sys.executable, "-m", "ewsim.cli"]
 COMPUTE, INTERVAL = "compute", "interval"
@@ -34,17 +40,75 @@ def _measure(probe: str, *argument_lists: Sequence[str]) -> tuple[float, float]:
 def study() -> Rows:
     reps = 2
     with tempfile.TemporaryDirectory() as folder:
-        seconds, memory = _measure(COMPUTE, [f"reps={reps}", "jobs=1", f"out={folder}"])
+        _, memory = _measure(COMPUTE, [f"reps={reps}", "jobs=1", f"out={folder}"])
         calls = load_records(folder).drop_duplicates(["scenario", "method", "rep"])
     for method, times in calls.groupby("method")["seconds"]:
         yield (
             method,
-            f"{times.mean() * 1e3:.1f} ms a call; {times.sum() * 500 / reps / 3600:.3f} core-hours",
+            f"{times.mean() * 1e3:.1f} ms a call; {times.sum() / calls['seconds'].sum():.0%} "
+            "of the time",
         )
     alone = calls.query("method == 'ew' and q == 1 and beta == 0")["seconds"].mean()
     yield "ew at q = 1, sharing nothing", f"{alone * 1e3:.0f} ms a call"
-    yield "full study, with data and overheads", f"{seconds * 500 / reps / 3600:.2f} core-hours"
     yield "peak memory of a worker", f"{memory:.0f} MB"
+
+
+def against_release() -> Rows:
+    """The CPU time of all processes. Start-up cancels between runs of 1 and 4 replications."""
+
+    def cpu_seconds(reps: int, released: bool) -> float:
+        before = os.times()
+        with tempfile.TemporaryDirectory() as folder:
+            python(
+                "-m",
+                "ewsim.cli",
+                "run",
+                f"reps={reps}",
+                "jobs=1",
+                f"out={folder}",
+                released=released,
+            )
+        after = os.times()
+        return (
+            after.children_user
+            + after.children_system
+            - before.children_user
+            - before.children_system
+        )
+
+    python("-c", "from ewsim.kernels.warm_up import warm_up; warm_up()", released=True)
+    short, long = ({old: cpu_seconds(reps, old) for old in (True, False)} for reps in (1, 4))
+    before, now = ((long[old] - short[old]) / 3 * 500 / 3600 for old in (True, False))
+    yield (
+        "full study",
+        f"{now:.2f} core-hours; {before:.2f} at {COMMIT}; {before / now:.2f} times less",
+    )
+
+
+def r_method() -> Rows:
+    def nothing(data: Data, rng: np.random.Generator) -> Region:
+        return Region.wald(1, 1, 0.95)
+
+    def seconds(method: Any, reps: int) -> float:
+        start = time.perf_counter()
+        run(study="beta", methods=[method], reps=reps, jobs=1)
+        return time.perf_counter() - start
+
+    if not shutil.which("Rscript"):
+        yield "a trivial R method", "not measured: R is not installed"
+        return
+    logging.getLogger("ewsim").setLevel(logging.ERROR)
+    with tempfile.TemporaryDirectory() as folder:
+        file = Path(folder, "nothing.R")
+        file.write_text(
+            "method <- function(y, x, z, level) list(estimate = 1, lower = 0, upper = 2)"
+        )
+        seconds(file, 1)  # starts this process's own R, and imports the rest of ewsim
+        first, many = (seconds(file, reps) - seconds(nothing, reps) for reps in (1, 2001))
+    yield (
+        "a trivial R method, over one in Python",
+        f"{(many - first) / 2:.2f} ms a call; {first:.2f} s to start",
+    )
 
 
 def scaling() -> Rows:

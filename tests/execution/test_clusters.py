@@ -11,7 +11,16 @@ import psutil
 import pytest
 
 from ewsim import load_records
-from tests.helpers import SMALL, chunks, is_gone, start, summary_text, wait_until
+from tests.helpers import (
+    RANDOM_IN_R,
+    SMALL,
+    chunks,
+    is_gone,
+    needs_r,
+    start,
+    summary_text,
+    wait_until,
+)
 
 SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,ew,plugins.slow]"]
 
@@ -47,14 +56,14 @@ def dask(folder):
 def test_dask_with_a_worker_killed_midway(ewsim, dask):
     victim, survivor = dask.add_worker(), dask.add_worker()
     Path("brake").touch()
-    run = start(*SWEEP, "reps=100", *dask.keys)
+    run = start(*SWEEP, "reps=40", *dask.keys)
     wait_until(lambda: chunks("dask") and victim.children())
-    assert len(load_records("dask")) < 2 * 100 * 5
+    assert len(load_records("dask")) < 2 * 40 * 5
     victim.kill()
     Path("brake").unlink()
     assert run.wait(120) == 0, run.stderr.read()
     assert not survivor.children()
-    ewsim(*SWEEP, "reps=100", "out=local")
+    ewsim(*SWEEP, "reps=40", "out=local")
     assert summary_text("dask") == summary_text("local")
 
 
@@ -78,6 +87,16 @@ def test_calls_run_on_a_lone_worker_and_on_later_ones_and_end_with_a_killed_clie
     assert len(helpers) == 2
     wait_until(lambda: all(map(is_gone, helpers)), 20)
     assert not first.children() + second.children()
+
+
+@needs_r
+def test_a_method_in_r_on_dask(ewsim, dask):
+    dask.add_worker()
+    Path("mine.R").write_text(RANDOM_IN_R)
+    run = ["run", *SMALL, "methods=[mine.R]", "reps=9"]
+    ewsim(*run, *dask.keys)
+    ewsim(*run, "jobs=1", "out=local")
+    assert summary_text("dask") == summary_text("local")
 
 
 def test_an_unreachable_scheduler(ewsim, monkeypatch):

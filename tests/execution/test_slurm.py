@@ -5,9 +5,10 @@ from pathlib import Path
 
 import pytest
 
-from ewsim import load_records
+import ewsim as api
+from ewsim import Region, load_records
 from ewsim.execution import squeue
-from tests.helpers import SMALL, chunks, start, summary_text, wait_until
+from tests.helpers import RANDOM_IN_R, SMALL, chunks, needs_r, start, summary_text, wait_until
 
 pytestmark = pytest.mark.slurm
 SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,ew,plugins.slow]"]
@@ -104,3 +105,13 @@ def test_a_refusal_by_slurm_is_quoted(ewsim):
 def test_a_method_that_always_fails_ends_the_command_with_1(ewsim):
     ran = ewsim("run", *SMALL, "methods=[ls,plugins.hopeless]", "reps=1000", *ONE_CORE, code=1)
     assert "hopeless failed on every call" in ran.err
+
+
+@needs_r
+def test_a_method_in_r_and_a_function_without_a_file(ewsim):
+    Path("mine.R").write_text(RANDOM_IN_R)
+    methods = ["mine.R", lambda data, rng: Region(0, -1, rng.uniform())]
+    keys = {"study": "beta", "methods": methods, "reps": 6}
+    api.run(*ONE_CORE, "runner.tasks=2", **keys, out="slurm")
+    api.run(**keys, jobs=1, out="local")
+    assert summary_text("slurm") == summary_text("local")

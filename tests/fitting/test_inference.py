@@ -226,6 +226,12 @@ def test_few_clusters_are_warned_of():
         assert infer(X.iloc[:, :3], Y, "dose", cluster=np.arange(80) % 4).n_clusters == 4
 
 
+def test_many_columns_that_only_tell_few_clusters_apart_are_warned_of():
+    clusters = np.arange(80) // 4
+    with pytest.warns(ReliabilityWarning, match="122 columns are constant within the 20 clusters"):
+        infer(X.groupby(clusters).transform("mean"), Y, "dose", cluster=clusters, chains=1)
+
+
 def test_a_confounder_as_strong_as_the_robustness_carries_the_interval_to_zero():
     few = sm.add_constant(X[["dose", "gene3"]])
     fit = sm.OLS(Y, few).fit()

@@ -95,7 +95,7 @@ def test_ew_joint_with_one_possible_set_is_least_squares_with_hc3():
 
 
 @pytest.mark.parametrize(
-    "process", [Stress("five_shared"), Stress("dense"), Clustered(columns=200, x_share=1.0)]
+    "process", [Stress("five_shared"), Stress("dense"), Clustered(columns=500, x_share=1.0)]
 )
 def test_ew_joint_covers(process):
     rng, reps = np.random.default_rng(3), 60

@@ -16,7 +16,7 @@ from tests.helpers import ROOT, SMALL, summary, summary_text
 PAGE = (ROOT / "docs/extending.md").read_text()
 
 
-@pytest.mark.parametrize("name", ["post_lasso.py", "toeplitz.py"])
+@pytest.mark.parametrize("name", ["post_lasso.py", "toeplitz.py", "lasso_refit.R"])
 def test_the_page_shows_the_example_as_it_is(name):
     code = (ROOT / "examples" / name).read_text()
     assert code in PAGE

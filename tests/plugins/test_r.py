@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shutil
 import subprocess
 from pathlib import Path
 
@@ -12,7 +13,16 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import ewsim as api
-from tests.helpers import COMMAND, ROOT, SMALL, needs_r, summary
+from tests.helpers import (
+    COMMAND,
+    ROOT,
+    SMALL,
+    assert_walked_through,
+    has_glmnet,
+    needs_r,
+    summary,
+    walk_through,
+)
 
 RUN = ["run", *SMALL, "jobs=1", "out=out"]
 IN_R = """
@@ -181,3 +191,16 @@ def test_without_r_the_message_says_how_to_install_it(folder):
 def test_a_python_function_may_be_named_r(ewsim):
     Path("mine.py").write_text("from plugins import plain as R\n")
     assert "honours the contract" in ewsim("check", "mine.R").out
+
+
+def test_the_manuals_walk_through(ewsim, folder):
+    """With fewer replications. `make test-install` runs it as it is written."""
+    if not (has_glmnet() and shutil.which("pdflatex")):
+        pytest.skip("needs R with glmnet, and pdflatex")
+    shutil.copy(ROOT / "examples/lasso_refit.R", folder)
+    for program, *words in walk_through(reps=2):
+        if program == "ewsim":
+            ewsim(*words)
+        else:
+            subprocess.run([program, *words], stdin=subprocess.DEVNULL, check=True)
+    assert_walked_through()
