@@ -12,11 +12,23 @@ from ewsim.report.cells import Cell
 from ewsim.report.grouping import labels_of
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
+# Fixed here, so that the figures do not move with the constants that are fitted to the paper.
+SETTINGS = (
+    "reading.extra_x_variance=0",
+    "reading.dml_variance=textbook",
+    "reading.silm_variance_inflation=1.14",
+    "reading.silm_largest_share=1",
+    "method.ew.alphas=[4,8,12]",
+    "method.dla.full_paths=all",
+    "method.silm.full_paths=all",
+)
 
 
 def simulate(name: str, *overrides: str) -> list[Cell]:
     """Run `study=beta` with these overrides, or resume it. Of EW's forms only III is kept."""
-    result = ewsim.run("study=beta", *overrides, out=Path("outputs", "experiments", name))
+    result = ewsim.run(
+        "study=beta", *SETTINGS, *overrides, out=Path("outputs", "experiments", name)
+    )
     return [cell for cell in result.cells if cell.label not in ("EW_I", "EW_II")]
 
 

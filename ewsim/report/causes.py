@@ -18,8 +18,8 @@ class Cause(NamedTuple):
     fits: Callable[[SimpleNamespace], bool]
 
 
-# Each of these is a switch at the paper's word, which the printed numbers do not follow.
 CAUSES = {
+    # A switch is at the paper's word, which the printed numbers do not follow.
     "dml_variance": Cause(
         "This run has DML's textbook variance. The printed rows behave as if a sign in it "
         "were flipped.",
@@ -56,6 +56,27 @@ CAUSES = {
         "With independent columns, the printed SILM lengths imply a larger nodewise penalty "
         "than R's rule gives.",
         lambda c: c.method == "silm" and c.rho == 0 and c.settings.get("largest_share", 1) == 1,
+    ),
+    # What is left under the published reading.
+    "inexact_x_variance": Cause(
+        "At SNR_X = 1000 and ρ = 0.8, one fitted variance of X's extra noise does not suit "
+        "every method, s and distribution.",
+        lambda c: c.is_corner and c.method in ("dla", "silm", "dml"),
+    ),
+    "inexact_dml_variance": Cause(
+        "DML's flipped variance fits the printed rows better than the other forms tried, but "
+        "not exactly.",
+        lambda c: c.method == "dml",
+    ),
+    "unknown_ew_lengths": Cause(
+        "No cause is known. EW's lengths differ in a pattern, being short at ρ = 0.8, and no "
+        "tuning grid that was tried mends it.",
+        lambda c: c.method == "ew" and c.target == BETA and c.metric == "length",
+    ),
+    "unknown_ew_coverage": Cause(
+        "No cause is known. With three coefficients and independent columns, EW tends to "
+        "cover more often here than in print.",
+        lambda c: c.method == "ew" and c.target == BETA and c.q > 1 and c.rho == 0 and c.is_higher,
     ),
 }
 TEXTS = {name: cause.text for name, cause in CAUSES.items()} | {

@@ -1,3 +1,4 @@
+import shlex
 import shutil
 from pathlib import Path
 
@@ -51,3 +52,17 @@ def test_a_folder_in_each_format_opens_whole(ewsim, version):
     expected = summary(stored)
     assert_frame_equal(summary("old")[expected.columns], expected)
     assert expected["failed"].any()
+
+
+def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
+    """tests/stored/first_reading was written by the first release."""
+    stored = ROOT / "tests/stored/first_reading"
+    shutil.copytree(stored / "records", "old/records")
+    run = ["run", *SMALL, "reps=3", "jobs=1", "out=old"]
+    assert "15 calls stored under other settings" in ewsim(*run).err
+    ewsim(*run[:-1], "out=fresh")
+    assert summary_text("old") == summary_text("fresh") != summary_text(stored)
+    page = (ROOT / "docs/reproduction.md").read_text().partition("## Folders from the first")[2]
+    overrides = shlex.split(page.split("```")[1].replace("\\\n", ""))[3:]
+    assert "Nothing to compute" in ewsim(*run, *overrides).out
+    assert summary_text("old") == summary_text(stored)
