@@ -1,8 +1,17 @@
 """What a worker and its child processes print, collected in two files."""
 
+import fcntl
 import os
+import tempfile
+from typing import IO
 
 MOST_BYTES = 20_000  # of each stream for one call; the end is kept
+
+
+def new_file() -> IO[bytes]:
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    fcntl.fcntl(file, fcntl.F_SETFL, os.O_APPEND)  # which tempfile leaves out in any mode
+    return file
 
 
 def take(descriptor: int) -> str:

@@ -37,7 +37,7 @@ class WorkerProcess:
     def __init__(self, surroundings: Surroundings) -> None:
         self._connection, theirs = multiprocessing.Pipe()
         lifeline, self._lifeline = os.pipe()
-        self._streams = [tempfile.TemporaryFile("a+b") for _ in range(2)]  # noqa: SIM115
+        self._streams = [capture.new_file() for _ in range(2)]
         self._scratch = tempfile.TemporaryDirectory(prefix="ewsim-", ignore_cleanup_errors=True)
         channels = (theirs.fileno(), lifeline)
         # On a Dask worker its own libraries come first.

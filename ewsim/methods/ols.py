@@ -61,4 +61,6 @@ class LeastSquares:
 
 def _require_room(rank: int, n: int) -> None:
     if rank + 1 >= n:
-        raise DegenerateFitError(f"least squares needs more than {n} rows for so many columns")
+        raise DegenerateFitError(
+            f"least squares is saturated: {n} rows are too few for its columns"
+        )

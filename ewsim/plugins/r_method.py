@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.util
+import sys
 from inspect import Parameter
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,8 @@ def is_r_file(path: str) -> bool:
     if suffix not in ("R", "r"):
         return False
     top = stem.partition(".")[0]
-    is_module = top.isidentifier() and (Path(f"{top}.py").exists() or importlib.util.find_spec(top))
+    is_module = top in sys.modules or Path(f"{top}.py").exists()
+    is_module = is_module or bool(top.isidentifier() and importlib.util.find_spec(top))
     return Path(path).expanduser().exists() or not is_module
 
 

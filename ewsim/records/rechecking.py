@@ -47,8 +47,11 @@ class Rechecker:
         source, packed = plugin.provenance.source, plugin.packed
         today = {each.id: replace(each, source=source, packed=packed) for each in version}
         calls = self._stored.calls[self._stored.calls["scenario"].isin(today)]
-        signed = calls[calls["data_signature"].notna()]
-        data_sets = (signed if len(signed) else calls).drop_duplicates(["scenario", "rep"])
+        is_signed = calls["data_signature"].notna()
+        unsigned = today.keys() - set(calls["scenario"][is_signed].unique())
+        data_sets = calls[is_signed | calls["scenario"].isin(unsigned)].drop_duplicates(
+            ["scenario", "rep"]
+        )
         count = max(len(today), FEWEST_DATA_SETS)
         replicator, sound = Replicator(), {}
         for row in matching.spread_sample(data_sets, count, self.history.generator()).itertuples():
@@ -64,7 +67,8 @@ class Rechecker:
             sound[scenario.id] = scenario
         if not sound:
             return None
-        if signed.empty and (difference := self._difference_of_all_methods(sound)):
+        doubtful = {key: each for key, each in sound.items() if key in unsigned}
+        if doubtful and (difference := self._difference_of_all_methods(doubtful)):
             return f"or else all its methods have changed, as in {difference}"
         self._sound |= sound
         return ""

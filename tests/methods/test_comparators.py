@@ -87,7 +87,7 @@ def test_silm_is_least_squares_when_the_gram_matrix_is_inverted():
     assert_allclose(region.upper - region.estimate, stats.norm.ppf(0.975) * region.se, rtol=0.012)
 
 
-@pytest.mark.parametrize("name", BUILT_IN)
+@pytest.mark.parametrize("name", sorted(BUILT_IN.keys() - {"ols"}))  # the check has p > n
 def test_every_built_in_method_honours_the_contract(name):
     assert check_method(Plugin("method", name).factory) is None
 

@@ -135,7 +135,7 @@ def test_check_and_fit(ewsim):
     assert "honours the contract" in ewsim("check", "a b/mine.R").out
     fit = ["fit", ROOT / "examples/trial.csv", "--response=y", "--of=dose", "--method=a b/mine.R"]
     (row,) = json.loads(ewsim(*fit, "--set=lambda=2", "--json").out)
-    trial = pd.read_csv(ROOT / "examples/trial.csv").assign(one=1)
+    trial = pd.read_csv(ROOT / "examples/trial.csv").iloc[:, :6].assign(one=1)
     coef = np.linalg.lstsq(trial[["dose", "age", "gene1", "gene2", "one"]], trial["y"])[0]
     assert row["estimate"] == pytest.approx(coef[0])
     write(
