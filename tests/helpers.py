@@ -78,7 +78,7 @@ def walk_through(reps):
     """The commands at the top of docs/comparing.md, as lists of words."""
     page = (ROOT / "docs/comparing.md").read_text().partition("## The ranking")[0]
     lines = re.findall(r"^(?:ewsim|pdflatex) .*", page, re.M)
-    return [shlex.split(line.replace("reps=50", f"reps={reps}")) for line in lines]
+    return [shlex.split(line.replace("reps=20", f"reps={reps}")) for line in lines]
 
 
 def assert_walked_through():

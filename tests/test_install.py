@@ -50,7 +50,7 @@ def test_runs_in_an_empty_folder(folder, tmp_path_factory, source):
 
     if source == "wheel":
         shutil.copy(ROOT / "examples/lasso_refit.R", folder)
-        for program, *words in walk_through(reps=50):
+        for program, *words in walk_through(reps=20):
             run(ewsim if program == "ewsim" else program, *words)
         assert_walked_through()
 

@@ -2,7 +2,9 @@
 
 import math
 import numbers
-from collections.abc import Hashable
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Sequence
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
@@ -10,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
+from ewsim.datafiles.names import clean
 from ewsim.datafiles.numerals import (
     MISSING,
     MISSING_AMONG_NUMBERS,
@@ -66,11 +69,13 @@ def as_cells(series: pd.Series, decimal: str | None = None) -> pd.Series:
 
 
 def _cell(cell: Any, mark: str) -> float | Text | None:
-    if cell is None or isinstance(cell, Text):
-        return cell
+    if cell is None:
+        return None
+    if isinstance(cell, Text):
+        return Text(clean(cell))
     if isinstance(cell, numbers.Real | np.bool_ | Decimal):
         return float(cell) if math.isfinite(cell) else None
-    text = str(cell).strip()
+    text = clean(str(cell))
     if text.casefold() in MISSING:
         return None
     number = parse_number(text, mark)
@@ -94,3 +99,10 @@ def _factor(codes: Floats, levels: tuple[str, ...], is_declared: bool) -> Column
 
 def _spelled(level: object) -> str:
     return f"{level:.15g}" if isinstance(level, float) else str(level)
+
+
+def look_alikes(levels: Sequence[str]) -> list[str]:
+    """The levels that differ from another only in case, width or a closing full stop."""
+    plain = [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
+    counts = Counter(plain)
+    return [level for level, each in zip(levels, plain, strict=True) if counts[each] > 1]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats, Ints
-from ewsim.datafiles.columns import Column, interpret
+from ewsim.datafiles.columns import Column, interpret, look_alikes
 from ewsim.datafiles.names import find_column, listed
 from ewsim.datafiles.sheet import require_within_limit
 from ewsim.errors import InputError, require
@@ -211,5 +211,9 @@ def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Has
         )
     else:
         notify(f"note: {name!r} has one level only, and is left out")
+    if alike := look_alikes([column.levels[first], *levels]):
+        notify(
+            f"note: in {name!r} these look alike, but count as different levels: {listed(alike)}"
+        )
     dummies = (values[:, None] == np.array(others)).astype(float)
     return dummies, [f"{name}: {level} vs {column.levels[first]}" for level in levels]

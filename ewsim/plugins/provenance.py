@@ -51,10 +51,11 @@ def of_module(module: ModuleType) -> Provenance:
         file = waiting.pop()
         if file in contents:
             continue
-        if file.suffix != ".py":
-            contents[file] = file.read_bytes()
+        contents[file] = file.read_bytes()
+        try:
+            tree = ast.parse(contents[file])
+        except (SyntaxError, ValueError):  # compiled, or broken and perhaps never imported
             continue
-        tree = ast.parse(file.read_bytes())
         contents[file] = ast.dump(tree).encode()
         for parts in _imports(tree, file.relative_to(root)):
             # Next to an installed package lie all the other libraries, which are not its code.

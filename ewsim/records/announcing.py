@@ -48,19 +48,26 @@ def takeover_notes(plans: Sequence[Plan], stored: store.Contents) -> Iterator[st
         (digest(entry.tags), entry.method.name): entry.method for entry in entries_of(stored.plans)
     }
     restoring: dict[str, None] = {}
+    more = ""
     for tags in new.keys() & old.keys():
+        earlier, reading = old[tags].config["reading"], new[tags].config["reading"]
+        has_same_reading = earlier.items() <= reading.items()
+        if reading.keys() - earlier.keys():
+            more = (
+                " and the overrides that docs/reproduction.md gives for the first release's folders"
+            )
         restoring |= dict.fromkeys(_restoring_shared_keys(old[tags].config, new[tags].config))
         for _, method in new[tags].pairs:
             before = settings_before.get((tags, method.name), method)
             prefix = f"method.{method.name}."
-            if old[tags].config["reading"] == new[tags].config["reading"]:  # else that explains it
+            if has_same_reading:  # another one would explain the settings
                 restoring |= dict.fromkeys(_differences(before.settings, method.settings, prefix))
             if before.path != method.path:
                 restoring[f"{prefix}_target_={before.path}"] = None
     if restoring and len(stored.records):
         yield (
             "this run's settings take over the summaries. The earlier records are kept: to see "
-            f"them again, repeat their command with {shlex.join(restoring)}"
+            f"them again, repeat their command with {shlex.join(restoring)}{more}"
         )
 
 

@@ -203,6 +203,7 @@ def test_the_command_and_infer_read_levels_alike(ewsim):
         "genotype: aa vs AA",
     ]
     assert "left out, unless --factor names them: sample, comment" in ran.err
+    assert "count as different levels: AA, Aa, aa" in ran.err
     np.testing.assert_allclose(infer(table, "y", ["smoker", "drug", "genotype"]).params, found)
     dummies = np.column_stack(
         [np.isin(rows % 5, (0, 3)), rows % 2 == 0, rows % 3 == 1, rows % 3 == 2]

@@ -59,7 +59,9 @@ def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     stored = ROOT / "tests/stored/first_reading"
     shutil.copytree(stored / "records", "old/records")
     run = ["run", *SMALL, "reps=3", "jobs=1", "out=old"]
-    assert "15 calls stored under other settings" in ewsim(*run).err
+    message = ewsim(*run).err
+    assert "15 calls stored under other settings" in message
+    assert "the overrides that docs/reproduction.md gives" in message
     ewsim(*run[:-1], "out=fresh")
     assert summary_text("old") == summary_text("fresh") != summary_text(stored)
     page = (ROOT / "docs/reproduction.md").read_text().partition("## Folders from the first")[2]
