@@ -10,15 +10,16 @@ from sklearn.base import BaseEstimator, RegressorMixin
 
 from ewsim import Data, DegenerateFitError, check_method
 from ewsim.methods import BUILT_IN
+from ewsim.methods.dla import DebiasedLasso
 from ewsim.methods.dml import cross_fit
 from ewsim.methods.ls import OracleLeastSquares
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.methods.silm import Silm
+from ewsim.plugins.calling import apply
 from ewsim.plugins.plugin import Plugin, targets_of
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
-from ewsim.study.replication import apply
 
 
 def rng(seed=0):
@@ -143,3 +144,13 @@ def test_a_saturated_lasso_is_a_named_failure(name):
     data = Data(rng(1).standard_normal(12), z[:, 1:], z[:, :1] if name == "silm" else np.empty(0))
     with pytest.raises(DegenerateFitError, match="saturated"):
         Plugin("method", name).build({})(data, rng())
+
+
+@pytest.mark.parametrize("rho", [0.0, 0.8])
+@pytest.mark.parametrize("kind", [DebiasedLasso, Silm])
+def test_following_only_three_paths_to_their_end_barely_moves_an_interval(kind, rho):
+    for seed in range(3):
+        data = Coefficient(rho=rho)(np.random.default_rng(seed))[0]
+        full, quick = (kind(full_paths=count)(data, rng()) for count in ("all", 3))
+        length = full.upper - full.lower
+        assert_allclose([quick.lower, quick.upper], [full.lower, full.upper], atol=0.01 * length[0])

@@ -32,6 +32,12 @@ def span_of(columns: Floats) -> Span:
     if p == 0:
         return Span(constant, np.empty((0, 0)), np.empty(0, np.int64))
     scaled, _, scales = standardise(columns)
-    basis, triangle, order = linalg.qr(scaled, mode="economic", pivoting=True, check_finite=False)
-    rank = int(np.sum(np.abs(np.diag(triangle)) > RANK_TOLERANCE * np.sqrt(n)))
+    tolerance, order = RANK_TOLERANCE * np.sqrt(n), np.arange(p)
+    if p < n:  # pivoting is several times slower, and needed only for dependent columns
+        basis, triangle = linalg.qr(scaled, mode="economic", check_finite=False)
+    if p >= n or np.abs(np.diag(triangle)).min() <= tolerance:
+        basis, triangle, order = linalg.qr(
+            scaled, mode="economic", pivoting=True, check_finite=False
+        )
+    rank = int(np.sum(np.abs(np.diag(triangle)) > tolerance))
     return Span(np.hstack([constant, basis[:, :rank]]), triangle[:rank] * scales[order], order)
