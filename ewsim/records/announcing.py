@@ -13,6 +13,8 @@ from ewsim.records.history import History
 from ewsim.records.selection import entries_of
 from ewsim.study.plan import Plan, digest
 
+_FOR_THE_FIRST_RELEASE = " and the overrides that docs/reproduction.md gives for older folders"
+
 
 def announce(plans: Sequence[Plan], stored: store.Contents, folder: Path) -> store.Contents:
     """Store the plans unless they add nothing, and return what the folder then holds."""
@@ -53,9 +55,7 @@ def takeover_notes(plans: Sequence[Plan], stored: store.Contents) -> Iterator[st
         earlier, reading = old[tags].config["reading"], new[tags].config["reading"]
         has_same_reading = earlier.items() <= reading.items()
         if reading.keys() - earlier.keys():
-            more = (
-                " and the overrides that docs/reproduction.md gives for the first release's folders"
-            )
+            more = _FOR_THE_FIRST_RELEASE
         restoring |= dict.fromkeys(_restoring_shared_keys(old[tags].config, new[tags].config))
         for _, method in new[tags].pairs:
             before = settings_before.get((tags, method.name), method)
