@@ -15,6 +15,7 @@ from ewsim.data import BETA, TARGETS
 from ewsim.records.results import Results
 from ewsim.records.selection import Entry
 from ewsim.report import paper
+from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.study.columns import PAPER_FACTORS, SIZES
 from ewsim.study.plan import spelling
 
@@ -154,7 +155,7 @@ def gather(results: Results) -> list[Cell]:
 
 def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:
     factors = {"q": dimension if target == BETA else 0} | entry.factors
-    if entry.scenario.process not in ("coefficient", "variance"):
+    if entry.scenario.process not in PAPER_PROCESSES:
         factors["process"] = entry.scenario.process
     return factors
 

@@ -72,7 +72,8 @@ def draw_along(
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
         if not is_numeric or len(ticks) <= 8:
-            axes.set_xticks(ticks, list(places), rotation=40 if len("".join(places)) > 45 else 0)
+            slanted: Any = {"rotation": 40, "ha": "right"} if len("".join(places)) > 45 else {}
+            axes.set_xticks(ticks, list(places), **slanted)
         axes.set_xlabel(symbol(factor))
 
 

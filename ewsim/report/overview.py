@@ -11,6 +11,7 @@ from ewsim.report.grouping import columns_of, describe, grouped, symbol, varying
 from ewsim.report.layout import digits
 from ewsim.report.ranking import RELIABLE_SHARE, contenders
 from ewsim.study.plan import spelling
+from ewsim.text import counted
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
 
@@ -25,6 +26,7 @@ class Mark:
 class Overview:
     target: str
     verdict: str
+    has_flipped_dml: bool
     scenarios: list[dict[str, Any]]  # the factors of each column of the map
     rows: list[tuple[Any, list[Mark | None]]]  # each row of the ranking, with its marks
     bands: list[
@@ -58,8 +60,18 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
             (symbol(name), values, [values.index(spelling(each.get(name))) for each in scenarios])
         )
     return Overview(
-        symbol(cells[0].target), _verdict(ranking, len(columns)), scenarios, rows, bands
+        symbol(cells[0].target),
+        _verdict(ranking, len(columns)),
+        any(map(_is_flipped_dml, cells)),
+        scenarios,
+        rows,
+        bands,
     )
+
+
+def _is_flipped_dml(cell: Cell) -> bool:
+    method = cell.entry and cell.entry.method
+    return bool(method and method.path == "dml" and method.settings.get("variance") == "flipped")
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
@@ -67,14 +79,13 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
     if ranked.empty:
         return "only an oracle was run"
     best = ranked.iloc[0]
-    among = "" if best.scenarios == scenarios else "the "
-    where = f"{round(best.valid_share * best.scenarios)} of {among}{best.scenarios} scenarios"
-    where += " that it ran on" if among else ""
-    if best.valid_share == 0:
+    valid = round(best.valid_share * best.scenarios)
+    where = f"valid in {valid} of {counted(scenarios, 'scenario')}"
+    if valid == 0:
         return "no ranked method is valid in any scenario"
-    if best.valid_share < RELIABLE_SHARE:
-        return f"no method is reliable. {best.method} comes nearest, valid in {where}"
-    return f"{best.method} ranks first, valid in {where}"
+    if valid / scenarios < RELIABLE_SHARE:
+        return f"no method is reliable. {best.method} comes nearest, {where}"
+    return f"{best.method} ranks first, {where}"
 
 
 def _mark(cell: Cell | None, varying: Sequence[str]) -> Mark | None:

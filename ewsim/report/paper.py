@@ -3,6 +3,7 @@
 import itertools
 
 from ewsim.data import BETA, NOISE_VARIANCE, SIGNAL_VARIANCE
+from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.study.plan import Scenario
 
 DISTRIBUTIONS = {"z": "Gaussian", "e": "double exponential", "t": "scaled t"}
@@ -29,7 +30,7 @@ def table_of(scenario: Scenario, target: str) -> str:
     """The table that holds the scenario, or an empty string if it is off the paper's grid."""
     factors = scenario.factors
     is_on_grid = (
-        scenario.process in ("coefficient", "variance")
+        scenario.process in PAPER_PROCESSES
         and (factors["n"], factors["p"], scenario.level) == (100, 500, 0.95)
         and factors["rho"] in (0, 0.8)
         and factors["s"] in (3, 15)

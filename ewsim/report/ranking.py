@@ -1,6 +1,7 @@
 """Which method is best, over all the scenarios of a target."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ewsim.data import TARGETS
 from ewsim.report.cells import Cell
 from ewsim.report.grouping import grouped, with_tags_in_labels
 
-RELIABLE_SHARE = 0.9  # of its scenarios, that a method must be valid in to be ranked by its score
+RELIABLE_SHARE = 0.9  # of all scenarios, that a method must be valid in to be ranked by its score
 COLUMNS = (
     "target rank method oracle scenarios valid_share worst_coverage relative_length interval_score "
     "relative_score seconds failed"
@@ -27,8 +28,11 @@ def ranking(cells: Sequence[Cell]) -> pd.DataFrame:
     by_target, rows = grouped(contenders(cells), lambda cell: cell.target), []
     for target in (target for target in TARGETS if target in by_target):
         shortest, best_score = _bests(by_target[target])
+        total = len({cell.scenario for cell in by_target[target]})
         by_label = grouped(by_target[target], lambda cell: cell.label).values()
-        own = sorted((_row(group, shortest, best_score) for group in by_label), key=_order)
+        own = sorted(
+            (_row(group, shortest, best_score) for group in by_label), key=partial(_order, total)
+        )
         rows += [
             row | {"rank": None if row["oracle"] else rank} for rank, row in enumerate(own, start=1)
         ]
@@ -80,13 +84,11 @@ def _row(
     }
 
 
-def _order(row: dict[str, Any]) -> tuple[Any, ...]:
-    """Reliable methods by score, then the others by how often they are valid, then oracles."""
+def _order(total: int, row: dict[str, Any]) -> tuple[Any, ...]:
+    """Reliable methods by score, then the others by how often they are valid, then oracles.
+
+    The share is of all scenarios, so that no method gains by leaving out the hard ones.
+    """
+    share = round(row["valid_share"] * row["scenarios"]) / total
     score = np.inf if np.isnan(row["relative_score"]) else row["relative_score"]
-    return (
-        row["oracle"],
-        -min(row["valid_share"], RELIABLE_SHARE),
-        score,
-        -row["valid_share"],
-        row["method"],
-    )
+    return row["oracle"], -min(share, RELIABLE_SHARE), score, -share, row["method"]

@@ -8,3 +8,4 @@ BUILT_IN = {
     "clustered": "ewsim.scenarios.clustered.Clustered",
     "plasmode": "ewsim.scenarios.plasmode.Plasmode",
 }
+PAPER_PROCESSES = ("coefficient", "variance")

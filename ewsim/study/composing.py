@@ -13,6 +13,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from ewsim.errors import InputError, require, unknown
+from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.settings import checked, parameters
 from ewsim.study import hydra_app
 from ewsim.study.columns import RESERVED
@@ -30,6 +31,7 @@ _HONOURED = (
     "job.config_name job.override_dirname overrides runtime help hydra_help"
 ).split()
 _ASKS_FOR_NOTHING = {"output_subdir": None, "run.dir": "."}
+_FITTED = {"extra_x_variance": 0, "dml_variance": "textbook", "silm_largest_share": 1}
 
 
 class _Point(NamedTuple):
@@ -41,6 +43,7 @@ class _Point(NamedTuple):
 def compose_jobs(request: Request) -> list[Job]:
     with hydra_app.session(request) as hydra:
         points = list(_points(hydra, request))
+        _confine_fitted_switches(points)
         jobs = []
         for point in points:
             # As in Hydra, ${now:...} is the same for all points.
@@ -114,6 +117,23 @@ def _require_basic_sweeper(config: DictConfig) -> None:
         config.hydra.sweeper._target_.endswith(".BasicSweeper"),
         "hydra/sweeper must be basic: a study has no objective for another sweeper to search on",
     )
+
+
+def _confine_fitted_switches(points: Sequence[_Point]) -> None:
+    """They only imitate the printed tables. A run on other data gets them only by asking."""
+    for point in points:
+        process = _plain(point.config.get("process"))
+        if any(
+            each in PAPER_PROCESSES
+            for each in (process if isinstance(process, list) else [process])
+        ):
+            return
+    for point in points:
+        typed = {each.key_or_group for each in point.given}
+        if OmegaConf.select(point.config, "reading.name") == "published":
+            for key, textbook in _FITTED.items():
+                if f"reading.{key}" not in typed:
+                    point.config.reading[key] = textbook
 
 
 def _job(point: _Point) -> Job:

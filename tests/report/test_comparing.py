@@ -207,3 +207,11 @@ def test_a_method_keeps_its_look_whatever_else_is_drawn():
     together = style.line_styles(["LS", "another", *alone])
     assert alone.items() <= together.items()
     assert len({tuple(look.values()) for look in together.values()}) == 5
+
+
+def test_no_method_wins_by_leaving_out_scenarios(folder):
+    methods = {"choosy": interval(9), "wide": interval(20)}
+    methods["choosy"].max_q = 1
+    scenario = {"n": 20, "p": 10, "q": [1, 2]}
+    ranking = api.run(study="beta", scenario=scenario, methods=methods, reps=9, jobs=1).ranking
+    assert ranking[["method", "valid_share"]].to_numpy().tolist() == [["wide", 1], ["choosy", 1]]

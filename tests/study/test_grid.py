@@ -85,3 +85,13 @@ def test_all_cores_means_those_of_the_slurm_allocation(monkeypatch):
     monkeypatch.setattr("joblib.cpu_count", lambda: 64)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")
     assert (worker_count("all"), worker_count(5)) == (3, 5)
+
+
+def test_the_fitted_switches_reach_other_data_only_on_request():
+    def variance(*overrides):
+        return plan(*overrides, "methods=[dml]").methods[0].settings["variance"]
+
+    plasmode = ["study=beta", "process=plasmode", f"scenario.file='{ROOT / 'examples/trial.csv'}'"]
+    assert variance("study=beta") == "flipped"
+    assert variance("study=stress") == variance(*plasmode) == "textbook"
+    assert variance("study=stress", "reading.dml_variance=flipped") == "flipped"
