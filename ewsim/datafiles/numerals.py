@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import Self
 
 from ewsim.errors import require
 
@@ -11,7 +12,14 @@ MISSING_AMONG_NUMBERS = {"none", "-", "–", "—"}  # among text they are level
 
 
 class Text(str):
-    """A cell that is no number, by the decimal mark of its file."""
+    """A cell that is no number, by the decimal `mark` of its file."""
+
+    mark: str
+
+    def __new__(cls, text: str, mark: str = ".") -> Self:
+        cell = super().__new__(cls, text)
+        cell.mark = mark
+        return cell
 
 
 def _pattern(decimal: str, grouping: str) -> re.Pattern[str]:

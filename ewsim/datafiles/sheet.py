@@ -54,7 +54,7 @@ def from_rows(
         values.append(_parse_row(cells, mark, len(numbers), texts))
         numbers.append(number)
     frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
-    mixed = {column: _with_texts(frame[column], found) for column, found in texts.items()}
+    mixed = {column: _with_texts(frame[column], found, mark) for column, found in texts.items()}
     if mixed:
         frame = pd.concat(
             [frame.drop(columns=list(mixed)), pd.DataFrame(mixed)], axis=1
@@ -62,10 +62,10 @@ def from_rows(
     return frame.set_axis(names, axis=1)
 
 
-def _with_texts(numbers: pd.Series, texts: dict[int, str]) -> pd.Series:
+def _with_texts(numbers: pd.Series, texts: dict[int, str], mark: str) -> pd.Series:
     cells = numbers.to_numpy().astype(object)
     for row, text in texts.items():
-        cells[row] = Text(text)
+        cells[row] = Text(text, mark)
     return pd.Series(cells, numbers.index, object)
 
 

@@ -20,6 +20,7 @@ _ROW_NAMES = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|row\.?names?|__index_l
 _ROW_NAMES_IF_COUNTING = re.compile(r"X(\.\d+)?|X1|V1|index|level_0")
 _LEFT_OUT = {
     "labels": "columns of IDs or free text are left out, unless `factor` names them",
+    "dates": "dates and times are left out; to adjust for a trend, give them as numbers",
     "empty": "empty columns are left out",
     "row names": "row names are left out",
 }
@@ -126,6 +127,9 @@ def _usable_columns(
             column = interpret(name, frame.iloc[:, place], as_factor=place in factors)
         if place in asked:
             require(column.kind != "labels", f"the column {name!r} holds IDs or free text")
+            require(
+                column.kind != "dates", f"the column {name!r} holds dates: give them as numbers"
+            )
         elif column.kind in _LEFT_OUT or _holds_row_names(name, column, is_first):
             if name != "" or column.kind != "empty":
                 reason = column.kind if column.kind in _LEFT_OUT else "row names"

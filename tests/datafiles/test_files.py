@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ewsim import infer
+from ewsim import InputError, infer
 from tests.helpers import ROOT
 
 TABLE = pd.read_csv(ROOT / "examples/trial.csv").iloc[:30, :8].rename(columns={"age": "âge"})
@@ -222,3 +222,62 @@ def test_all_columns_with_a_forest_plot(ewsim, suffix):
     assert "p_adjusted" in ran.out
     assert Path(f"f.{suffix}").stat().st_size > 10_000
     assert "must end in" in ewsim("fit", trial, "--response=y", "--all", "--plot=f.doc", code=2).err
+
+
+AGES = np.round(np.random.default_rng(0).permutation(30) * 211.25 - 900, 2)
+WITH_UNITS = {
+    "percent": (lambda value: f"{value}%", {}),
+    "dollars": (lambda value: f"{'-' * (value < 0)}${abs(value):,.2f}", {}),
+    "euros": (lambda value: f"{grouped(value)} €", {"sep": ";", "decimal": ","}),
+    "words": (lambda value: f"{value} mg/dl", {}),
+    "degrees": (lambda value: f"{value}°C", {}),
+}
+
+
+@pytest.mark.parametrize("form", WITH_UNITS)
+def test_numbers_with_a_unit_are_numbers_and_not_ids(ewsim, form):
+    spell, options = WITH_UNITS[form]
+    spelled = NUMBERS.assign(âge=[spell(value) for value in AGES.tolist()])
+    spelled.to_csv("data.csv", index=False, **options)
+    expected = infer(NUMBERS.assign(âge=AGES), "y", ["âge", "dose"], method="dml").table
+    said = ewsim("fit", "data.csv", *FIT)
+    assert "'âge' is read as numbers" in said.err
+    pd.testing.assert_frame_equal(pd.DataFrame(json.loads(said.out)), expected)
+    pd.testing.assert_frame_equal(
+        infer(spelled, "y", ["âge", "dose"], method="dml").table, expected
+    )
+
+
+def test_the_files_decimal_mark_settles_an_amount_that_can_be_read_both_ways(ewsim):
+    table = NUMBERS.assign(pay=[f"{1 + row}.{7 * row % 10}00 €" for row in range(30)])
+    table.to_csv("data.csv", index=False, sep=";", decimal=",")
+    assert "'1.000 €' as 1000" in ewsim("fit", "data.csv", *FIT).err
+
+
+@pytest.mark.parametrize("odd", ["300 g", "heavy", "0.3"])
+def test_a_measurement_in_another_unit_is_refused(odd):
+    weights = [f"{value} kg" for value in AGES]
+    weights[4] = odd
+    with pytest.raises(InputError, match=f"'weight', row 4: '{odd}' is not a number in kg"):
+        infer(NUMBERS.assign(weight=weights), "y", "dose")
+
+
+def test_durations_count_in_days():
+    as_durations = NUMBERS.assign(âge=pd.to_timedelta(AGES, unit="D"))
+    found, expected = (infer(each, "y", "âge") for each in (as_durations, NUMBERS.assign(âge=AGES)))
+    pd.testing.assert_frame_equal(found.table, expected.table)
+
+
+@pytest.mark.parametrize(
+    ("values", "notice"),
+    [
+        ([f"{100 + row}{'AB'[row % 2]}" for row in range(30)], "IDs or free text are left out"),
+        ([f"{row} {'abcde'[row % 5]}way" for row in range(30)], "IDs or free text are left out"),
+        ([f"{row + 1}/03/2024" for row in range(30)], "dates and times are left out"),
+        (pd.date_range("2024-01-01", periods=30), "dates and times are left out"),
+    ],
+)
+def test_ids_and_dates_are_left_out_under_their_own_names(capsys, values, notice):
+    found = infer(NUMBERS.assign(extra=values), "y", "dose")
+    assert notice in capsys.readouterr().err
+    pd.testing.assert_frame_equal(found.table, infer(NUMBERS, "y", "dose").table)
