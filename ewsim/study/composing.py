@@ -132,7 +132,8 @@ def _confine_fitted_switches(points: Sequence[_Point]) -> None:
         typed = {each.key_or_group for each in point.given}
         if OmegaConf.select(point.config, "reading.name") == "published":
             for key, textbook in _FITTED.items():
-                if f"reading.{key}" not in typed:
+                is_as_shipped = point.config.reading[key] == _defaults()["reading"][key]
+                if is_as_shipped and f"reading.{key}" not in typed:
                     point.config.reading[key] = textbook
 
 

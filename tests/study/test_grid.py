@@ -95,3 +95,12 @@ def test_the_fitted_switches_reach_other_data_only_on_request():
     assert variance("study=beta") == "flipped"
     assert variance("study=stress") == variance(*plasmode) == "textbook"
     assert variance("study=stress", "reading.dml_variance=flipped") == "flipped"
+
+
+def test_a_configs_own_value_for_a_fitted_switch_reaches_other_data(folder):
+    (folder / "experiment").mkdir()
+    (folder / "experiment/mine.yaml").write_text(
+        "# @package _global_\nreading: {silm_largest_share: 0.5}"
+    )
+    planned = plan("study=stress", "+experiment=mine", "methods=[silm]", config_dir=folder)
+    assert planned.methods[0].settings["largest_share"] == 0.5
