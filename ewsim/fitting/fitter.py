@@ -1,20 +1,23 @@
 """Running one method for many columns of one table."""
 
+import functools
 import math
-import uuid
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+import pickle
+from collections.abc import Callable, Generator, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import joblib
+import cloudpickle
 import numpy as np
+from joblib.externals import loky
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from ewsim.data import Data, Truth
-from ewsim.errors import DegenerateFitError, require
+from ewsim.errors import DegenerateFitError, InputError, require
 from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
 from ewsim.plugins.calling import apply, checked_regions
+from ewsim.plugins.packing import pack
 from ewsim.plugins.plugin import unheeded
 from ewsim.region import Region
 
@@ -30,21 +33,32 @@ class Fitter:
     method: Callable[..., Any]
     table: Data  # with all the covariates in z
     seed: int
-    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    is_named: bool = True  # and so runs as it is saved; an object runs as it is in memory
 
     def variances(self) -> list[Region]:
         return apply(self.method, self.name, self.heeded(self.table), Truth(), self.generator())
 
-    def coefficients(self, columns: Sequence[int], jobs: int) -> Iterator[Answer]:
+    def coefficients(self, columns: Sequence[int], jobs: int) -> Generator[Answer, None, None]:
         """In order."""
         if jobs == 1 or len(columns) == 1:
             yield from map(_Prepared(self).answer, columns)
             return
         size = math.ceil(len(columns) / (BATCHES_A_JOB * jobs))
         batches = (columns[begin : begin + size] for begin in range(0, len(columns), size))
-        parallel = joblib.Parallel(jobs, return_as="generator")
-        for answers in parallel(joblib.delayed(_answer_batch)(self, batch) for batch in batches):
-            yield from answers
+        method = cloudpickle.dumps(self.method) if self.is_named else pack(self.method).pickled
+        pickled = pickle.dumps((self.name, method, self.table, self.seed))
+        # A pool of its own: joblib's would keep the modules and the R code of an earlier call.
+        pool = loky.ProcessPoolExecutor(min(jobs, len(columns)))
+        try:
+            # Not `map`: loky fails to stop its workers once that has cancelled a future.
+            for future in [pool.submit(_answer_batch, pickled, batch) for batch in batches]:
+                yield from future.result()
+        except loky.BrokenProcessPool as error:
+            raise InputError(
+                f"a worker process died in {self.name}: it crashed or ran out of memory"
+            ) from error
+        finally:
+            pool.shutdown(kill_workers=True)
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
@@ -73,15 +87,15 @@ class _Prepared:
             return error
 
 
-_prepared: dict[str, _Prepared] = {}  # in a worker process: the latest table's
-
-
-def _answer_batch(fitter: Fitter, columns: Sequence[int]) -> list[Answer]:
+def _answer_batch(pickled: bytes, columns: Sequence[int]) -> list[Answer]:
     with threadpool_limits(1):
-        if fitter.key not in _prepared:
-            _prepared.clear()
-            _prepared[fitter.key] = _Prepared(fitter)
-        return [_prepared[fitter.key].answer(column) for column in columns]
+        return list(map(_unpickled(pickled).answer, columns))
+
+
+@functools.cache  # so that a worker does the shared work once
+def _unpickled(pickled: bytes) -> _Prepared:
+    name, method, table, seed = pickle.loads(pickled)
+    return _Prepared(Fitter(name, pickle.loads(method), table, seed))
 
 
 def _without_kept(data: Data) -> Data:

@@ -88,7 +88,7 @@ def infer(
         f"{name} cannot honour clusters; for beta, ew_joint, double_selection and ols can",
     )
     shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
-    fitter = Fitter(name, built, problem.data, shared_seed)
+    fitter = Fitter(name, built, problem.data, shared_seed, is_named=not callable(method))
 
     if target == BETA:
         columns = list(range(len(table.names))) if wants_all else table.interest

@@ -1,6 +1,7 @@
 """The rows of a result, in the user's units, with the warnings that they call for."""
 
 from collections.abc import Hashable, Iterator
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -38,15 +39,15 @@ def coefficient_rows(
     names, reasons = problem.names, problem.unidentified(columns)
     require(not (reasons and refuses), next(iter(reasons.values()), ""))
     identified = [j for j in columns if j not in reasons]
-    answers = fitter.coefficients([problem.place[j] for j in identified], jobs)
     regions: dict[int, list[Region]] = {}
-    for j, answer in zip(identified, _with_progress(answers, len(identified)), strict=True):
-        if isinstance(answer, DegenerateFitError):
-            reasons[j] = f"{fitter.name} has no interval for {names[j]!r}: {answer}"
-        else:
-            regions[j] = answer
-        if reasons and refuses:
-            break
+    with closing(fitter.coefficients([problem.place[j] for j in identified], jobs)) as answers:
+        for j, answer in zip(identified, _with_progress(answers, len(identified)), strict=True):
+            if isinstance(answer, DegenerateFitError):
+                reasons[j] = f"{fitter.name} has no interval for {names[j]!r}: {answer}"
+            else:
+                regions[j] = answer
+            if reasons and refuses:
+                break
     if reasons and (refuses or not regions):
         raise DegenerateFitError(next(iter(reasons.values())))
 

@@ -1,7 +1,11 @@
+import importlib
+import os
 import re
+import time
 
 import numpy as np
 import pandas as pd
+import psutil
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -184,6 +188,38 @@ def test_jobs_change_nothing_and_bh_is_benjamini_hochberg():
     one, two = (infer(X, Y, "all", method="dla", adjust="bh", jobs=n).table for n in (1, 2))
     pd.testing.assert_frame_equal(one, two)
     assert_allclose(one["p_adjusted"], stats.false_discovery_control(one["p_value"]))
+
+
+def test_workers_follow_an_edit_to_a_helper_on_disk_or_in_memory(folder):
+    (folder / "fixed.py").write_text(
+        "import ewsim, ending\ndef method(data, rng): return ewsim.Region(0, 0, ending.END)"
+    )
+    unit = ends(of=[0, 1], method=lambda data, rng: ewsim.Region(0, 0, 1))
+    for end in (1, 2):
+        (folder / "ending.py").write_text(f"END = {end}")
+        assert_allclose(ends(of=[0, 1], method="fixed.method", jobs=2), end * unit)
+    fixed = importlib.import_module("fixed")
+    fixed.ending.END = 3
+    assert_allclose(ends(of=[0, 1], method=fixed.method, jobs=2), 3 * unit)
+
+
+def _has_no_answer(data, rng):
+    time.sleep(0.05)
+    raise ewsim.DegenerateFitError("never")
+
+
+@pytest.mark.parametrize(
+    ("method", "error", "message"),
+    [
+        (lambda data, rng: os._exit(1), InputError, "a worker process died"),
+        (_has_no_answer, ewsim.DegenerateFitError, "no interval for"),
+    ],
+)
+def test_a_fit_that_ends_early_leaves_no_worker(method, error, message):
+    with pytest.raises(error, match=message):
+        infer(X, Y, list(range(40)), method=method, jobs=2)
+    commands = [" ".join(child.cmdline()) for child in psutil.Process().children()]
+    assert not any("popen_loky" in command for command in commands)
 
 
 def test_all_means_a_column_of_that_name_and_skips_those_without_an_answer():

@@ -204,3 +204,15 @@ def test_the_manuals_walk_through(ewsim, folder):
         else:
             subprocess.run([program, *words], stdin=subprocess.DEVNULL, check=True)
     assert_walked_through()
+
+
+@needs_r
+def test_infers_workers_follow_an_edit_to_the_file(folder):
+    rng = np.random.default_rng(0)
+    x, y, ends = rng.standard_normal((20, 8)), rng.standard_normal(20), []
+    for end in (1, 2):
+        (folder / "edited.R").write_text(
+            f"method <- function(y, x, z, level) list(estimate = 0, lower = 0, upper = {end})"
+        )
+        ends.append(api.infer(x, y, "all", method="edited.R", jobs=2).table["upper"])
+    np.testing.assert_allclose(ends[1], 2 * ends[0])
