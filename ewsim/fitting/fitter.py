@@ -9,12 +9,12 @@ from typing import Any
 
 import cloudpickle
 import numpy as np
-from joblib.externals import loky
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from ewsim.data import Data, Truth
-from ewsim.errors import DegenerateFitError, InputError, require
+from ewsim.errors import DegenerateFitError, require
+from ewsim.fitting.pool import map_in_workers
 from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
 from ewsim.plugins.calling import apply, checked_regions
 from ewsim.plugins.packing import pack
@@ -47,18 +47,9 @@ class Fitter:
         batches = (columns[begin : begin + size] for begin in range(0, len(columns), size))
         method = cloudpickle.dumps(self.method) if self.is_named else pack(self.method).pickled
         pickled = pickle.dumps((self.name, method, self.table, self.seed))
-        # A pool of its own: joblib's would keep the modules and the R code of an earlier call.
-        pool = loky.ProcessPoolExecutor(min(jobs, len(columns)))
-        try:
-            # Not `map`: loky fails to stop its workers once that has cancelled a future.
-            for future in [pool.submit(_answer_batch, pickled, batch) for batch in batches]:
-                yield from future.result()
-        except loky.BrokenProcessPool as error:
-            raise InputError(
-                f"a worker process died in {self.name}: it crashed or ran out of memory"
-            ) from error
-        finally:
-            pool.shutdown(kill_workers=True)
+        answer = functools.partial(_answer_batch, pickled)
+        for answers in map_in_workers(answer, batches, min(jobs, len(columns))):
+            yield from answers
 
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
