@@ -13,7 +13,9 @@ tables: export EWSIM_OUT = $(value OUT)
 tables: .venv/installed
 	$(BIN)/ewsim run study=paper reps=$(REPS) jobs=$(JOBS) "out=$$EWSIM_OUT" $(ARGS)
 
+# The tests start hundreds of processes, which need not each compile the source.
 test: .venv/installed-test
+	$(BIN)/python -m compileall -q ewsim
 	$(BIN)/pytest --numprocesses=2 --dist=worksteal
 
 lint: .venv/installed-test

@@ -1,3 +1,4 @@
+import os
 import shutil
 import sys
 from pathlib import Path
@@ -12,6 +13,10 @@ from ewsim.kernels.warm_up import warm_up
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+# Starting workers is most of a small run, so `jobs=all` means one. Tests that need two say so.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -13,6 +13,12 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ewsim.cli"]
+WITHOUT_FIGURES = [
+    sys.executable,
+    "-c",
+    "import runpy, ewsim.report.figures as figures; figures.plots = lambda *_: []; "
+    "runpy.run_module('ewsim.cli')",
+]
 SMALL = ["study=beta", "scenario.n=40", "scenario.p=30"]
 RANDOM_IN_R = """
 method <- function(y, x, z, level) list(estimate = 0, lower = -runif(1), upper = y[1]^2)
@@ -31,12 +37,12 @@ def chunks(folder):
     return sorted(Path(folder).glob("records/chunk-*.parquet"))
 
 
-def start(*words, **options):
+def start(*words, command=WITHOUT_FIGURES, **options):
     """The command as a process of its own."""
     # A shell's background job ignores SIGINT, and children inherit that unless it has a handler.
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return subprocess.Popen([*COMMAND, *words], stderr=subprocess.PIPE, text=True, **options)
+        return subprocess.Popen([*command, *words], stderr=subprocess.PIPE, text=True, **options)
     finally:
         signal.signal(signal.SIGINT, previous)
 

@@ -12,6 +12,7 @@ import pytest
 
 from ewsim import load_records
 from tests.helpers import (
+    COMMAND,
     RANDOM_IN_R,
     SMALL,
     chunks,
@@ -126,6 +127,7 @@ def test_array_tasks_under_submitits_local_launcher(ewsim, folder, monkeypatch):
         "runner.tasks=2",
         "hydra/launcher=submitit_local",
         "out=~/array",
+        command=COMMAND,
         stdout=subprocess.PIPE,
     )
     printed, message = launched.communicate(timeout=120)

@@ -94,6 +94,13 @@ def test_a_full_disk_names_the_file_and_loses_nothing(ewsim, monkeypatch):
 def test_a_read_only_install_with_no_home_runs(folder):
     """Files stand where the caches would go, which stops root too, as permissions would not."""
     install = copy_of_the_package(folder / "install")
+    (install / "kernels/small.py").write_text(  # the real ones would take half a minute
+        "from ewsim.kernels.jit import kernel\n@kernel\ndef one(): return 1.0\n"
+    )
+    Path("mine.py").write_text(
+        "import ewsim.kernels.warm_up\nfrom ewsim.kernels.small import one\n"
+        "def method(data, rng): return ewsim.Region(0, 0, one())\n"
+    )
     for package in [install, *filter(Path.is_dir, install.rglob("*"))]:
         (package / "__pycache__").touch()
     (folder / "tmp").mkdir()
@@ -102,7 +109,7 @@ def test_a_read_only_install_with_no_home_runs(folder):
         "PYTHONPATH": str(install.parent),
         "TMPDIR": str(folder / "tmp"),
     }
-    command = [*COMMAND, "run", *SMALL, "methods=[ew]", "reps=2", "out=out"]
+    command = [*COMMAND, "run", *SMALL, "methods=[mine.method]", "reps=2", "out=out"]
     finished = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert finished.returncode == 0, finished.stderr
     assert set(summary("out")["reps"]) == {2}

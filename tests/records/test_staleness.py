@@ -9,7 +9,7 @@ import pytest
 
 from ewsim import load_records
 from ewsim.records.rechecking import sample_size
-from tests.helpers import COMMAND, SMALL, chunks, copy_of_the_package, summary, summary_text
+from tests.helpers import SMALL, WITHOUT_FIGURES, chunks, copy_of_the_package, summary, summary_text
 
 RUN = ["run", *SMALL, "jobs=1"]
 METHOD = """
@@ -38,7 +38,7 @@ def test_a_top_up_after_an_edit_to_a_built_in_helper_equals_a_fresh_run(folder):
 
     def run(*words):
         command, path = (
-            [*COMMAND, *RUN, "methods=[ls]", *words],
+            [*WITHOUT_FIGURES, *RUN, "methods=[ls]", *words],
             {"PYTHONPATH": str(folder / "install")},
         )
         return subprocess.run(
@@ -124,7 +124,7 @@ def test_another_random_stream_keeps_the_old_records_apart(ewsim, folder, monkey
         "import numpy\nnumpy.random.PCG64 = numpy.random.PCG64DXSM\n"
     )
     monkeypatch.setenv("PYTHONPATH", str(folder))
-    command = [*COMMAND, *run, "methods=[plugins.plain]"]
+    command = [*WITHOUT_FIGURES, *run, "methods=[plugins.plain]"]
     message = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     assert "the process coefficient no longer gives the stored data" in message
     assert "random_stream from" in message
