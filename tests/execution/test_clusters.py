@@ -23,7 +23,7 @@ from tests.helpers import (
     wait_until,
 )
 
-SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,ew,plugins.slow]"]
+SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,dml,plugins.slow]"]
 
 
 @pytest.fixture
@@ -59,7 +59,7 @@ def test_dask_with_a_worker_killed_midway(ewsim, dask):
     Path("brake").touch()
     run = start(*SWEEP, "reps=40", *dask.keys)
     wait_until(lambda: chunks("dask") and victim.children())
-    assert len(load_records("dask")) < 2 * 40 * 5
+    assert len(load_records("dask")) < 2 * 40 * 3
     victim.kill()
     Path("brake").unlink()
     assert run.wait(120) == 0, run.stderr.read()

@@ -26,9 +26,9 @@ def test_jobs_order_and_topping_up_change_nothing(ewsim):
 
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_leaves_no_orphan_and_resumes(ewsim, stop):
-    run = ["run", *SMALL, "methods=[ls,plugins.slow]", "reps=300", "jobs=2"]
+    run = ["run", *SMALL, "methods=[ls,plugins.slow]", "reps=200"]
     Path("brake").touch()
-    process = start(*run, "out=stopped")
+    process = start(*run, "jobs=2", "out=stopped")
     wait_until(lambda: chunks("stopped"))
     workers = psutil.Process(process.pid).children(recursive=True)
     process.send_signal(stop)
@@ -41,7 +41,7 @@ def test_a_stopped_run_leaves_no_orphan_and_resumes(ewsim, stop):
     assert "Traceback" not in message
     assert "Time left: about" in ewsim("status", "stopped").out
     Path("brake").unlink()
-    assert 0 < len(load_records("stopped")) < 600
+    assert 0 < len(load_records("stopped")) < 400
     ewsim(*run, "out=stopped")
     ewsim(*run, "out=whole")
     assert summary_text("stopped") == summary_text("whole")

@@ -27,7 +27,7 @@ def test_the_pages_commands_run(ewsim, folder):
     shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
     for line in re.findall(r"^ewsim (.*)", PAGE.replace("\\\n", " "), re.M):
         words = shlex.split(line)
-        ewsim(*words, *["reps=2", "jobs=2"] * (words[0] == "run"))
+        ewsim(*words, *["reps=2"] * (words[0] == "run"))
     for name in ("tables/table_1.md", "report.html"):
         assert "double_selection" in Path("outputs/table_1", name).read_text()
     assert set(summary("outputs/table_1")["method"]) >= {"double_selection", "strict", "EW_I"}
