@@ -12,7 +12,7 @@ from ewsim.execution.work import Work
 from ewsim.execution.writer import Writer
 from ewsim.notices import notify
 from ewsim.progress import Progress
-from ewsim.records.results import belongs_to
+from ewsim.records.store import belongs_to
 from ewsim.study.plan import Call
 
 TASK_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ewsim.records.failures import exceeded_limits
-from ewsim.records.results import belongs_to
+from ewsim.records.store import PAIR, belongs_to, positions_by
 from ewsim.study.plan import Call, Plan
 
 
@@ -38,7 +38,7 @@ class Work:
         """
         settled = calls[~self._is_retried(calls)]
         reps = settled["rep"].to_numpy()
-        rows = settled.groupby(["scenario", "variant"], observed=True).indices
+        rows = positions_by(settled, PAIR)
         known = {key: set(reps[positions].tolist()) for key, positions in rows.items()}
         groups: dict[tuple[int, str], list[Call]] = {}
         for plan in self.plans:
@@ -63,5 +63,7 @@ class Work:
 def always_failing(plans: Sequence[Plan], calls: pd.DataFrame) -> dict[str, str]:
     """The names, by id, of the plans' methods that have stored calls there but no success."""
     own = calls[belongs_to(calls, [(s.id, m.id) for plan in plans for s, m in plan.pairs])]
-    works = own["error"].isna().groupby([own["variant"], own["method"]], observed=True).any()
-    return dict(works.index[~works.to_numpy(bool)])
+    working = set(own["variant"][own["error"].isna()].unique())
+    return {
+        key: name for key, name in positions_by(own, ["variant", "method"]) if key not in working
+    }

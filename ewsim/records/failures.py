@@ -1,6 +1,7 @@
 """What went wrong in the stored calls."""
 
 import re
+from collections import Counter
 
 import pandas as pd
 
@@ -27,9 +28,10 @@ def causes(calls: pd.DataFrame, column: str) -> pd.DataFrame:
 
     Lines that differ only in their numbers, or only near their end, are one cause.
     """
+    texts = calls.loc[calls[column].notna(), ["method", column]].to_numpy(object)
     rows = [
         (method, line, re.sub(r"[-+]?[\d.]*\d(e[-+]?\d+)?", "0", line)[:CAUSE_CHARACTERS], count)
-        for (method, text), count in calls.groupby(["method", column], observed=True).size().items()
+        for (method, text), count in sorted(Counter(map(tuple, texts)).items())
         for line in text.splitlines()
     ]
     lines = pd.DataFrame(rows, columns=["method", "text", "cause", "calls"])

@@ -1,12 +1,10 @@
 """The records that a folder currently shows: those under the settings of its latest plans."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from ewsim.errors import require
@@ -39,7 +37,7 @@ def load(folder: Path) -> Results:
 
 def select(contents: store.Contents) -> Results:
     entries, records = entries_of(contents.plans), contents.records
-    is_current = belongs_to(records, [entry.key for entry in entries])
+    is_current = store.belongs_to(records, [entry.key for entry in entries])
     set_aside = len(records[~is_current].drop_duplicates(store.CALL))
     current = records[is_current].sort_values("rep", kind="stable", ignore_index=True)
     return Results(plans_in_force(contents.plans), entries, current, set_aside, contents.damaged)
@@ -61,8 +59,3 @@ def with_factors(results: Results) -> pd.DataFrame:
     )
     records = results.records.astype(dict.fromkeys(store.TEXTS, object))
     return factors.merge(records, on=["scenario", "variant"])
-
-
-def belongs_to(records: pd.DataFrame, keys: Sequence[tuple[str, str]]) -> np.ndarray:
-    """Whether each record's (scenario, variant) is among the keys."""
-    return np.asarray(pd.MultiIndex.from_frame(records[["scenario", "variant"]]).isin(keys))

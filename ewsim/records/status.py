@@ -3,6 +3,7 @@
 import pandas as pd
 
 from ewsim.records.results import Results
+from ewsim.records.store import PAIR, positions_by
 
 
 def status(results: Results) -> pd.DataFrame:
@@ -12,17 +13,15 @@ def status(results: Results) -> pd.DataFrame:
     method that has no call yet.
     """
     calls = results.calls
-    typical = calls.groupby("variant", observed=True)["seconds"].mean()
-    groups = dict(iter(calls.groupby(["scenario", "variant"], observed=True)))
-    rows = []
+    reps, seconds = calls["rep"].to_numpy(), calls["seconds"].to_numpy()
+    has_failed = calls["error"].notna().to_numpy()
+    typical = {key: seconds[own].mean() for (key,), own in positions_by(calls, ["variant"]).items()}
+    by_pair, rows = positions_by(calls, PAIR), []
     for entry in results.entries:
-        own = groups.get(entry.key, calls.iloc[:0])
-        failed, missing = (
-            int(own["error"].notna().sum()),
-            entry.reps - (own["rep"] < entry.reps).sum(),
-        )
-        seconds = own["seconds"].mean() if len(own) else typical.get(entry.method.id, float("nan"))
-        left = missing * seconds if missing else 0.0
+        own = by_pair.get(entry.key, reps[:0])
+        failed, missing = int(has_failed[own].sum()), entry.reps - (reps[own] < entry.reps).sum()
+        pace = seconds[own].mean() if len(own) else typical.get(entry.method.id, float("nan"))
+        left = missing * pace if missing else 0.0
         rows.append((str(entry), entry.method.name, len(own) - failed, failed, missing, left))
     return pd.DataFrame(
         rows, columns=["scenario", "method", "done", "failed", "missing", "seconds"]

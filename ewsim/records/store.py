@@ -6,16 +6,18 @@ docs/records.md defines the format.
 import json
 import time
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ewsim.arrays import Ints
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
 from ewsim.records.failures import exceeded_limits
@@ -24,7 +26,9 @@ from ewsim.study.replication import Record
 
 FORMAT = 2
 PRINTED_LOGS = "logs/printed-*.log"
-CALL = ["scenario", "variant", "rep"]
+PAIR = ["scenario", "variant"]
+CALL = [*PAIR, "rep"]
+ROW = [*PAIR, "target", "label"]
 NUMBERS = ["truth", "estimate", "se", "lower", "upper"]
 TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning", "warning_text"]
 _TYPES = {
@@ -53,6 +57,27 @@ class Contents:
     def calls(self) -> pd.DataFrame:
         """The first record of each call."""
         return self.records.drop_duplicates(CALL)
+
+
+def positions_by(records: pd.DataFrame, columns: Sequence[str]) -> dict[tuple[Any, ...], Ints]:
+    """The positions of the records that have each combination of values in these columns.
+
+    pandas' own index of groups overflows on a categorical column with more than 127 values.
+    """
+    codes = np.array([pd.factorize(records[name])[0] for name in columns])
+    complete = np.flatnonzero((codes >= 0).all(axis=0))
+    order = complete[np.lexsort(codes[:, complete])]
+    starts = np.flatnonzero(np.diff(codes[:, order], prepend=-1).any(axis=0))
+    keys = zip(*(records[name].iloc[order[starts]].tolist() for name in columns), strict=True)
+    return dict(zip(keys, np.split(order, starts)[1:], strict=True))
+
+
+def belongs_to(records: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> np.ndarray:
+    """Whether each record's (scenario, variant) is among the pairs."""
+    positions, found = positions_by(records, PAIR), np.zeros(len(records), bool)
+    for pair in positions.keys() & set(pairs):
+        found[positions[pair]] = True
+    return found
 
 
 def write_chunk(folder: Path, plans: Sequence[Plan], records: Sequence[Record]) -> None:

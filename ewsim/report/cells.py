@@ -14,6 +14,7 @@ from ewsim.arrays import Floats, Ints
 from ewsim.data import BETA, TARGETS
 from ewsim.records.results import Results
 from ewsim.records.selection import Entry
+from ewsim.records.store import PAIR, ROW, positions_by
 from ewsim.report import paper
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.study.columns import PAPER_FACTORS, SIZES
@@ -111,15 +112,19 @@ def gather(results: Results) -> list[Cell]:
     """The cells in the order of the tables, whatever order the records came in."""
     records = results.records
     has_failed = records["error"].notna()
-    failures = records[has_failed].groupby(["scenario", "variant"], observed=True).size()
+    failures = {key: len(rows) for key, rows in positions_by(records[has_failed], PAIR).items()}
     regions = records[~has_failed]
-    dimensions = regions.groupby("scenario", observed=True)["coordinate"].max() + 1
+    dimensions = {
+        key[0]: regions["coordinate"].iloc[rows].max() + 1
+        for key, rows in positions_by(regions, ["scenario"]).items()
+    }
     first = regions[regions["coordinate"] == 0]
     values, reps = first[_VALUES].to_numpy(float), first["rep"].to_numpy(np.int64)
-    seconds = (
-        results.calls.groupby(["scenario", "variant"], observed=True)["seconds"].mean().to_dict()
-    )
-    groups = first.groupby(["scenario", "variant", "target", "label"], observed=True).indices
+    seconds = {
+        key: results.calls["seconds"].iloc[rows].mean()
+        for key, rows in positions_by(results.calls, PAIR).items()
+    }
+    groups = positions_by(first, ROW)
     labels: dict[tuple[str, str], set[str]] = defaultdict(set)
     for _, variant, target, label in groups:
         labels[variant, target].add(label)

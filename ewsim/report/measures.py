@@ -25,7 +25,7 @@ def measured(
     for name in measures:
         require(name not in _TAKEN, f"rename the measure {name}: ewsim has one of that name")
     records = results.records
-    rows = records.groupby(["scenario", "variant", "target", "label"], observed=True).indices
+    rows = store.positions_by(records, store.ROW)
     records = records.astype(dict.fromkeys(store.TEXTS, object))
     found = []
     for cell in cells:
