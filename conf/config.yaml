@@ -16,7 +16,8 @@ out: outputs/${study.name}
 timeout: 600  # seconds for one method on one data set; null for no limit
 retry_failed: false
 recompute: []  # methods or processes whose stored records are not to be used
-recheck: auto  # stored calls of each method that are computed again before the rest are trusted
+keep: []  # methods or processes whose stored records count although their code was edited
+recheck: auto  # stored calls of each method that the spot check computes again
 
 # Each runs wherever it applies. Add your own by its import path: docs/extending.md.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]

@@ -91,7 +91,7 @@ class Truth:
         """The targets of a data set with q columns of interest, each as a vector."""
         names = (BETA,) if q else (SIGNAL_VARIANCE, NOISE_VARIANCE)
         return {
-            name: np.broadcast_to(np.asarray(value, float), max(q, 1))
+            name: np.full(max(q, 1), value, float)
             for name in names
             if (value := getattr(self, name)) is not None
         }

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -61,6 +61,14 @@ class Region:
         """Whether the region holds all coordinates of `value` at once."""
         point = np.asarray(value, float)
         if self.ellipsoid is None:
-            return bool(np.all((self.lower <= point) & (point <= self.upper)))
+            return all(((self.lower <= point) & (point <= self.upper)).ravel().tolist())
         offset = point - self.estimate
         return bool(offset @ np.linalg.solve(self.ellipsoid, offset) <= 1)
+
+
+class FailedRow(NamedTuple):
+    """One row of a method's answer that is no region, and why."""
+
+    reason: str
+    label: str | None = None
+    target: str | None = None

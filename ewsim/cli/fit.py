@@ -9,6 +9,7 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import yaml
 
 from ewsim.data import BETA, TARGETS
@@ -18,7 +19,7 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ALL, infer
 from ewsim.notices import logger, notify
 
-_KEYWORD = re.compile("`(of|keep|factor|ignore|drop_missing|adjust|jobs|steps|transpose)`")
+_KEYWORD = re.compile("`(of|keep|factor|ignore|drop_missing|na_level|adjust|jobs|steps|transpose)`")
 
 
 def main(arguments: Namespace) -> int:
@@ -36,7 +37,12 @@ def main(arguments: Namespace) -> int:
 
         require_plottable(arguments.plot)
     hints = Hints(
-        response, arguments.decimal, arguments.encoding, arguments.sheet, arguments.transpose
+        response,
+        arguments.decimal,
+        arguments.encoding,
+        arguments.sheet,
+        arguments.transpose,
+        labels=[*arguments.factor, arguments.cluster or ""],
     )
     try:
         frame = read_table(arguments.file, hints)
@@ -45,7 +51,7 @@ def main(arguments: Namespace) -> int:
 
     options = {
         name: getattr(arguments, name)
-        for name in ("method", "level", "seed", "cluster", "drop_missing", "adjust")
+        for name in ("method", "level", "seed", "cluster", "drop_missing", "na_level", "adjust")
     }
     for role in ("of", "keep", "factor", "ignore"):
         options[role] = [
@@ -61,7 +67,7 @@ def main(arguments: Namespace) -> int:
     if arguments.plot:
         result.plot(arguments.plot)
     if arguments.json:
-        table = result.table.astype(object)
+        table = result.table.replace([np.inf, -np.inf], np.nan).astype(object)  # JSON has neither
         print(json.dumps(table.where(table.notna(), None).to_dict("records"), indent=2))
     else:
         print(result.summary())
@@ -79,11 +85,20 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
     for text in arguments.set:
         key, equals, value = text.partition("=")
         require(equals, f"--set takes KEY=VALUE, not {text!r}")
-        try:
-            settings[key] = yaml.safe_load(value)
-        except yaml.YAMLError as error:
-            raise InputError(f"cannot read the value in --set {text}") from error
+        settings[key] = _value_of(value)
     return settings
+
+
+def _value_of(text: str) -> Any:
+    """As `ewsim run` reads it. What that would refuse, such as text with an accent, is YAML."""
+    from ewsim.study import hydra_app  # Hydra is slow to import
+
+    with contextlib.suppress(InputError):
+        return hydra_app.value_of(text)
+    try:
+        return yaml.safe_load(text)
+    except yaml.YAMLError as error:
+        raise InputError(f"cannot read the value {text} of --set") from error
 
 
 @contextlib.contextmanager

@@ -15,13 +15,15 @@ from ewsim.notices import notify
 RUN_HELP = """\
 keys, with their defaults:
   study=paper        or table_1 ... table_s13, stress; beta and variance are one scenario each
+  study=custom process=MODULE.NAME   your own process, at its own defaults
   reading=published  or stated
   methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_equivariant,
                      double_selection, ols, MODULE.NAME or FILE.R
   scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
-  recompute=[]       methods or processes to compute anew;  recheck=auto
+  recompute=[]       methods or processes to compute anew
+  keep=[]            those whose records count although their code was edited;  recheck=auto
 
 examples:
   ewsim run study=table_1 reps=100
@@ -129,6 +131,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--factor", **columns, help="columns whose numbers are codes for levels")
     add("--ignore", **columns, help="columns to leave out")
     add("--drop-missing", action="store_const", const=True, help="drop rows with a missing value")
+    add("--na-level", action="store_const", const=True, help="in a factor, NA is a level")
     add("--adjust", choices=["holm", "bh"], help="add p-values that allow for multiplicity")
     add("--jobs", metavar="N", help="processes for many columns, or all (default: 1)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")

@@ -6,6 +6,7 @@ import traceback
 from argparse import Namespace
 
 from ewsim.errors import require
+from ewsim.notices import notify
 from ewsim.records.replay import find_call, require_same_data, save_sample
 from ewsim.records.results import load
 from ewsim.study.replication import Replicator
@@ -40,9 +41,12 @@ def main(arguments: Namespace) -> int:
     except (Exception, KeyboardInterrupt):  # Ctrl-C shows where a method hangs
         traceback.print_exc()
         return 1
-    rows = [[getattr(record, name) for name in COLUMNS] for record in records]
+    rows = [[getattr(record, name) for name in COLUMNS] for record in records if not record.error]
     shown = [
         [f"{value:.6g}" if isinstance(value, float) else value for value in row] for row in rows
     ]
     print(aligned([COLUMNS, *shown], left=len(COLUMNS)))
-    return 0
+    errors = [record.error for record in records if record.error]
+    for error in errors:
+        notify(error)
+    return 1 if errors else 0

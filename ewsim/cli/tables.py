@@ -10,6 +10,7 @@ from ewsim.report.study_result import StudyResult
 from ewsim.report.view import View
 
 FEW_REPS = 30
+MOST_POINTS = 20  # of a sweep, whose agreement is printed
 
 
 def main(arguments: Namespace) -> int:
@@ -31,7 +32,8 @@ def print_outputs(result: StudyResult, has_pairs: bool = False) -> None:
     }
     for title, name in (places | {"Paired": "paired.csv"} if has_pairs else places).items():
         print(f"{title + ':':9}{result.folder}/{name}")
-    for point, compared in by_swept_keys(result.cells).items():
+    points = list(by_swept_keys(result.cells).items())
+    for point, compared in points[:MOST_POINTS]:
         agreement = Agreement.of(point, compared)
         caveat = (
             " With so few replications that says little."
@@ -39,3 +41,5 @@ def print_outputs(result: StudyResult, has_pairs: bool = False) -> None:
             else ""
         )
         print(f"{point}: {agreement}.{caveat}" if point else f"{agreement}.{caveat}")
+    if len(points) > MOST_POINTS:
+        print(f"comparison.csv has all {len(points):,} points of the sweep.")

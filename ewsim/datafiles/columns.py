@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 import unicodedata
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from decimal import Decimal
@@ -29,6 +29,8 @@ from ewsim.notices import notify
 TEXT_SHARE = 0.75  # a column with at least this share of text is text; with less it has typos
 DISTINCT_SHARE = 0.75  # text with more distinct values than this is IDs or free text
 _DATE_OR_TIME = re.compile(r"(\d{1,4}([-/.])\d\d?\2\d{1,4}|\d\d?:\d\d)(\b|T)")
+_DURATION = re.compile(r"(-?\d+ days?,? \+?)?\d+:\d\d:\d\d(\.\d+)?")
+_SPELLINGS_OF_BITS = ({"true", "t", "false", "f"}, {"yes", "y", "no", "n"})
 _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, "f": 0.0, "n": 0.0}
 
 
@@ -36,29 +38,32 @@ class Column(NamedTuple):
     kind: Literal["numbers", "factor", "labels", "dates", "empty"]
     values: Floats  # for text, positions in `levels`; NaN where missing
     levels: tuple[str, ...] = ()
+    missing_mark: str = ""  # text such as NA that was taken for missing, and may be a level
 
 
-def interpret(name: Hashable, series: pd.Series, *, as_factor: bool) -> Column:
+def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: bool) -> Column:
+    """With `na_level`, text such as NA is a factor's level, and only an empty cell is missing."""
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes = np.where(series.cat.codes < 0, np.nan, series.cat.codes)
         levels = tuple(map(_spelled, series.cat.categories))
         return _factor(codes, levels, is_declared=as_factor or len(levels) < len(series))
-    if pd.api.types.infer_dtype(series) in ("timedelta", "timedelta64"):
-        notify(f"note: {name!r} holds durations, which are counted in days")
-        series = pd.to_timedelta(series) / timedelta(days=1)
-    cells = as_cells(series).tolist()
+    typed = series.astype(object).where(series.notna(), None).tolist()
+    if as_factor:
+        return _as_levels(typed, na_level, is_declared=True)
+    cells = _as_cells(typed)
     present = [cell for cell in cells if cell is not None]
     texts = [cell for cell in present if isinstance(cell, Text)]
     words = [text for text in texts if text.casefold() not in MISSING_AMONG_NUMBERS]
     if not present:
         return Column("empty", np.full(len(cells), np.nan))
-    if words and all(word.casefold() in _TRUTH for word in texts) and _are_bits(present):
+    if len(words) == len(present) and _are_durations(words):
+        notify(f"note: {name!r} holds durations, which are counted in days")
+        return Column("numbers", (pd.to_timedelta(cells) / timedelta(days=1)).to_numpy())
+    if words and _are_bits(present) and not (na_level and any(map(_is_marked_missing, typed))):
         return Column("numbers", np.array([_as_number(cell) for cell in cells]))
-    is_text = len(words) >= TEXT_SHARE * (len(words) + len(present) - len(texts))
-    if as_factor or (is_text and not words):
-        return _as_levels(cells, as_factor)
-    if is_text:
-        return _from_text(name, series.index, cells, words)
+    if len(words) >= TEXT_SHARE * (len(words) + len(present) - len(texts)):
+        as_levels = _as_levels(typed, na_level, is_declared=False)
+        return _from_text(name, series.index, cells, words, as_levels) if words else as_levels
     if words:
         raise InputError(
             f"column {name!r}, row {series.index[cells.index(words[0])]}: {words[0][:40]!r} is not "
@@ -67,13 +72,14 @@ def interpret(name: Hashable, series: pd.Series, *, as_factor: bool) -> Column:
     return Column("numbers", np.array([_as_number(cell) for cell in cells]))
 
 
-def _from_text(name: Hashable, rows: pd.Index, cells: list[Any], words: list[Text]) -> Column:
-    """A measurement must not pass for an ID, or a confounder would be left out."""
+def _from_text(
+    name: Hashable, rows: pd.Index, cells: list[Any], words: list[Text], column: Column
+) -> Column:
+    """`column` is the text as levels. A measurement must not pass for an ID, and be left out."""
     found = amounts(words, words[0].mark)
     if found and not any(isinstance(cell, float) and cell != 0 for cell in cells):
         notify(f"note: {name!r} is read as numbers: {words[0]!r} as {found[words[0]]:.15g}")
         return Column("numbers", np.array([found.get(cell, _as_number(cell)) for cell in cells]))
-    column = _as_levels(cells, is_declared=False)
     if column.kind == "factor":
         return column
     if unit := usual_unit(words):
@@ -86,27 +92,54 @@ def _from_text(name: Hashable, rows: pd.Index, cells: list[Any], words: list[Tex
     return column._replace(kind="dates") if all(map(_DATE_OR_TIME.match, words)) else column
 
 
-def _as_levels(cells: list[Any], is_declared: bool) -> Column:
-    ordered = sorted(set(cells) - {None}, key=lambda cell: (isinstance(cell, str), cell))
-    places = {cell: place for place, cell in enumerate(ordered)}
-    codes = np.array([places.get(cell, np.nan) for cell in cells], float)
-    return _factor(codes, tuple(map(_spelled, ordered)), is_declared)
+def _as_levels(typed: list[Any], na_level: bool, is_declared: bool) -> Column:
+    """Each cell is its own text, which is never read as a number or as true or false."""
+    marks = set() if na_level else set(filter(_is_marked_missing, typed))
+    labels = [
+        "" if _is_absent(cell) or (marks and _is_marked_missing(cell)) else _spelled(cell)
+        for cell in typed
+    ]
+    ordered = sorted(set(labels) - {""}, key=_level_order)
+    is_yes_or_no = len(ordered) == 2 and _are_bits(ordered)
+    places = {label: _as_number(label) if is_yes_or_no else i for i, label in enumerate(ordered)}
+    codes = np.array([places.get(label, np.nan) for label in labels], float)
+    column = (
+        Column("numbers", codes) if is_yes_or_no else _factor(codes, tuple(ordered), is_declared)
+    )
+    return (
+        column._replace(missing_mark=clean(min(marks, default="")))
+        if ordered
+        else Column("empty", codes)
+    )
 
 
-def as_cells(series: pd.Series, decimal: str | None = None) -> pd.Series:
-    """Each cell as a float, as `Text`, or as None if it is missing."""
-    cells = series.astype(object).where(series.notna(), None).tolist()
-    unread = [cell for cell in cells if isinstance(cell, str) and not isinstance(cell, Text)]
-    mark = decimal or decimal_mark(unread[:200], "")
-    return pd.Series([_cell(cell, mark) for cell in cells], series.index, object)
+def _level_order(label: str) -> tuple[bool, float, str]:
+    """Numbers by size, and then text."""
+    number = parse_number(label, "," if "," in label else ".")
+    return math.isnan(number), 0.0 if math.isnan(number) else number, label
+
+
+def _is_absent(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, float) and not math.isfinite(cell))
+
+
+def _is_marked_missing(cell: Any) -> bool:
+    return isinstance(cell, str) and clean(cell).casefold() in MISSING - {""}
+
+
+def _as_cells(typed: list[Any]) -> list[Any]:
+    """Each cell as a float, as `Text` if it is no number, or as None if it is missing."""
+    unread = [cell for cell in typed if isinstance(cell, str) and not isinstance(cell, Text)]
+    mark = decimal_mark(unread[:200], "")
+    return [_cell(cell, getattr(cell, "mark", mark)) for cell in typed]
 
 
 def _cell(cell: Any, mark: str) -> float | Text | None:
     if cell is None:
         return None
-    if isinstance(cell, Text):
-        return Text(clean(cell), cell.mark)
-    if isinstance(cell, numbers.Real | np.bool_ | Decimal):
+    if isinstance(cell, timedelta | np.timedelta64):
+        cell = pd.Timedelta(cell)
+    elif isinstance(cell, numbers.Real | np.bool_ | Decimal):
         return float(cell) if math.isfinite(cell) else None
     text = clean(str(cell))
     if text.casefold() in MISSING:
@@ -115,8 +148,20 @@ def _cell(cell: Any, mark: str) -> float | Text | None:
     return Text(text, mark) if math.isnan(number) else number
 
 
-def _are_bits(cells: list[Any]) -> bool:
-    return all(isinstance(cell, str) or cell in (0, 1) for cell in cells)
+def _are_durations(words: list[Text]) -> bool:
+    """As opposed to times of day, which have no days and no hour past 24."""
+    if not all(map(_DURATION.fullmatch, words)):
+        return False
+    return any("day" in word or int(word.partition(":")[0]) > 24 for word in words)
+
+
+def _are_bits(cells: Sequence[Any]) -> bool:
+    """One pair of words for true and false, perhaps beside 0 and 1. T beside Y is a level."""
+    distinct = set(cells)
+    words = {cell.casefold() for cell in distinct if isinstance(cell, str)}
+    has_one_pair = any(words <= pair for pair in _SPELLINGS_OF_BITS)
+    bits = {_as_number(cell) for cell in distinct}
+    return has_one_pair and bits <= {0, 1} and (len(bits) == 2 or len(distinct) == 1)
 
 
 def _as_number(cell: float | str | None) -> float:
@@ -131,11 +176,16 @@ def _factor(codes: Floats, levels: tuple[str, ...], is_declared: bool) -> Column
 
 
 def _spelled(level: object) -> str:
-    return f"{level:.15g}" if isinstance(level, float) else str(level)
+    return clean(str(level).removesuffix(".0") if isinstance(level, float) else str(level))
 
 
 def look_alikes(levels: Sequence[str]) -> list[str]:
-    """The levels that differ from another only in case, width or a closing full stop."""
-    plain = [unicodedata.normalize("NFKC", level).casefold().rstrip(".") for level in levels]
-    counts = Counter(plain)
-    return [level for level, each in zip(levels, plain, strict=True) if counts[each] > 1]
+    """The levels that differ from another only in case, spacing, a closing stop, or zeros."""
+    groups = defaultdict(list)
+    for level in levels:
+        text = unicodedata.normalize("NFKC", level).casefold().rstrip(".,;: ")
+        is_number = re.fullmatch(r"[-+]?\d+(\.\d*)?", text)
+        groups[Decimal(text) if is_number else re.sub(r"(?<=\D)[ _-](?=\w)", "", text)].append(
+            level
+        )
+    return [level for group in groups.values() if len(group) > 1 for level in group]

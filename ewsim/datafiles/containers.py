@@ -6,7 +6,7 @@ import io
 import lzma
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -14,6 +14,7 @@ from ewsim.datafiles.names import listed
 from ewsim.errors import InputError, require
 
 MOST_BYTES = 5 * 2**30
+SMALL_BYTES = 2**27  # that are unpacked before the whole is measured
 ZIP = b"PK\x03\x04"
 _COMPRESSED: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
@@ -43,7 +44,7 @@ def content_of(path: Path) -> bytes:
     try:
         _require_small(path.stat().st_size)
         with path.open("rb") as file:
-            content = _read(file)
+            content = file.read() if path.is_file() else b"".join(_blocks(file))
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from error
     try:
@@ -87,12 +88,19 @@ def _unpacked(content: bytes) -> bytes:
 
 
 def _read(file: IO[bytes]) -> bytes:
-    """In blocks: neither a pipe nor a compressed stream tells its size."""
-    content = io.BytesIO()
-    while block := file.read(2**24):
-        content.write(block)
-        _require_small(content.tell())
-    return content.getvalue()
+    """A compressed stream does not tell its size, so a large one is measured before it is kept."""
+    if len(start := file.read(SMALL_BYTES)) < SMALL_BYTES:
+        return start
+    size = len(start) + sum(map(len, _blocks(file, len(start))))
+    file.seek(0)
+    return file.read(size)
+
+
+def _blocks(file: IO[bytes], size: int = 0) -> Iterator[bytes]:
+    while block := file.read(2**20):
+        size += len(block)
+        require(size <= MOST_BYTES, f"it unpacks past the limit of {MOST_BYTES / 2**30:g} GiB")
+        yield block
 
 
 def _require_small(size: int) -> None:

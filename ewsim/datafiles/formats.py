@@ -6,8 +6,10 @@ import io
 import itertools
 import re
 import struct
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
@@ -17,10 +19,9 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
-from ewsim.datafiles.columns import as_cells
 from ewsim.datafiles.containers import ZIP, content_of
-from ewsim.datafiles.names import clean, has_name
-from ewsim.datafiles.numerals import decimal_mark, is_number
+from ewsim.datafiles.names import clean, has_name, listed
+from ewsim.datafiles.numerals import Text, decimal_mark, is_number
 from ewsim.datafiles.sheet import Row
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
@@ -45,6 +46,7 @@ class Hints:
     encoding: str | None = None
     sheet: str | None = None
     transpose: bool = False
+    labels: Sequence[str] = ()  # columns of levels or clusters, perhaps with commas between them
 
 
 def read_table(path: Path, hints: Hints) -> pd.DataFrame:
@@ -55,7 +57,7 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
         if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
             return _read_workbook(content, hints)
         if _STATA.match(content):
-            return _typed(_read_stata(content), hints)
+            return _typed(_read_stata(content, hints.response), hints)
     except InputError:
         raise
     except (pa.ArrowException, CalamineError, OSError, ValueError, struct.error) as error:
@@ -67,7 +69,11 @@ def _from_rows(
     rows: Iterable[Row], hints: Hints, decimal: str | None, delimiter: str
 ) -> pd.DataFrame:
     return sheet.from_rows(
-        sheet.transposed(rows) if hints.transpose else rows, hints.response, decimal, delimiter
+        sheet.transposed(rows) if hints.transpose else rows,
+        hints.response,
+        hints.labels,
+        decimal,
+        delimiter,
     )
 
 
@@ -81,16 +87,21 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
         sample = [line[:20_000] for line in itertools.islice(lines(), sheet.SAMPLE_ROWS)]
         require("\0" not in "".join(sample), "it is not a CSV, TSV, xlsx, Parquet or Stata file")
         delimiter = max(DELIMITERS, key=lambda each: _numbers_found(sample, each))
-        widest = max(
-            (line.count(delimiter) for line in itertools.islice(lines(), len(sample))), default=0
-        )
-        if delimiter != " ":
-            sheet.require_within_limit(max(content.count(b"\n"), content.count(b"\r")), widest + 1)
+        widths = (_width(line, delimiter) for line in itertools.islice(lines(), len(sample)))
+        height = max(content.count(b"\n"), content.count(b"\r"), 1)
+        sheet.require_within_limit(height, max(widths, default=0))
         return _from_rows(_rows(lines(), delimiter), hints, hints.decimal, delimiter)
     except LookupError as error:
         raise InputError(f"unknown encoding {encoding!r}") from error
     except UnicodeError as error:
         raise InputError(f"it is not {encoding} text: name its encoding with --encoding") from error
+
+
+def _width(line: str, delimiter: str) -> int:
+    """About its number of cells. A long line is split in pieces, which take little memory."""
+    if delimiter != " ":
+        return line.count(delimiter) + 1
+    return sum(len(line[start : start + 2**20].split()) for start in range(0, len(line), 2**20))
 
 
 def _encoding(content: bytes) -> str:
@@ -102,7 +113,8 @@ def _encoding(content: bytes) -> str:
         if high_bytes.count(0) > len(high_bytes) / 2:
             return encoding
     try:
-        content.decode()
+        if not content.isascii():
+            content.decode()
     except UnicodeDecodeError:
         notify(
             "note: the file is not UTF-8, so its names are read as cp1252; --encoding changes that"
@@ -163,6 +175,8 @@ def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
 
 
 def _as_text(cell: Any, mark: str) -> str:
+    if isinstance(cell, timedelta):
+        return str(pd.Timedelta(cell))  # with its days, so that it is no time of day
     return (
         repr(cell).removesuffix(".0").replace(".", mark) if isinstance(cell, float) else str(cell)
     )
@@ -171,19 +185,37 @@ def _as_text(cell: Any, mark: str) -> str:
 def _read_parquet(content: bytes) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(content))
     sheet.require_within_limit(file.metadata.num_rows, file.metadata.num_columns)
-    frame = file.read().to_pandas()
+    frame = file.read().to_pandas(integer_object_nulls=True)  # a long ID is no float
     if None in frame.index.names and not isinstance(frame.index, pd.RangeIndex):
         notify("note: the index has no name, and is left out")
     return frame
 
 
-def _read_stata(content: bytes) -> pd.DataFrame:
-    frame = pd.read_stata(io.BytesIO(content))
-    for name in frame.select_dtypes("category"):
-        # Labels for only some values mark a number's special cases, and not a factor.
-        if not all(isinstance(level, str) for level in frame[name].cat.categories):
-            frame[name] = frame[name].astype(object)
+def _read_stata(content: bytes, response: str) -> pd.DataFrame:
+    """A column whose values all have labels is a factor. Any other stays numbers."""
+    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
+        columns = len(reader.variable_labels())  # which reads the header
+        # Only private attributes give the size before reading, and each column's set of labels.
+        sheet.require_within_limit(reader._nobs, columns)
+        frame, label_sets = reader.read(), reader.value_labels()
+        labels_by_column = [label_sets.get(name, {}) for name in reader._lbllist]
+    for name, labels in zip(list(frame), labels_by_column, strict=True):
+        values = sorted(frame[name].dropna().unique()) if labels else []
+        labelled = [value for value in values if value in labels]
+        is_scale = len(values) > 2 and has_name([name], response)
+        if labelled and labelled == values and not is_scale:
+            frame[name] = _with_labels(frame[name], {value: labels[value] for value in values})
+        elif labelled:
+            shown = listed([f"{value:g} is {labels[value]!r}" for value in labelled], 3)
+            notify(f"note: {name!r} is read as numbers, whatever its labels say: {shown}")
     return frame
+
+
+def _with_labels(values: pd.Series, labels: dict[Any, str]) -> pd.Categorical:
+    """Values that share a label stay apart."""
+    counts = Counter(labels.values())
+    names = [text if counts[text] == 1 else f"{text} ({key:g})" for key, text in labels.items()]
+    return pd.Categorical(values, list(labels)).rename_categories(names)
 
 
 def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:
@@ -195,5 +227,6 @@ def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:
         frame.index = pd.RangeIndex(1, len(frame) + 1)
     if hints.decimal:
         for name in frame.select_dtypes(["object", "string"]):
-            frame[name] = as_cells(frame[name], hints.decimal)
+            cells = (Text(c, hints.decimal) if isinstance(c, str) else c for c in frame[name])
+            frame[name] = pd.Series(list(cells), frame.index, object)
     return frame.rename(columns=lambda name: clean(str(name)))

@@ -12,7 +12,7 @@ MISSING_AMONG_NUMBERS = {"none", "-", "–", "—"}  # among text they are level
 
 
 class Text(str):
-    """A cell that is no number, by the decimal `mark` of its file."""
+    """A cell as it was typed, with the decimal `mark` of its file."""
 
     mark: str
 

@@ -1,16 +1,16 @@
 """From rows of cells to a data frame, which is indexed by the rows' numbers in the file."""
 
+import contextlib
 import itertools
 import re
-from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import median_high
 
 import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
-from ewsim.datafiles.names import clean, has_name
+from ewsim.datafiles.names import clean, has_name, split_names
 from ewsim.datafiles.numerals import MISSING, Text, decimal_mark, is_number, parse_number
 from ewsim.errors import require
 
@@ -29,9 +29,12 @@ def require_within_limit(rows: int, columns: int) -> None:
 
 
 def from_rows(
-    rows: Iterable[Row], response: str, decimal: str | None, delimiter: str
+    rows: Iterable[Row], response: str, labels: Sequence[str], decimal: str | None, delimiter: str
 ) -> pd.DataFrame:
-    """Skip empty rows and whatever stands above the header, and read the rest."""
+    """Skip empty rows and whatever stands above the header, and read the rest.
+
+    A column that holds any text, or is named among the `labels`, keeps all its cells as typed.
+    """
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
     sample = list(itertools.islice(filled, SAMPLE_ROWS))
     require(sample, "the file is empty")
@@ -43,30 +46,26 @@ def from_rows(
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
     mark = decimal or decimal_mark(sampled, delimiter)
 
-    numbers: list[int] = []
-    values, texts = [], defaultdict[int, dict[int, str]](dict)
+    wanted = [name for text in labels for name in split_names(names, text)]
+    texts = {column for column, name in enumerate(names) if wanted and has_name(wanted, name)}
+    numbers, values, typed = [], [], []
     for number, cells in itertools.chain(body, filled):
         require(
             not "".join(cells[len(names) :]).strip(),
             f"row {number} has {len(cells)} values, but the header has {len(names)} names",
         )
         cells = cells[: len(names)] + [""] * (len(names) - len(cells))
-        values.append(_parse_row(cells, mark, len(numbers), texts))
+        typed.append("\0".join(cells))  # one string takes far less memory than many
+        require(typed[-1].count("\0") < len(names), f"row {number} holds a zero byte")
+        values.append(_parse_row(cells, mark, texts))
         numbers.append(number)
     frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
-    mixed = {column: _with_texts(frame[column], found, mark) for column, found in texts.items()}
-    if mixed:
-        frame = pd.concat(
-            [frame.drop(columns=list(mixed)), pd.DataFrame(mixed)], axis=1
-        ).sort_index(axis=1)
+    if columns := sorted(texts):
+        split = (line.split("\0", columns[-1] + 1) for line in typed)
+        kept = [[Text(cells[column], mark) for column in columns] for cells in split]
+        parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, columns, object)]
+        frame = pd.concat(parts, axis=1).sort_index(axis=1)
     return frame.set_axis(names, axis=1)
-
-
-def _with_texts(numbers: pd.Series, texts: dict[int, str], mark: str) -> pd.Series:
-    cells = numbers.to_numpy().astype(object)
-    for row, text in texts.items():
-        cells[row] = Text(text, mark)
-    return pd.Series(cells, numbers.index, object)
 
 
 def transposed(rows: Iterable[Row]) -> Iterator[Row]:
@@ -95,20 +94,18 @@ def _has_only_numbers(cells: list[str]) -> bool:
     )
 
 
-def _parse_row(cells: list[str], mark: str, row: int, texts: dict[int, dict[int, str]]) -> Floats:
-    """Convert the row at once if it is plain outside the known text columns; else cell by cell."""
-    plain, singly = list(cells), list(texts)
-    for column in singly:
+def _parse_row(cells: list[str], mark: str, texts: set[int]) -> Floats:
+    """The numbers outside the columns with text, to which any further such column is added."""
+    plain = list(cells)
+    for column in texts:
         plain[column] = "0"
     joined = "\0".join(plain)
-    try:
-        require(_IS_PLAIN[mark](joined), "not plain")
-        values = np.array(joined.replace(",", ".").split("\0"), float)
-        require(len(values) == len(cells) and np.isfinite(values).all(), "not plain")
-    except ValueError:
-        values, singly = np.empty(len(cells)), list(range(len(cells)))
-    for column in singly:
-        values[column] = parse_number(cells[column], mark)
-        if np.isnan(values[column]) and cells[column].strip().casefold() not in MISSING:
-            texts[column][row] = cells[column].strip()
+    if _IS_PLAIN[mark](joined):
+        with contextlib.suppress(ValueError):
+            values = np.array(joined.replace(",", ".").split("\0"), float)
+            if np.isfinite(values).all():
+                return values
+    values = np.array([parse_number(cell, mark) for cell in plain])
+    unread = np.flatnonzero(np.isnan(values)).tolist()
+    texts.update(column for column in unread if plain[column].strip().casefold() not in MISSING)
     return values

@@ -53,7 +53,9 @@ class Table:
     kept: list[int]
 
 
-def encode(frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False) -> Table:
+def encode(
+    frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False, na_level: bool = False
+) -> Table:
     names = list(frame.columns)
     for name, count in Counter(name for name in names if name != "").items():
         if count > 1:
@@ -75,12 +77,19 @@ def encode(frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False) -> 
         )
 
     skipped = {*places(roles.ignore), *cluster} - asked
-    columns = dict(_usable_columns(frame, asked, set(factors), skipped))
+    columns = dict(_usable_columns(frame, asked, set(factors), skipped, na_level))
     labels = {
-        place: interpret(names[place], frame.iloc[:, place], as_factor=True) for place in cluster
+        place: interpret(names[place], frame.iloc[:, place], as_factor=True, na_level=na_level)
+        for place in cluster
     }
     rows = _complete_rows(frame, [*columns.items(), *labels.items()], drop_missing)
     _require_no_totals(frame, columns, rows)
+    for place, column in (columns | labels).items():
+        if alike := look_alikes([column.levels[code] for code in _codes(column, rows)]):
+            notify(
+                f"warning: in {names[place]!r} these look alike, but count as different levels: "
+                f"{listed(alike)}"
+            )
 
     spelled = dict(enumerate(names)) | dict(zip(interest, roles.of, strict=True))
     y = _response(roles.response, columns.pop(response[0]), rows) if response else None
@@ -109,7 +118,7 @@ def encode(frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False) -> 
 
 
 def _usable_columns(
-    frame: pd.DataFrame, asked: set[int], factors: set[int], skipped: set[int]
+    frame: pd.DataFrame, asked: set[int], factors: set[int], skipped: set[int], na_level: bool
 ) -> Iterator[tuple[int, Column]]:
     """Says which others are left out."""
     is_numeric = np.array([kind.kind in "biuf" for kind in frame.dtypes], bool)
@@ -124,7 +133,9 @@ def _usable_columns(
                 "empty" if np.isnan(numeric[place]).all() else "numbers", numeric[place]
             )
         else:
-            column = interpret(name, frame.iloc[:, place], as_factor=place in factors)
+            column = interpret(
+                name, frame.iloc[:, place], as_factor=place in factors, na_level=na_level
+            )
         if place in asked:
             require(column.kind != "labels", f"the column {name!r} holds IDs or free text")
             require(
@@ -139,6 +150,10 @@ def _usable_columns(
             require(name != "", f"column {place + 1} holds numbers but has no name")
             if column.kind == "numbers" and _is_counting(column.values):
                 notify(f"note: {name!r} counts the rows but is used as a covariate; see `ignore`")
+            if column.kind == "numbers" and _is_like_long_ids(column.values):
+                notify(
+                    f"warning: {name!r} is read as rounded numbers; if they are IDs, see `factor`"
+                )
         is_first = False
         yield place, column
     for reason, found in left_out.items():
@@ -154,6 +169,11 @@ def _holds_row_names(name: Hashable, column: Column, is_first: bool) -> bool:
 
 def _is_counting(values: Floats) -> bool:
     return len(values) > 2 and values[0] in (0, 1) and bool(np.all(np.diff(values) == 1))
+
+
+def _is_like_long_ids(values: Floats) -> bool:
+    """All have more digits than a float holds, and no more than an ID."""
+    return bool(2**53 < values[0] < 1e25 and np.all(values > 2**53))
 
 
 def _complete_rows(
@@ -172,10 +192,13 @@ def _complete_rows(
             if is_missing[:, row].all()
             else "the value is missing or infinite"
         )
-        require(
-            drop_missing, f"{first}: {flaw}; `drop_missing` drops such rows ({len(incomplete)})"
+        hint = "".join(
+            f". If {column.missing_mark!r} is a level of {frame.columns[place]!r}, give `na_level`"
+            for place, column in [each for each in columns if each[1].missing_mark][:1]
         )
-        notify(f"note: rows dropped for a missing value: {len(incomplete)}, from {first} on")
+        count = len(incomplete)
+        require(drop_missing, f"{first}: {flaw}; `drop_missing` drops such rows ({count}){hint}")
+        notify(f"note: rows dropped for a missing value: {count}, from {first} on{hint}")
     return np.flatnonzero(~is_missing.any(axis=0))
 
 
@@ -200,12 +223,17 @@ def _response(name: Hashable, column: Column, rows: Ints) -> Floats:
     return _block(name, column, rows)[0].ravel()
 
 
+def _codes(column: Column, rows: Ints) -> list[int]:
+    """Of a factor's levels that occur in these rows."""
+    return np.unique(column.values[rows]).astype(int).tolist() if column.levels else []
+
+
 def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Hashable]]:
     """The column's numbers, or a dummy for each of its levels but the first; and their names."""
     values = column.values[rows]
     if column.kind != "factor" or not len(rows):
         return values, [name]
-    first, *others = np.unique(values).astype(int)
+    first, *others = _codes(column, rows)
     require_within_limit(len(rows), len(others))
     levels = [column.levels[code] for code in others]
     if others:
@@ -215,9 +243,5 @@ def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Has
         )
     else:
         notify(f"note: {name!r} has one level only, and is left out")
-    if alike := look_alikes([column.levels[first], *levels]):
-        notify(
-            f"note: in {name!r} these look alike, but count as different levels: {listed(alike)}"
-        )
     dummies = (values[:, None] == np.array(others)).astype(float)
     return dummies, [f"{name}: {level} vs {column.levels[first]}" for level in levels]

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ewsim.execution import runner
 from ewsim.execution.backends import Execution, open_backend
-from ewsim.execution.work import Retry, Work
+from ewsim.execution.work import Missing, Retry, Work, settled_calls
 from ewsim.progress import ProgressLines
 from ewsim.records import store
-from ewsim.study.plan import Call, Plan
+from ewsim.study.plan import Plan
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +44,9 @@ def split(
 
 def unfinished(
     tasks: Sequence[ArrayTask], retry: Retry, stored_calls: pd.DataFrame
-) -> Iterator[tuple[ArrayTask, list[Call]]]:
+) -> Iterator[tuple[ArrayTask, Missing]]:
     """The tasks that have calls left, each with those calls."""
-    plans = {id(plan): plan for task in tasks for plan in task.work.plans}
-    missing = {key: Work([plan], retry).missing(stored_calls) for key, plan in plans.items()}
+    settled = settled_calls(stored_calls, retry)
     for task in tasks:
-        work = task.work
-        designs = (
-            calls for calls in missing[id(work.plans[0])] if calls[0].rep % work.parts == work.part
-        )
-        if left := [call for calls in designs for call in calls]:
-            yield task, left
+        if missing := task.work.missing(settled):
+            yield task, missing

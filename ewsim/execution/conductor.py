@@ -23,13 +23,13 @@ from ewsim.progress import Progress
 from ewsim.records import store
 from ewsim.records.announcing import announce, require_all_shown, takeover_notes
 from ewsim.records.selection import dated_last
-from ewsim.records.versions import Versioner
+from ewsim.records.versions import versioned
 from ewsim.study.config import Job
 from ewsim.study.grid import Planner
 from ewsim.study.hydra_app import Request
 from ewsim.study.plan import Call
 from ewsim.study.replication import Record
-from ewsim.study.seeds import stream_signature
+from ewsim.study.seeds import global_generators_restored, stream_signature
 
 SLOWDOWN = 3  # a call that is checked may take this many times the longest that is stored
 
@@ -47,7 +47,7 @@ class Run:
     def __init__(self, request: Request, jobs: Sequence[Job], packed: Mapping[str, Packed]) -> None:
         self._request, self._jobs, self._first = request, jobs, jobs[0]
         self._planner = Planner(packed)
-        with env_override(self._first.variables):
+        with env_override(self._first.variables), global_generators_restored():
             self._plans = self._planner.plans(jobs)
         require_all_shown(self._plans)
 
@@ -87,7 +87,7 @@ class Run:
         settings, stored = self._first.settings, store.read(folder)
         execution = self._execution(folder)
         # A lower limit for new calls says nothing against the stored ones.
-        longest = stored.calls["seconds"][stored.calls["error"].isna()].max()
+        longest = stored.calls["seconds"][stored.calls["label"].notna()].max()
         patience = settings.timeout and max(settings.timeout, SLOWDOWN * longest)
 
         with env_override(self._first.variables), open_backend(execution) as backend:
@@ -95,13 +95,12 @@ class Run:
             def compute(calls: Sequence[Call]) -> list[list[Record]]:
                 return compute_now(backend, calls, patience)
 
-            versioner = Versioner(self._plans, stored, self._planner.plugin, compute)
-            plans = dated_last(versioner.versioned_plans(), stored.plans)
+            with global_generators_restored():
+                plans, mended = versioned(self._plans, stored, self._planner.plugin, compute)
+            plans = dated_last(plans, stored.plans)
             for note in takeover_notes(plans, stored):
                 notify(f"note: {note}")
-            retry = Retry(
-                settings.retry_failed, frozenset(versioner.mended), settings.timeout or math.inf
-            )
+            retry = Retry(settings.retry_failed, mended, settings.timeout or math.inf)
             yield Work(plans, retry), stored, execution, backend
 
     def _execution(self, folder: Path) -> Execution:

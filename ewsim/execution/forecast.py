@@ -1,47 +1,39 @@
 """What a run would compute, and about how long that would take."""
 
-from collections import defaultdict
-from collections.abc import Iterable
+import itertools
 
 import numpy as np
 import pandas as pd
 
-from ewsim.execution.runner import LEAST_CALL_SECONDS
-from ewsim.execution.work import Work
+from ewsim.execution.work import Missing, Work, settled_calls
 from ewsim.records.matching import Compute
 from ewsim.study.plan import Call
 
 MOST_TRIALS, TRIAL_SECONDS = 24, 2.0  # designs that are timed, for a method with no stored call
+DRAW_SECONDS = 0.001  # for the data, which a record's own time leaves out
 
 
 def forecast(work: Work, stored_calls: pd.DataFrame, compute: Compute) -> pd.DataFrame:
     """For each method with work to do: its `scenarios`, `calls` and `core_seconds`."""
-    by_method: dict[str, dict[int, list[Call]]] = defaultdict(lambda: defaultdict(list))
-    for design, calls in enumerate(work.missing(stored_calls)):
-        for call in calls:
-            by_method[call.method.id][design].append(call)
-    stored_pace = stored_calls.groupby("variant", observed=True)["seconds"].mean()
+    by_method = work.missing(settled_calls(stored_calls, work.retry)).by_method()
+    stored_pace = dict(stored_calls.groupby("variant", observed=True)["seconds"].mean().items())
     rows = []
-    for variant, by_design in by_method.items():
-        designs = list(by_design.values())
-        calls = [call for design in designs for call in design]
-        pace = stored_pace[variant] if variant in stored_pace else _timed(designs, compute)
-        scenarios = len({call.scenario.id for call in calls})
-        rows.append(
-            (calls[0].method.name, scenarios, len(calls), len(calls) * (pace + LEAST_CALL_SECONDS))
-        )
+    for variant, missing in by_method.items():
+        pace = stored_pace[variant] if variant in stored_pace else _timed(missing, compute)
+        name, calls = missing.pairs[0][1].name, len(missing)
+        rows.append((name, len(missing.pairs), calls, calls * (pace + DRAW_SECONDS)))
     table = pd.DataFrame(rows, columns=["method", "scenarios", "calls", "core_seconds"])
     return table.groupby("method", as_index=False).sum()
 
 
-def _timed(designs: list[list[Call]], compute: Compute) -> float:
-    """Seconds a call. Whole designs are timed, since their calls share work."""
+def _timed(missing: Missing, compute: Compute) -> float:
+    """Seconds a call of one method. Whole designs are timed, since their calls share work."""
 
-    def seconds(chosen: Iterable[int]) -> list[float]:
-        calls = [call for index in chosen for call in designs[index]]
-        return [records[0].seconds for records in compute(calls)]
+    def seconds(designs: list[list[Call]]) -> list[float]:
+        return [records[0].seconds for records in compute([c for each in designs for c in each])]
 
-    order = np.random.default_rng(0).permutation(len(designs))
-    first = seconds(order[:1])  # slowed by first use, but it says how many more are affordable
-    affordable = min(MOST_TRIALS, int(TRIAL_SECONDS / (sum(first) + LEAST_CALL_SECONDS)))
-    return float(np.mean(seconds(order[1 : 1 + affordable]) or first))
+    designs = list(itertools.islice(missing.designs(), len(missing.pairs) + MOST_TRIALS))
+    designs = [designs[index] for index in np.random.default_rng(0).permutation(len(designs))]
+    first = seconds(designs[:1])  # slowed by first use, but it says how many more are affordable
+    affordable = min(MOST_TRIALS, int(TRIAL_SECONDS / (sum(first) + DRAW_SECONDS)))
+    return float(np.mean(seconds(designs[1 : 1 + affordable]) or first))

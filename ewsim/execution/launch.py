@@ -24,23 +24,24 @@ from ewsim.text import counted
 def launch(tasks: Sequence[ArrayTask], launcher: Launcher, request: hydra_app.Request) -> int:
     """Run the tasks that have calls left, and return their number. `request` is one point's."""
     folder, retry = tasks[0].execution.folder, tasks[0].work.retry
-    wanted = dict(unfinished(tasks, retry, store.read(folder).calls))
+    stored_calls = store.read(folder).calls
+    wanted = [task for task, _ in unfinished(tasks, retry, stored_calls)]
     if not wanted:
         return 0
-    compile_kernels((call.method for calls in wanted.values() for call in calls), for_others=True)
+    compile_kernels((m for task in wanted for _, m in task.work.plans[0].pairs), for_others=True)
     error = ""
     if launcher.is_slurm:
-        slurm.run(wanted, launcher, folder)
+        slurm.run(unfinished(wanted, retry, stored_calls), launcher, folder)
         error = slurm.last_error(launcher)
     else:
         notify(f"submitting {counted(len(wanted), 'task')}")
-        error = _run_through_hydra(list(wanted), launcher, request)
+        error = _run_through_hydra(wanted, launcher, request)
 
     calls = store.read(folder).calls
-    given_up = always_failing([task.work.plans[0] for task in tasks], calls)
+    given_up = always_failing([task.work.plans[0] for task in tasks if task.work.part == 0], calls)
     left = sum(
-        any(call.method.id not in given_up for call in missing)
-        for _, missing in unfinished(list(wanted), NO_RETRY, calls)
+        any(method.id not in given_up for _, method in missing.pairs)
+        for _, missing in unfinished(wanted, NO_RETRY, calls)
     )
     reason = f" ({error})" if error else ""
     require(

@@ -2,13 +2,13 @@
 
 import contextlib
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import pandas as pd
 
 from ewsim.execution.backends import Backend, Execution
 from ewsim.execution.task import Answer, Task
-from ewsim.execution.work import Work
+from ewsim.execution.work import Missing, Work, settled_calls
 from ewsim.execution.writer import Writer
 from ewsim.notices import notify
 from ewsim.progress import Progress
@@ -16,7 +16,7 @@ from ewsim.records.store import belongs_to
 from ewsim.study.plan import Call
 
 TASK_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
-LEAST_CALL_SECONDS = 0.002  # drawing the data, which a record's own time leaves out
+MOST_CALLS = 2000  # in a task
 HOPELESS_FAILURES = 20
 
 
@@ -28,12 +28,12 @@ def run(
     progress: Progress,
 ) -> int:
     """Returns the number of calls made. A stop keeps what was done."""
-    designs = work.missing(stored_calls)
-    if not designs:
+    missing = work.missing(settled_calls(stored_calls, work.retry))
+    if not missing:
         return 0
     pairs = [(scenario.id, method.id) for plan in work.plans for scenario, method in plan.pairs]
-    successes = stored_calls[stored_calls["error"].isna() & belongs_to(stored_calls, pairs)]
-    schedule = _Schedule(designs, execution.timeout, set(successes["variant"].unique()))
+    successes = stored_calls[stored_calls["label"].notna() & belongs_to(stored_calls, pairs)]
+    schedule = _Schedule(missing, execution.timeout, set(successes["variant"].unique()))
     writer = Writer(execution.folder, work.plans)
     backend.width()  # a cluster that cannot be reached fails here, before any progress is shown
     progress(0, schedule.total)
@@ -57,23 +57,20 @@ class _Schedule:
     HOPELESS_FAILURES times in all.
     """
 
-    def __init__(
-        self, designs: Sequence[list[Call]], timeout: float | None, working: set[str]
-    ) -> None:
-        self._designs, self._timeout, self._working = designs, timeout, working
-        self.done, self.total, self._seconds = 0, sum(map(len, designs)), 0.0
+    def __init__(self, missing: Missing, timeout: float | None, working: set[str]) -> None:
+        self._missing, self._timeout, self._working = missing, timeout, working
+        self.done, self.total, self._seconds = 0, len(missing), 0.0
         self._failures: Counter[str] = Counter()
         self._given_up: set[str] = set()
         self._untried: dict[str, set[str]] = defaultdict(set)  # for each method, its scenarios
-        for calls in designs:
-            for call in calls:
-                self._untried[call.method.id].add(call.scenario.id)
+        for scenario, method in missing.pairs:
+            self._untried[method.id].add(scenario.id)
 
     def record(self, call: Call, answer: Answer) -> None:
         first, method = answer.records[0], call.method.id
         self.done += 1
-        self._seconds += first.seconds + LEAST_CALL_SECONDS
-        if not first.error:
+        self._seconds += answer.seconds
+        if first.label:  # some row has worked
             self._working.add(method)
             return
         self._failures[method] += 1
@@ -85,11 +82,13 @@ class _Schedule:
 
     def __iter__(self) -> Iterator[Task]:
         task: list[Call] = []
-        for calls in self._designs:
+        for calls in self._missing.designs():
             wanted = [call for call in calls if not self._is_given_up(call.method.id)]
             self.total -= len(calls) - len(wanted)
             task += wanted
-            if task and len(task) * self._seconds >= TASK_SECONDS * self.done:
+            is_long = len(task) * self._seconds >= TASK_SECONDS * self.done
+            # Tasks grow with the calls done, so that few are out when a method is given up.
+            if task and (is_long or len(task) >= min(self.done / 2, MOST_CALLS)):
                 yield Task(task, self._timeout)
                 task = []
         if task:

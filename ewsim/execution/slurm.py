@@ -6,8 +6,9 @@ in the output folder, where a second command finds them.
 """
 
 import json
+import os
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,11 +16,11 @@ from typing import Any
 from ewsim.errors import InputError, one_line
 from ewsim.execution import squeue
 from ewsim.execution.array_task import ArrayTask, unfinished
+from ewsim.execution.work import Missing
 from ewsim.files import write_atomically
 from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.study.config import Launcher
-from ewsim.study.plan import Call
 from ewsim.text import counted
 
 
@@ -31,18 +32,20 @@ class Submitted:
     pairs: frozenset[tuple[str, str]]  # the ids of scenario and method
     reps: range
 
-    def covers_any(self, calls: Sequence[Call]) -> bool:
-        return any(c.rep in self.reps and (c.scenario.id, c.method.id) in self.pairs for c in calls)
+    def covers_any(self, missing: Missing) -> bool:
+        rows = [row for row, (s, m) in enumerate(missing.pairs) if (s.id, m.id) in self.pairs]
+        own = missing.is_missing[:, self.reps.start : self.reps.stop : self.reps.step]
+        return bool(own[rows].any())
 
 
-def run(wanted: Mapping[ArrayTask, list[Call]], launcher: Launcher, folder: Path) -> None:
+def run(wanted: Iterable[tuple[ArrayTask, Missing]], launcher: Launcher, folder: Path) -> None:
     """Submit each task once, but only after any queued task that shares its work has ended."""
     earlier = _still_queued(folder)
     awaited: set[squeue.Job] = set()
     free: list[ArrayTask] = []
     held: list[ArrayTask] = []
-    for task, calls in wanted.items():
-        sharing = {each.job for each in earlier if each.covers_any(calls)}
+    for task, missing in wanted:
+        sharing = {each.job for each in earlier if each.covers_any(missing)}
         awaited |= sharing
         (held if sharing else free).append(task)
     if awaited:
@@ -66,17 +69,26 @@ def _submit(tasks: Sequence[ArrayTask], launcher: Launcher, folder: Path) -> lis
     if not tasks:
         return []
     notify(f"submitting {counted(len(tasks), 'task')}. They carry on if you stop this command.")
-    jobs, size = [], squeue.largest_array()
+    clusters = _clusters(launcher)
+    jobs, size = [], squeue.largest_array(clusters)
     for begin in range(0, len(tasks), size):
         array = tasks[begin : begin + size]
         try:
             ids = [job.job_id for job in _executor(launcher).submit_array(array)]
         except Exception as error:
             raise InputError(f"SLURM refused the tasks: {one_line(error)[:400]}") from error
-        added = [squeue.Job(id_, launcher.options["name"]) for id_ in ids]
+        added = squeue.identified(ids, clusters)
         _remember(added, array, folder)
         jobs += added
     return jobs
+
+
+def _clusters(launcher: Launcher) -> str:
+    """Where sbatch sends the tasks. Its environment comes before the script's own options."""
+    options = launcher.options.get("additional_parameters") or {}
+    named = [os.environ.get(name) for name in ("SBATCH_CLUSTERS", "SLURM_CLUSTERS")]
+    named += [options.get(name) for name in ("clusters", "cluster")]
+    return str(next(filter(None, named), ""))
 
 
 def _executor(launcher: Launcher) -> Any:
@@ -101,9 +113,9 @@ def _remember(jobs: Sequence[squeue.Job], tasks: Sequence[ArrayTask], folder: Pa
     plans: dict[int, dict[str, Any]] = {}
     for job, task in zip(jobs, tasks, strict=True):
         (plan,), work = task.work.plans, task.work
-        pairs = [(scenario.id, method.id) for scenario, method in plan.pairs]
-        entry = plans.setdefault(id(plan), {"pairs": pairs, "tasks": []})
-        entry["tasks"].append({"job": job, "reps": (work.part, plan.reps, work.parts)})
+        if id(plan) not in plans:
+            plans[id(plan)] = {"pairs": [(s.id, m.id) for s, m in plan.pairs], "tasks": []}
+        plans[id(plan)]["tasks"].append({"job": job, "reps": (work.part, plan.reps, work.parts)})
     write_atomically(
         folder / "logs" / f"queued-{jobs[0].id}.json", json.dumps(list(plans.values()))
     )

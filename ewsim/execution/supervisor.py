@@ -5,7 +5,6 @@ docs/development.md says why this is not a ready-made pool.
 """
 
 import threading
-import time
 
 from ewsim.errors import InputError, require, with_stderr
 from ewsim.execution.task import Answer, Surroundings, Task
@@ -33,14 +32,15 @@ class Supervisor:
             try:
                 worker.start(task.calls[len(answers) :])
                 has_started = True
-                while len(answers) < len(task.calls):
-                    start = time.perf_counter()
-                    answers.append(worker.next_answer(task.timeout))
+                for answer in worker.answers(task.timeout):
+                    answers.append(answer)
             except InputError:
                 self._discard(worker)
                 raise
             except (EOFError, OSError) as error:
                 ending = self._discard(worker)
+                if len(answers) == len(task.calls):
+                    break
                 if isinstance(error, TimeoutError) and task.timeout:
                     reason = timeout_error(task.timeout)
                 elif suspect != len(answers):  # once may be the system; twice is the method
@@ -50,8 +50,8 @@ class Supervisor:
                     said = with_stderr(f"({ending.cause})", ending.stderr)
                     require(has_started, f"a worker process cannot start {said}")
                     reason = f"WorkerDied: the method ended its process {said}"
-                record = failure(task.calls[len(answers)], reason, time.perf_counter() - start)
-                answers.append(Answer([record], ending.stdout + ending.stderr))
+                record = failure(task.calls[len(answers)], reason, worker.waited)
+                answers.append(Answer([record], ending.stdout + ending.stderr, worker.waited))
             else:
                 self._release(worker)
         return answers

@@ -1,13 +1,17 @@
 """What a folder still lacks of its plans."""
 
-from collections.abc import Sequence
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from ewsim.arrays import Ints
 from ewsim.records.failures import exceeded_limits
 from ewsim.records.store import PAIR, belongs_to, positions_by
-from ewsim.study.plan import Call, Plan
+from ewsim.study.plan import Call, Method, Plan, Scenario
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,51 @@ class Retry:
 NO_RETRY = Retry()
 
 
+Settled = dict[tuple[str, str], Ints]  # the replications of each scenario and method, by their ids
+
+
+def settled_calls(calls: pd.DataFrame, retry: Retry) -> Settled:
+    """The stored calls that are not to be made again."""
+    limits = exceeded_limits(calls["error"])
+    is_mended = calls["variant"].isin(retry.methods) & limits.isna()
+    is_wanted = retry.everything | is_mended | (limits < retry.timeouts_under)
+    settled = calls[~(calls["error"].notna() & is_wanted)]
+    reps = settled["rep"].to_numpy()
+    return {pair: reps[positions] for pair, positions in positions_by(settled, PAIR).items()}
+
+
+@dataclass(frozen=True)
+class Missing:
+    """The calls to make: for each pair of a scenario and a method, its missing replications."""
+
+    pairs: list[tuple[Scenario, Method]]  # those that share a design are next to each other
+    is_missing: np.ndarray  # a row for each pair, and a column for each replication
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.is_missing))
+
+    def designs(self) -> Iterator[list[Call]]:
+        """The calls, in groups that share a design and so some of their work.
+
+        Replication comes first in the order, so a run cut short has some of every scenario.
+        """
+        streams = [scenario.stream for scenario, _ in self.pairs]
+        for rep in np.flatnonzero(self.is_missing.any(axis=0)).tolist():
+            rows = self.is_missing[:, rep].nonzero()[0].tolist()
+            for _, design in itertools.groupby(rows, streams.__getitem__):
+                yield [Call(*self.pairs[row], rep) for row in design]
+
+    def by_method(self) -> dict[str, "Missing"]:
+        """Under the methods' ids."""
+        rows = defaultdict(list)
+        for row, (_, method) in enumerate(self.pairs):
+            rows[method.id].append(row)
+        return {
+            key: Missing([self.pairs[row] for row in own], self.is_missing[own])
+            for key, own in rows.items()
+        }
+
+
 @dataclass(frozen=True)
 class Work:
     """Plans, or the share of them whose replications leave `part` when divided by `parts`."""
@@ -31,39 +80,25 @@ class Work:
     part: int = 0
     parts: int = 1
 
-    def missing(self, calls: pd.DataFrame) -> list[list[Call]]:
-        """The calls to make, in groups that share a design and so some of their work.
-
-        Replication comes first in the order, so a run cut short has some of every scenario.
-        """
-        settled = calls[~self._is_retried(calls)]
-        reps = settled["rep"].to_numpy()
-        rows = positions_by(settled, PAIR)
-        known = {key: set(reps[positions].tolist()) for key, positions in rows.items()}
-        groups: dict[tuple[int, str], list[Call]] = {}
-        for plan in self.plans:
-            wanted = set(range(self.part, plan.reps, self.parts))
-            for scenario, method in plan.pairs:
-                have = known.setdefault((scenario.id, method.id), set())
-                for rep in wanted - have:
-                    groups.setdefault((rep, scenario.stream), []).append(
-                        Call(scenario, method, rep)
-                    )
-                have |= wanted
-        return [groups[key] for key in sorted(groups)]
-
-    def _is_retried(self, calls: pd.DataFrame) -> pd.Series:
-        retry, limits = self.retry, exceeded_limits(calls["error"])
-        is_mended = calls["variant"].isin(retry.methods) & limits.isna()
-        return calls["error"].notna() & (
-            retry.everything | is_mended | (limits < retry.timeouts_under)
-        )
+    def missing(self, settled: Settled) -> Missing:
+        most = max(plan.reps for plan in self.plans)
+        pairs: dict[tuple[str, str], tuple[Scenario, Method, int]] = {}
+        for plan in sorted(self.plans, key=lambda plan: plan.reps):  # the most that any asks for
+            pairs |= {(s.id, m.id): (s, m, plan.reps) for s, m in plan.pairs}
+        ordered = sorted(pairs.values(), key=lambda pair: pair[0].stream)
+        is_missing = np.zeros((len(ordered), most), bool)
+        for row, (scenario, method, reps) in zip(is_missing, ordered, strict=True):
+            row[self.part : reps : self.parts] = True
+            if (stored := settled.get((scenario.id, method.id))) is not None:
+                row[stored[stored < reps]] = False
+        rows = np.flatnonzero(is_missing.any(axis=1))
+        return Missing([ordered[row][:2] for row in rows], is_missing[rows])
 
 
 def always_failing(plans: Sequence[Plan], calls: pd.DataFrame) -> dict[str, str]:
     """The names, by id, of the plans' methods that have stored calls there but no success."""
     own = calls[belongs_to(calls, [(s.id, m.id) for plan in plans for s, m in plan.pairs])]
-    working = set(own["variant"][own["error"].isna()].unique())
+    working = set(own["variant"][own["label"].notna()].unique())
     return {
         key: name for key, name in positions_by(own, ["variant", "method"]) if key not in working
     }

@@ -1,12 +1,20 @@
-"""The program of a worker process: run the calls that arrive, and answer each in turn."""
+"""The program of a worker process: run the calls that arrive, and append each answer to a file.
+
+The runner is woken only when a task ends, yet finds every finished answer if the worker dies.
+"""
 
 import contextlib
 import ctypes
 import fcntl
+import gc
 import logging
 import os
+import signal
+import subprocess
 import sys
+import time
 from multiprocessing.connection import Connection
+from typing import BinaryIO
 
 from threadpoolctl import threadpool_limits
 
@@ -20,7 +28,7 @@ from ewsim.study.seeds import stream_signature
 _LIBC = ctypes.CDLL(None)
 
 
-def serve(connection: Connection, random_stream: str) -> None:
+def serve(connection: Connection, answers: BinaryIO, random_stream: str) -> None:
     replicator, loaded = Replicator(only_as_planned=True), set()
     has_same_stream = stream_signature() == random_stream
     while True:
@@ -37,36 +45,50 @@ def serve(connection: Connection, random_stream: str) -> None:
                     compile_kernels([call.method])
                     threadpool_limits(1)
                     loaded.add(call.method.id)
+                    gc.freeze()  # so that no collection walks through the libraries again
         except InputError as error:
             connection.send(str(error))
             continue
+        replicator.prepare(calls)
         connection.send(None)
-        for call in calls:
-            connection.send(_answer(replicator, call))
+        try:
+            for call in calls:
+                answers.write(_answer(replicator, call).encoded())
+                answers.flush()
+        except OSError as error:
+            connection.send(f"a worker cannot write to its temporary folder: {error.strerror}")
+        else:
+            connection.send(None)
 
 
 def _answer(replicator: Replicator, call: Call) -> Answer:
+    start = time.perf_counter()
     records = replicator.run_or_fail(call)
     _LIBC.fflush(None)  # what compiled code has printed
     stdout, stderr = capture.take(1), capture.take(2)
     if error := records[0].error:
-        records = [records[0]._replace(error=storable(with_stderr(error, stderr)))]
-    return Answer(records, stdout + stderr)
+        records[0] = records[0]._replace(error=storable(with_stderr(error, stderr)))
+    return Answer(records, stdout + stderr, time.perf_counter() - start)
 
 
 def die_with_parent(lifeline: int) -> None:
-    """Have the system signal this process group when the parent's end of the pipe closes.
+    """Have this process group killed when the parent's end of the pipe closes.
 
-    SIGIO is fatal by default on Linux, so this works even inside compiled code that never returns.
+    This process may then be inside compiled code that never returns, so the signal must come from
+    outside: from the system on Linux, and elsewhere from a shell that waits on the pipe.
     """
-    fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
-    fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+    if hasattr(fcntl, "F_SETSIG"):
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpgrp())
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+    else:
+        subprocess.Popen(["/bin/sh", "-c", "read line; kill -s KILL 0"], stdin=lifeline)
 
 
 if __name__ == "__main__":
-    channel, lifeline = map(int, sys.argv[1:3])
+    channel, lifeline, answer_file = map(int, sys.argv[1:4])
     logging.getLogger("ewsim").setLevel(logging.ERROR)  # the runner has given the same notices
     os.set_inheritable(channel, False)  # or a method's child process would hide this one's death
     die_with_parent(lifeline)
     with contextlib.suppress(EOFError, ConnectionError):
-        serve(Connection(channel), random_stream=sys.argv[3])
+        serve(Connection(channel), os.fdopen(answer_file, "ab"), random_stream=sys.argv[4])

@@ -11,12 +11,14 @@ from ewsim.records import store
 from ewsim.study.plan import Call, Plan
 from ewsim.study.replication import Record
 
+MOST_RECORDS = 100_000  # that wait in memory
+
 
 class Writer:
     """Writes often at first and then every half minute: a kill loses little, and files are few."""
 
     def __init__(self, folder: Path, plans: Sequence[Plan]) -> None:
-        self._folder, self._plans = folder, plans
+        self._folder, self._description = folder, store.described(plans)
         self._records: list[Record] = []
         self._printed: list[str] = []
         self._started = self._written = time.monotonic()
@@ -30,12 +32,14 @@ class Writer:
 
     def flush_when_due(self) -> None:
         now = time.monotonic()
-        if now - self._written >= min(max((now - self._started) / 10, 1), 30):
+        is_time = now - self._written >= min(max((now - self._started) / 10, 1), 30)
+        if is_time or len(self._records) >= MOST_RECORDS:
             self.flush()
 
     def flush(self) -> None:
         if self._records:
-            store.write_chunk(self._folder, self._plans, self._records)
+            store.write_chunk(self._folder, self._description, self._records)
+            self._description = store.repeated(self._description)
         self._records, self._written = [], time.monotonic()
         printed, self._printed = self._printed, []
         if printed:

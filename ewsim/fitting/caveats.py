@@ -8,7 +8,8 @@ import numpy as np
 from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.datafiles.names import listed
-from ewsim.region import LEAST_SQUARES, Region
+from ewsim.fitting.p_values import p_value
+from ewsim.region import LEAST_SQUARES, FailedRow, Region
 
 LARGEST_CHAIN_ERROR = 0.05  # the Monte Carlo error of an interval's end, as a share of its length
 FEW = 10  # rows or clusters
@@ -64,6 +65,26 @@ def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
     if full := [repr(name) for name, own in regions.items() if own[0].tuning.get("is_full")]:
         yield (
             f"the models grow as large as they may, so the data are not sparse, for {listed(full)}"
+        )
+
+
+def of_failed_rows(rows: Mapping[Hashable, Sequence[Region | FailedRow]]) -> Iterator[str]:
+    failed = [
+        (name, row) for name, own in rows.items() for row in own if isinstance(row, FailedRow)
+    ]
+    for name, row in failed[:1]:
+        first = f"{row.label} for {name!r}: {row.reason}"
+        yield f"{len(failed)} of the rows have no interval. The first is {first}"
+
+
+def of_p_values(regions: Mapping[Hashable, Sequence[Region]], level: float) -> Iterator[str]:
+    def is_withheld(region: Region) -> bool:
+        return region.se is not None and region.se[0] > 0 and np.isnan(p_value(region, level))
+
+    if names := [repr(name) for name, own in regions.items() if any(map(is_withheld, own))]:
+        yield (
+            f"there is no p-value for {listed(names)}, since the one from the standard error does "
+            "not fit the interval. A method with a t interval must return its dof"
         )
 
 

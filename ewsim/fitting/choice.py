@@ -7,6 +7,7 @@ from ewsim.data import BETA
 from ewsim.errors import require
 from ewsim.methods.shared.scale_free import LARGEST_FULL_MODEL
 from ewsim.methods.shared.weights import Sampling
+from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin, is_oracle, name_of, targets_of
 
 Method = Callable[..., Any]
@@ -47,11 +48,12 @@ def _default(target: str, settings: dict[str, Any]) -> str:
     joint, equivariant = (
         Plugin("method", name).parameters.keys() for name in ("ew_joint", "ew_equivariant")
     )
-    return (
-        "ew_equivariant"
-        if target != BETA or settings.keys() & (equivariant - joint)
-        else "ew_joint"
-    )
+    if target != BETA:
+        return "ew_equivariant"
+    if telling := sorted(settings.keys() & (equivariant - joint)):
+        notify(f"note: the method is ew_equivariant, since ew_joint has no setting {telling[0]}")
+        return "ew_equivariant"
+    return "ew_joint"
 
 
 def _for_ew(target: str, n: int, p: int) -> dict[str, Any]:

@@ -16,13 +16,12 @@ from ewsim.data import Data, Truth
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting.pool import map_in_workers
 from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
-from ewsim.plugins.calling import apply, checked_regions
+from ewsim.plugins.calling import Row, apply, checked_rows
 from ewsim.plugins.packing import pack
 from ewsim.plugins.plugin import unheeded
-from ewsim.region import Region
 
 BATCHES_A_JOB = 10
-Answer = list[Region] | DegenerateFitError
+Answer = list[Row] | DegenerateFitError
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +34,7 @@ class Fitter:
     seed: int
     is_named: bool = True  # and so runs as it is saved; an object runs as it is in memory
 
-    def variances(self) -> list[Region]:
+    def variances(self) -> list[Row]:
         return apply(self.method, self.name, self.heeded(self.table), Truth(), self.generator())
 
     def coefficients(self, columns: Sequence[int], jobs: int) -> Generator[Answer, None, None]:
@@ -71,7 +70,7 @@ class _Prepared:
         fitter = self._fitter
         try:
             if self._shared:
-                return checked_regions(self._shared(column), fitter.method, fitter.name, q=1)
+                return checked_rows(self._shared(column), fitter.method, fitter.name, q=1)
             data = fitter.heeded(fitter.table.about(column))
             return apply(fitter.method, fitter.name, data, Truth(), fitter.generator())
         except DegenerateFitError as error:

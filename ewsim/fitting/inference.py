@@ -38,6 +38,7 @@ def infer(
     factor: Any = None,
     ignore: Any = None,
     drop_missing: bool | None = None,
+    na_level: bool | None = None,
     adjust: Literal["holm", "bh"] | None = None,
     jobs: int | Literal["all"] | None = None,
     **settings: Any,
@@ -62,6 +63,8 @@ def infer(
     keep, factor, ignore : columns, as for `of`
         Those that every model must hold, that hold codes for levels, and that are left out.
     drop_missing : bool
+    na_level : bool
+        In a factor, text such as "NA" is a level, and only an empty cell is missing.
     adjust : "holm" or "bh"
         Adds `p_adjusted`, over the columns in `of`.
     jobs : int or "all"
@@ -70,17 +73,18 @@ def infer(
         The method's own, such as `steps=70_000` for longer chains.
     """
     options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore}
-    options |= {"drop_missing": drop_missing, "adjust": adjust, "jobs": jobs}
+    options |= {"drop_missing": drop_missing, "na_level": na_level, "adjust": adjust, "jobs": jobs}
     # A plug-in's own setting comes before an option of the same name.
     for key in own_settings(method) & options.keys():
         if options[key] is not None:
             settings[key], options[key] = options[key], None
-    drop_missing, adjust, jobs = (options.pop(key) for key in ("drop_missing", "adjust", "jobs"))
+    reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
+    adjust, jobs = options.pop("adjust"), options.pop("jobs")
     _check_options(of, target, level, seed, options["keep"], adjust, jobs)
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
     frame, roles = as_frame(X, y, of=None if wants_all else of, **options)
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
-    table = encode(frame, roles, drop_missing=bool(drop_missing))
+    table = encode(frame, roles, **reading)
     problem = Problem(table, roles.response, level)
     name, built = choose(method, target, settings, problem.shape)
     require(
@@ -136,9 +140,9 @@ def _check_options(
 
 
 def _adjusted(table: pd.DataFrame, adjust: str) -> pd.Series:
-    """Within each kind of interval, if the method gives several."""
+    """Within each kind of interval, if the method gives several. One without a p-value counts."""
     from statsmodels.stats.multitest import multipletests
 
-    tested = table.dropna(subset="p_value").groupby("method")["p_value"]
+    tested = table.dropna(subset="estimate").fillna({"p_value": 1.0}).groupby("method")["p_value"]
     adjusted = tested.transform(lambda p: multipletests(p, method=ADJUSTMENTS[adjust])[1])
-    return adjusted.reindex(table.index)
+    return adjusted.reindex(table.index).where(table["p_value"].notna())

@@ -5,31 +5,37 @@ from contextlib import closing
 from typing import Any
 
 import numpy as np
-from scipy import special
 
-from ewsim.data import BETA
+from ewsim.data import BETA, Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.fitter import Fitter
+from ewsim.fitting.p_values import p_value
 from ewsim.fitting.problem import Problem
 from ewsim.fitting.result import COLUMNS
-from ewsim.fitting.sensitivity import robustness
+from ewsim.fitting.sensitivity import robustness_of
+from ewsim.plugins.calling import Row
 from ewsim.progress import progress_display
-from ewsim.region import SPARSITY, Region
+from ewsim.region import SPARSITY, FailedRow, Region
 
 MANY_COLUMNS = 20  # for which progress is shown
 
 
 def variance_rows(problem: Problem, fitter: Fitter, target: str) -> list[list[Any]]:
     try:
-        regions = [region for region in fitter.variances() if region.target == target]
+        answer = [row for row in fitter.variances() if row.target in (target, None)]
     except DegenerateFitError as error:
         raise DegenerateFitError(
             f"{fitter.name} has no interval for {target!r}: {error}"
         ) from error
+    if not (regions := _regions(answer)):
+        reason = "".join(f": {row.reason}" for row in answer[:1] if isinstance(row, FailedRow))
+        raise DegenerateFitError(f"{fitter.name} has no interval for {target!r}{reason}")
+    for message in caveats.of_failed_rows({target: answer}):
+        caveats.warn(message)
     for message in caveats.of_chains({target: regions}):
         caveats.warn(message, caveats.ChainWarning)
-    return [_row(target, region, problem.y_unit**2, problem.data.dof) for region in regions]
+    return [_row(target, row, problem.y_unit**2, problem.data) for row in answer]
 
 
 def coefficient_rows(
@@ -39,39 +45,40 @@ def coefficient_rows(
     names, reasons = problem.names, problem.unidentified(columns)
     require(not (reasons and refuses), next(iter(reasons.values()), ""))
     identified = [j for j in columns if j not in reasons]
-    regions: dict[int, list[Region]] = {}
+    found: dict[int, list[Row]] = {}
     with closing(fitter.coefficients([problem.place[j] for j in identified], jobs)) as answers:
         for j, answer in zip(identified, _with_progress(answers, len(identified)), strict=True):
             if isinstance(answer, DegenerateFitError):
                 reasons[j] = f"{fitter.name} has no interval for {names[j]!r}: {answer}"
             else:
-                regions[j] = answer
+                found[j] = answer
             if reasons and refuses:
                 break
-    if reasons and (refuses or not regions):
+    if reasons and (refuses or not found):
         raise DegenerateFitError(next(iter(reasons.values())))
 
     if reasons:
         first = next(iter(reasons.values()))
         caveats.warn(f"{len(reasons)} of the columns have no interval. The first: {first}")
-    named = {names[j]: own for j, own in regions.items()}
-    values = {names[j]: problem.data.z[:, problem.place[j]] for j in regions}
+    named = {names[j]: _regions(own) for j, own in found.items()}
+    values = {names[j]: problem.data.z[:, problem.place[j]] for j in found}
     for message in (
         *caveats.of_clusters(problem.data, named),
         *caveats.of_rare_values(values, problem.data.clusters),
         *caveats.of_density(named),
+        *caveats.of_failed_rows({names[j]: own for j, own in found.items()}),
+        *caveats.of_p_values(named, problem.data.level),
     ):
         caveats.warn(message)
     for message in caveats.of_chains(named):
         caveats.warn(message, caveats.ChainWarning)
 
-    label = next(iter(regions.values()))[0].label
+    label = next(iter(found.values()))[0].label
     rows = []
     for j in columns:
         unit = problem.y_unit / problem.scales[j]
-        rows += [_row(names[j], region, unit, problem.data.dof) for region in regions.get(j, [])]
-        if j not in regions:
-            rows.append([names[j], label, *[np.nan] * (len(COLUMNS) - 2)])
+        for row in found.get(j, [FailedRow("", label)]):
+            rows.append(_row(names[j], row, unit, problem.data, problem.place.get(j, 0)))
     return rows
 
 
@@ -86,21 +93,21 @@ def _with_progress(answers: Iterator[Any], count: int) -> Iterator[Any]:
             yield answer
 
 
-def _row(name: Hashable, region: Region, unit: float, dof: int) -> list[Any]:
-    estimate, lower, upper = region.estimate[0], region.lower[0], region.upper[0]
-    se = np.nan if region.se is None else region.se[0]
-    rests_on, p_value, confounding = region.tuning.get("rests_on", SPARSITY), np.nan, np.nan
-    if region.target != BETA:
+def _regions(rows: list[Row]) -> list[Region]:
+    return [row for row in rows if isinstance(row, Region)]
+
+
+def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> list[Any]:
+    if isinstance(row, FailedRow):
+        return [name, row.label, *[np.nan] * (len(COLUMNS) - 2)]
+    estimate, lower, upper = row.estimate[0], row.lower[0], row.upper[0]
+    se = np.nan if row.se is None else row.se[0]
+    rests_on, p, confounding = row.tuning.get("rests_on", SPARSITY), np.nan, np.nan
+    if row.target != BETA:
         estimate, lower, upper = np.maximum([estimate, lower, upper], 0.0)
     elif se > 0:
-        p_value = 2 * special.stdtr(region.dof, -abs(estimate / se))
+        p = p_value(row, data.level)
         if rests_on == SPARSITY:
-            confounding = robustness(lower, upper, se, dof)
-    return [
-        name,
-        region.label,
-        *(unit * np.array([estimate, se, lower, upper])),
-        p_value,
-        rests_on,
-        confounding,
-    ]
+            confounding = robustness_of(row, data, column)
+    numbers = unit * np.array([estimate, se, lower, upper])
+    return [name, row.label, *numbers, p, rests_on, confounding]

@@ -21,8 +21,21 @@ from ewsim.errors import InputError
 from ewsim.files import hash_files, write_atomically
 from ewsim.notices import notify
 
-SOURCE = hash_files(Path(__file__).parent.glob("*.py"))
 _CHECKSUM_BYTES = 32
+
+
+def _source_on_disk() -> str:
+    return hash_files(Path(__file__).parent.glob("*.py"))
+
+
+SOURCE = _source_on_disk()
+_sources_met = {SOURCE}  # more than one if the files have changed between this process's imports
+
+
+@functools.cache
+def note_import(module: str) -> None:
+    """A process that holds kernels from two states of the files neither loads nor saves any."""
+    _sources_met.add(_source_on_disk())
 
 
 class KernelCache(caching.FunctionCache):
@@ -47,7 +60,7 @@ class _Files:
 
     def load(self, key: Any) -> Any:
         try:
-            content = self._path(key).read_bytes()
+            content = self._path(key).read_bytes() if len(_sources_met) == 1 else b""
         except OSError:
             content = b""
         checksum, payload = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
@@ -57,6 +70,8 @@ class _Files:
         return None
 
     def save(self, key: Any, compiled: Any) -> None:
+        if _sources_met != {_source_on_disk()}:
+            return
         payload = serialize.dumps(compiled)
         with contextlib.suppress(InputError, OSError):  # a full disk costs only a compilation
             write_atomically(self._path(key), hashlib.sha256(payload).digest() + payload)

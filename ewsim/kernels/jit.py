@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from ewsim.kernels.cache import KernelCache
+from ewsim.kernels.cache import KernelCache, note_import
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -15,6 +15,7 @@ OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache the machine code on disk."""
+    note_import(function.__module__)
     compiled: Any = numba.njit(**OPTIONS)(function)
     compiled._cache = KernelCache(function)
     return cast(Function, compiled)
@@ -22,6 +23,7 @@ def kernel(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call, into each of them."""
+    note_import(function.__module__)
     options: dict[str, Any] = {
         "forceinline": True,
         "no_cpython_wrapper": True,

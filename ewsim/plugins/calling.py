@@ -1,17 +1,22 @@
 """Calling a process or a method, and checking what it returns."""
 
+import math
+import operator
+from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
+from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import InputError, require
 from ewsim.plugins.plugin import is_oracle, targets_of
-from ewsim.region import Region
+from ewsim.region import FailedRow, Region
 
 Sample = tuple[Data, Truth]
+Row = Region | FailedRow
+Checked = TypeVar("Checked", Data, Region)
 
 
 def draw(process: Callable[..., Any], rng: np.random.Generator) -> Sample:
@@ -21,33 +26,98 @@ def draw(process: Callable[..., Any], rng: np.random.Generator) -> Sample:
     return sample
 
 
+def answer_of(
+    method: Callable[..., Any], data: Data, truth: Truth, rng: np.random.Generator
+) -> Any:
+    """What the method returns, unchecked. Only an oracle gets the truth."""
+    return method(data, rng, truth) if is_oracle(method) else method(data, rng)
+
+
 def apply(
     method: Callable[..., Any], name: str, data: Data, truth: Truth, rng: np.random.Generator
-) -> list[Region]:
-    answer = method(data, rng, truth) if is_oracle(method) else method(data, rng)
-    return checked_regions(answer, method, name, data.q)
+) -> list[Row]:
+    return checked_rows(answer_of(method, data, truth, rng), method, name, data.q)
 
 
-def checked_regions(answer: Any, method: Callable[..., Any], name: str, q: int) -> list[Region]:
-    """The method's regions, each checked and with its label and target filled in."""
-    regions = list(answer) if isinstance(answer, Sequence) else [answer]
-    if not regions or not all(isinstance(region, Region) for region in regions):
+def checked_rows(answer: Any, method: Callable[..., Any], name: str, q: int) -> list[Row]:
+    """Each row of a method's answer with its label and target, as a region or as a failure.
+
+    If no row is a region, the first one's failure is raised as an `InputError`.
+    """
+    items = [answer] if isinstance(answer, Row) or not isinstance(answer, Sequence) else answer
+    if not any(isinstance(item, Row) for item in items):
         raise InputError(f"a method must return a Region or a list of them, not {answer!r:.60}")
     targets = [target for target in targets_of(method) if (target == "beta") == (q > 0)]
-    regions = [_completed(region, name, targets, max(q, 1)) for region in regions]
-    keys = {(region.target, region.label) for region in regions}
-    require(len(keys) == len(regions), "two regions for one target have the same label")
-    return regions
+    rows = [_checked_row(item, name, targets, max(q, 1)) for item in items]
+    if len(rows) > 1:
+        rows = _with_repeats_failed(rows)
+    failed = [row for row in rows if isinstance(row, FailedRow)]
+    if len(failed) == len(rows):
+        raise InputError(failed[0].reason)
+    return rows
 
 
-def _completed(region: Region, name: str, targets: list[str], length: int) -> Region:
+def _checked_row(item: Any, name: str, targets: list[str], length: int) -> Row:
+    if not isinstance(item, Row):
+        return FailedRow(f"a row must be a Region, not {item!r:.60}", name)
+    label = str(item.label or name).encode(errors="replace").decode()
+    target = item.target or (targets[0] if len(targets) == 1 else None)
+    if target not in targets:
+        return FailedRow(f"a region's target must be {' or '.join(targets)}, not {target}", label)
+    if isinstance(item, FailedRow):
+        return FailedRow(item.reason, label, target)
+    if reason := _flaw(item, length):
+        return FailedRow(reason, label, target)
+    return replaced(item, target=target, label=label)
+
+
+def replaced(value: Checked, **changes: Any) -> Checked:
+    """As `dataclasses.replace`, but without converting and checking every field again."""
+    copied = object.__new__(type(value))
+    vars(copied).update(vars(value), **changes)
+    return copied
+
+
+def _with_repeats_failed(rows: list[Row]) -> list[Row]:
+    counts = Counter((row.target, row.label) for row in rows)
+    reason = "two regions for one target have the same label"
+    return [
+        FailedRow(reason, row.label, row.target)
+        if isinstance(row, Region) and counts[row.target, row.label] > 1
+        else row
+        for row in rows
+    ]
+
+
+def _flaw(region: Region, length: int) -> str:
+    """Why the region is no answer, or else an empty string. An end may be infinite."""
     for part in ("estimate", "lower", "upper", "se"):
-        if (values := getattr(region, part)) is not None:
-            shape = values.shape
-            require(shape == (length,), f"the {part} has shape {shape}; it must be ({length},)")
-            require(np.isfinite(values).all(), f"the {part} is NaN or infinite")
-    require((region.lower <= region.upper).all(), "the lower end is above the upper end")
-    target = region.target or (targets[0] if len(targets) == 1 else None)
-    require(target in targets, f"a region's target must be {' or '.join(targets)}, not {target}")
-    label = str(region.label or name).encode(errors="replace").decode()
-    return replace(region, target=target, label=label)
+        if (values := getattr(region, part)) is not None and values.shape != (length,):
+            return f"the {part} has shape {values.shape}; it must be ({length},)"
+    lower, upper = region.lower.tolist(), region.upper.tolist()
+    if not all(map(math.isfinite, region.estimate.tolist())):
+        return "the estimate is NaN or infinite"
+    if region.se is not None and not all(0 <= se < math.inf for se in region.se.tolist()):
+        return "the se is NaN, infinite or negative: is the covariance positive definite?"
+    if not all(end < math.inf for end in lower):
+        return "the lower end is NaN or +inf"
+    if not all(end > -math.inf for end in upper):
+        return "the upper end is NaN or -inf"
+    if not all(map(operator.le, lower, upper)):
+        return "the lower end is above the upper end"
+    if region.ellipsoid is not None and not _is_positive_definite(region.ellipsoid, length):
+        return f"the covariance is not a positive definite matrix of shape ({length}, {length})"
+    return ""
+
+
+def _is_positive_definite(values: Floats, length: int) -> bool:
+    """Judged on the correlations, so that the coefficients' units do not matter."""
+    matrix = np.asarray(values, float)
+    if matrix.shape != (length, length) or not np.isfinite(matrix).all():
+        return False
+    if matrix.diagonal().min() <= 0:
+        return False
+    spreads = np.sqrt(matrix.diagonal())
+    correlations = matrix / np.outer(spreads, spreads)
+    is_symmetric = np.abs(correlations - correlations.T).max() < 1e-6
+    return bool(is_symmetric and np.linalg.eigvalsh(correlations)[0] > length * 1e-15)

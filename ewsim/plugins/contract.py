@@ -12,7 +12,7 @@ from ewsim.data import Data, Truth
 from ewsim.errors import InputError, one_line, require
 from ewsim.plugins.calling import apply, draw
 from ewsim.plugins.plugin import why_not
-from ewsim.region import Region
+from ewsim.region import FailedRow, Region
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
 
@@ -20,7 +20,7 @@ from ewsim.scenarios.variance import Variance
 def check_method(method: Callable[..., Any]) -> None:
     """Raise `InputError`, naming the cause, unless the method honours the contract.
 
-    On small data sets for each target that it declares, the method must return finite regions of
+    On small data sets for each target that it declares, the method must return sound regions of
     the right shape, depend only on its data and generator, and leave the data unchanged.
     A class is built with its default settings.
     """
@@ -48,7 +48,10 @@ def check_method(method: Callable[..., Any]) -> None:
 def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) -> list[Region]:
     given = replace(data)
     try:
-        regions = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
+        rows = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
+        for row in rows:
+            if isinstance(row, FailedRow):
+                raise InputError(f"the row {row.label} fails: {row.reason}")
     except Exception as error:
         reason = error if isinstance(error, InputError) else f"the method raised {one_line(error)}"
         hint = " (if it handles one coefficient only, set its max_q = 1)" if data.q > 1 else ""
@@ -56,7 +59,7 @@ def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) ->
     for name in ("y", "x", "z"):
         is_intact = np.array_equal(getattr(given, name), getattr(data, name))
         require(is_intact, f"{where}, the method changed data.{name}: work on a copy")
-    return regions
+    return [row for row in rows if isinstance(row, Region)]
 
 
 def _numbers(regions: list[Region]) -> list[tuple[Any, ...]]:

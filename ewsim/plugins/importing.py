@@ -49,7 +49,7 @@ def _outdated_modules(name: str) -> dict[str, ModuleType]:
     """The module and its helpers, if any of their files is newer than this process."""
     if name not in sys.modules:
         return {}
-    files = provenance.of_module(sys.modules[name]).files
+    files = provenance.of_module(sys.modules[name], "").files
     started = psutil.Process().create_time()
     if all(file.stat().st_mtime < started for file in files):
         return {}

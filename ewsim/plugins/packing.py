@@ -1,5 +1,6 @@
 """A method or process that is given as an object, packed to travel to the workers."""
 
+import contextlib
 import functools
 import hashlib
 import io
@@ -13,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from ewsim.errors import InputError, one_line
+from ewsim.plugins import fingerprint
 from ewsim.plugins.provenance import Provenance, is_library_folder, root_of
 
 
@@ -48,8 +50,12 @@ def pack(function: Callable[..., Any]) -> Packed:
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
-    source = hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
-    return Packed(buffer.getvalue(), Provenance(source, frozenset(pickler.imports)))
+    source = of_pickle = hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
+    # For the few objects that only cloudpickle can hash, a moved line counts as an edit too.
+    with contextlib.suppress(Exception):
+        source = fingerprint.of_object(function, [module.__name__ for module in own])
+    provenance = Provenance(source, frozenset(pickler.imports), source_in_format_2=of_pickle)
+    return Packed(buffer.getvalue(), provenance)
 
 
 class _NotingPickler(cloudpickle.Pickler):
@@ -61,7 +67,18 @@ class _NotingPickler(cloudpickle.Pickler):
         name = obj.__name__ if isinstance(obj, ModuleType) else getattr(obj, "__module__", None)
         if isinstance(name, str) and not name.startswith("_"):
             self.imports.add(name.partition(".")[0])
+        if hasattr(type(obj), "cache_info") and self._travels_as_code(obj):
+            return _cached, (obj.__wrapped__, obj.cache_parameters())
         return super().reducer_override(obj)
+
+    def _travels_as_code(self, cached: Any) -> bool:
+        """`functools.cache` pickles as a name, which a worker finds only in a library."""
+        own = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
+        return cached.__module__ in own or "<" in cached.__qualname__
+
+
+def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
+    return functools.lru_cache(**parameters)(function)
 
 
 def _own_modules(home: str) -> list[ModuleType]:

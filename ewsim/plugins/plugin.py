@@ -3,7 +3,7 @@
 import functools
 import inspect
 import pickle
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
 
@@ -53,9 +53,24 @@ class Plugin:
             return self.packed.provenance
         if isinstance(self.factory, RMethod):
             return self.factory.provenance
-        return of_built_ins() if self.is_built_in else of_module(self._module)
+        if self._is_ewsims:
+            return of_built_ins()
+        return of_module(self._module, self.path.rpartition(".")[2])
+
+    def is_edited(self, sources: Set[str]) -> bool:
+        """Whether this is a user's code, and not what it was when it had these fingerprints.
+
+        Format 1 has no fingerprints, and format 2 may list code that only a sample vouched for.
+        """
+        today = self.provenance
+        is_same = today.source in sources or sources <= {"", today.source_in_format_2}
+        return not (is_same or self._is_ewsims)
 
     @property
+    def _is_ewsims(self) -> bool:
+        return not self.packed and (self.is_built_in or self.path.startswith("ewsim."))
+
+    @functools.cached_property
     def defaults(self) -> dict[str, Any]:
         """As far as they are plain values."""
         return {

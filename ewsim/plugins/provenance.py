@@ -1,12 +1,11 @@
-"""What a method or process is made of: its source, and the libraries that it imports.
-
-A difference here does not mean other numbers. It only makes a run look harder for them.
-"""
+"""What a method or process is made of: a fingerprint of its code, and the libraries it imports."""
 
 import ast
 import functools
 import hashlib
+import importlib.util
 import sys
+import sysconfig
 from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
@@ -14,6 +13,7 @@ from types import ModuleType
 from typing import NamedTuple
 
 from ewsim.files import hash_files
+from ewsim.plugins import fingerprint
 
 # All of ewsim that stands between a seed and a record.
 _NUMERIC = (
@@ -27,10 +27,11 @@ _NUMERIC = (
 
 
 class Provenance(NamedTuple):
-    source: str  # a hash
+    source: str  # the fingerprint
     imports: frozenset[str] = frozenset()  # top-level names
     files: frozenset[Path] = frozenset()
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
+    source_in_format_2: str = ""  # which counted docstrings, and fewer helpers
 
 
 @functools.cache
@@ -39,38 +40,34 @@ def of_built_ins() -> Provenance:
     return Provenance(hash_files(path for pattern in _NUMERIC for path in package.glob(pattern)))
 
 
-def of_module(module: ModuleType) -> Provenance:
-    """The module with all that it imports from its own package or folder, less the comments."""
+def of_module(module: ModuleType, name: str) -> Provenance:
+    """Of `name` in this module, with every file of the user's that is imported on the way."""
     if not getattr(module, "__file__", None):
         return Provenance(module.__name__)
-    start, root = Path(str(module.__file__)), root_of(module)
-    package = module.__name__.partition(".")[0]
-    contents: dict[Path, bytes] = {}
-    waiting, libraries = [start], set()
+    package, root = module.__name__.partition(".")[0], root_of(module)
+    codes: dict[str, ast.Module | bytes] = {}  # by the module's name
+    files, libraries, named = {}, set(), {module.__name__}
+    waiting = list(_with_parents(module.__name__))
     while waiting:
-        file = waiting.pop()
-        if file in contents:
+        current = waiting.pop()
+        if current in codes:
             continue
-        contents[file] = file.read_bytes()
-        try:
-            tree = ast.parse(contents[file])
-        except (SyntaxError, ValueError):  # compiled, or broken and perhaps never imported
+        if not (file := _own_file(current, package, root)):
+            libraries.add(current.partition(".")[0])
             continue
-        contents[file] = ast.dump(tree).encode()
-        for parts in _imports(tree, file.relative_to(root)):
-            # Next to an installed package lie all the other libraries, which are not its code.
-            may_be_own = parts[0] == package or not is_library_folder(root)
-            place = root.joinpath(*parts)
-            own = [
-                path for path in (place.with_suffix(".py"), place / "__init__.py") if path.is_file()
-            ]
-            if own and may_be_own and parts[0] != "ewsim":
-                waiting += own
-            else:
-                libraries.add(parts[0])
-    source = hashlib.sha256(b"\0".join(contents[file] for file in sorted(contents)))
+        files[current], codes[current] = file, _parsed(file)
+        if isinstance(tree := codes[current], ast.Module):
+            home = current if file.stem == "__init__" else current.rpartition(".")[0]
+            imported = set(_imports(tree, home))
+            named |= imported
+            waiting += [each for dotted in imported for each in _with_parents(dotted)]
+    known_to_format_2 = {files[key]: codes[key] for key in named & files.keys()}
+    former = _source_in_format_2(known_to_format_2, root)
     return Provenance(
-        source.hexdigest()[:12], frozenset(libraries - {package}), frozenset(contents)
+        fingerprint.of_files(codes, name),
+        frozenset(libraries - {key.partition(".")[0] for key in files}),
+        frozenset(files.values()),
+        source_in_format_2=former,
     )
 
 
@@ -80,8 +77,12 @@ def root_of(module: ModuleType) -> Path:
     return file.parents[module.__name__.count(".") + (file.stem == "__init__")]
 
 
+@functools.cache
 def is_library_folder(folder: Path) -> bool:
-    return folder.name in ("site-packages", "dist-packages")
+    """Whether this folder on the search path holds Python's own or installed packages."""
+    is_pythons = folder in (Path(sysconfig.get_path(key)) for key in ("stdlib", "platstdlib"))
+    is_named_so = folder.name in ("site-packages", "dist-packages", "lib-dynload")
+    return is_pythons or is_named_so or (folder != Path.cwd() and any(folder.glob("*.dist-info")))
 
 
 def versions_of(imports: Iterable[str]) -> dict[str, str]:
@@ -102,12 +103,64 @@ def _distributions(name: str) -> list[str]:
     return [name]
 
 
-def _imports(tree: ast.AST, file: Path) -> Iterator[tuple[str, ...]]:
-    """The absolute names, split at their dots, of all that the file may import."""
+def _own_file(dotted: str, package: str, root: Path) -> Path | None:
+    """A module's file, unless it is a library's. An installed `package` is the user's own."""
+    top = dotted.partition(".")[0]
+    if top == "ewsim":
+        return None
+    for folder in [root] if top == package else [*_folders_of(top), root]:
+        place = folder.joinpath(*dotted.split("."))
+        compiled = sorted(place.parent.glob(f"{place.name}.*so"))
+        for file in (place / "__init__.py", *compiled, place.with_suffix(".py")):
+            if file.is_file():
+                return file if top == package or not is_library_folder(folder) else None
+    return None
+
+
+def _folders_of(top: str) -> list[Path]:
+    """Where Python finds a top-level module, which is not imported for it."""
+    try:
+        spec = importlib.util.find_spec(top)
+    except (ImportError, ValueError):
+        return []
+    if spec is None:
+        return []
+    own_file = [str(spec.origin)] if spec.has_location else []
+    return [Path(place).parent for place in spec.submodule_search_locations or own_file]
+
+
+def _parsed(file: Path) -> ast.Module | bytes:
+    content = file.read_bytes()
+    try:
+        return ast.parse(content)
+    except (SyntaxError, ValueError):  # compiled, or broken and perhaps never imported
+        return content
+
+
+def _imports(tree: ast.AST, package: str) -> Iterator[str]:
+    """The absolute names of all that a module of this package may import."""
     for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            yield from (tuple(alias.name.split(".")) for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            base = file.parts[: -node.level]
-            base += tuple(node.module.split(".")) if node.module else ()
-            yield from filter(None, (base, *((*base, alias.name) for alias in node.names)))
+        match node:
+            case ast.Import(names):
+                yield from (alias.name for alias in names)
+            case ast.ImportFrom(module, names, level):
+                base = package.rsplit(".", level - 1)[0] if level else ""
+                if base := ".".join(filter(None, [base, module])):
+                    yield from (base, *(f"{base}.{a.name}" for a in names if a.name != "*"))
+            case ast.Call(
+                ast.Name("import_module" | "__import__") | ast.Attribute(attr="import_module"),
+                [ast.Constant(str(name)), *_],
+            ) if name[:1].isidentifier():
+                yield name
+
+
+def _with_parents(dotted: str) -> Iterator[str]:
+    while dotted:
+        yield dotted
+        dotted = dotted.rpartition(".")[0]
+
+
+def _source_in_format_2(codes: dict[Path, ast.Module | bytes], root: Path) -> str:
+    inside = (codes[file] for file in sorted(codes) if file.is_relative_to(root))
+    texts = (code if isinstance(code, bytes) else ast.dump(code).encode() for code in inside)
+    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]

@@ -3,6 +3,7 @@
 import hashlib
 import importlib.util
 import sys
+from dataclasses import replace
 from inspect import Parameter
 from pathlib import Path
 from typing import Any
@@ -13,9 +14,9 @@ from ewsim.data import Data
 from ewsim.errors import InputError, require, unknown
 from ewsim.plugins import r_session
 from ewsim.plugins.provenance import Provenance
-from ewsim.region import Region
+from ewsim.region import FailedRow, Region
 
-_REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning")
+_REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning", "dof")
 _COMPUTED_IN_R = object()  # a default that is no constant
 
 
@@ -34,8 +35,9 @@ class RMethod:
     def __init__(self, path: str) -> None:
         self._file = str(Path(path).expanduser().absolute())
         require(Path(self._file).is_file(), f"there is no file {path}")
+        r_session.end(self._file)  # which may hold the file as it was before an edit
         try:
-            described = r_session.ask(action="describe", file=self._file)
+            described = r_session.ask(self._file, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
         arguments = described["arguments"]
@@ -65,11 +67,16 @@ class RMethod:
         if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        source = hashlib.sha256(described["code"].encode()).hexdigest()[:12]
+        codes = described["codes"]  # the file's, and then those of the files that it sources
+        source, alone = (
+            hashlib.sha256("\0".join(some).encode()).hexdigest()[:12] for some in (codes, codes[:1])
+        )
         versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
-        self.provenance = Provenance(source, versions=versions)
+        self.provenance = Provenance(source, versions=versions, source_in_format_2=alone)
 
-    def __call__(self, data: Data, rng: np.random.Generator, /, **settings: Any) -> list[Region]:
+    def __call__(
+        self, data: Data, rng: np.random.Generator, /, **settings: Any
+    ) -> list[Region | FailedRow]:
         arguments: dict[str, Any] = {"y": data.y, "x": data.x, "z": data.z, "level": data.level}
         if "clusters" in self.honours:
             arguments["clusters"] = None if data.clusters is None else data.clusters + 1
@@ -77,10 +84,20 @@ class RMethod:
             arguments["kept"] = np.add(data.kept, 1)
         arguments |= {self._r_names.get(key, key): value for key, value in settings.items()}
         seed = int(rng.integers(2**31 - 1))
-        answer = r_session.ask(action="run", file=self._file, seed=seed, arguments=arguments)
-        if isinstance(answer, dict) and all(isinstance(each, dict) for each in answer.values()):
-            return [_region({"label": name} | each) for name, each in answer.items()]
-        return list(map(_region, answer if isinstance(answer, list) else [answer]))
+        answer = r_session.ask(self._file, action="run", seed=seed, arguments=arguments)
+        is_named = isinstance(answer, dict) and answer.keys().isdisjoint(_REQUIRED)
+        if is_named and any(isinstance(each, dict) for each in answer.values()):
+            return [_row(each, name) for name, each in answer.items()]
+        return [_row(each) for each in (answer if isinstance(answer, list) else [answer])]
+
+
+def _row(answer: Any, name: str | None = None) -> Region | FailedRow:
+    parts = answer if isinstance(answer, dict) else {}
+    label = parts.get("label") or name
+    try:
+        return replace(_region(answer), label=label)
+    except (ValueError, TypeError) as error:
+        return FailedRow(str(error), label, parts.get("target"))
 
 
 def _region(answer: Any) -> Region:

@@ -1,4 +1,4 @@
-"""This process's one R process, and the messages between them.
+"""An R process for each R file, so that no method meets another's code, and the messages to it.
 
 A value is two integers, its kind and its length, and then its items: nothing for NULL, doubles for
 logicals and numbers, or texts. A list has its names and then its values. A text is its length and
@@ -7,7 +7,6 @@ its UTF-8 bytes. So numbers pass exactly, and R needs no package.
 
 import atexit
 import contextlib
-import functools
 import os
 import shutil
 import struct
@@ -22,6 +21,7 @@ import numpy as np
 from ewsim.errors import DegenerateFitError, describe_ending, require
 
 SCRATCH_VARIABLE = "EWSIM_SCRATCH"  # a folder that the runner deletes when it kills a worker
+MOST_SESSIONS = 24  # of about 60 MB each; further files take turns in the last one
 _NULL, _LOGICAL, _NUMBERS, _TEXTS, _LIST = range(5)
 
 
@@ -33,16 +33,16 @@ class RWarning(UserWarning):
     """R's own message."""
 
 
-def ask(**request: Any) -> Any:
+def ask(file: str, **request: Any) -> Any:
     """R's answer. Its warnings and errors are raised here, and a new R replaces one that ends."""
-    message = b"".join(_encoded(request | {"folder": str(Path.cwd())}))
-    session = _session()
+    message = b"".join(_encoded(request | {"file": file}))
+    session = _session(file)
     try:
         session.requests.write(message)
         session.requests.flush()
         answer = _decoded(session.answers)
     except BaseException as error:  # even after Ctrl-C, its next answer would be this one
-        _session.cache_clear()
+        del _sessions[file]
         has_ended = isinstance(error, EOFError | BrokenPipeError)
         code = session.close(patience=5 if has_ended else 0)
         if has_ended:
@@ -79,7 +79,6 @@ class _Session:
         for each in theirs:
             os.close(each)
         self.requests, self.answers = os.fdopen(our_output, "wb"), os.fdopen(our_input, "rb")
-        atexit.register(self.close, patience=1)
 
     def close(self, patience: float) -> int:
         """Returns R's exit code."""
@@ -93,9 +92,27 @@ class _Session:
             return self._process.wait()
 
 
-@functools.cache
-def _session() -> _Session:
-    return _Session()
+_sessions: dict[str, _Session] = {}  # by file
+
+
+def _session(file: str) -> _Session:
+    if file not in _sessions:
+        if len(_sessions) >= MOST_SESSIONS:
+            end(next(reversed(_sessions)))
+        _sessions[file] = _Session()
+    return _sessions[file]
+
+
+def end(file: str) -> None:
+    """The next request about this file goes to a fresh R process."""
+    if session := _sessions.pop(file, None):
+        session.close(patience=1)
+
+
+@atexit.register
+def _end_all() -> None:
+    for file in list(_sessions):
+        end(file)
 
 
 def _encoded(value: Any) -> Iterator[bytes]:

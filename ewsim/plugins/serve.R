@@ -1,10 +1,11 @@
-# The program of ewsim's R process. r_session.py describes the messages.
+# The program of an R process that serves one method's file. r_session.py describes the messages.
+# The file has the global environment to itself, as in a fresh session, and nothing here looks there.
 
-local({
+local(envir = new.env(parent = baseenv()), {
   pipes <- commandArgs(trailingOnly = TRUE)
   input <- file(pipes[1], "rb", raw = TRUE)
   output <- file(pipes[2], "wb", raw = TRUE)
-  loaded <- new.env()
+  loaded <- NULL
 
   read_count <- function() readBin(input, "integer", 1)
   read_text <- function() {
@@ -52,50 +53,82 @@ local({
     }
   }
 
+  parsed <- function(file) parse(file, keep.source = FALSE, encoding = "UTF-8")
+  as_text <- function(code) {
+    paste(unlist(lapply(code, deparse, control = "digits17")), collapse = "\n")
+  }
+
   load_file <- function(file) {
-    code <- parse(file, keep.source = FALSE, encoding = "UTF-8")
-    home <- new.env(parent = globalenv())
-    eval(code, home)
-    method <- get0("method", home, mode = "function")
+    set.seed(1)  # so that what the file itself draws is the same in every process
+    eval(parsed(file), globalenv())
+    method <- get0("method", globalenv(), mode = "function", inherits = FALSE)
     if (is.null(method)) stop("it defines no function `method`", call. = FALSE)
-    loaded[[file]] <- method
-    list(code = code, home = home, method = method)
+    loaded <<- list(method = method, kinds = RNGkind(), folder = getwd())
+  }
+
+  # The code of the file and of all that it sources, whether on loading or inside a function.
+  load_noting_sources <- function(file) {
+    codes <- list()
+    note <- function(path) {
+      if (!is.character(path) || length(path) != 1 || !utils::file_test("-f", path)) return()
+      path <- normalizePath(path)
+      if (is.null(codes[[path]])) {
+        codes[[path]] <<- tryCatch(parsed(path), error = function(e) as.expression(readLines(path)))
+      }
+    }
+    note_calls_in <- function(code) {
+      if (is.call(code) && sub(".*::", "", deparse(code[[1]])[1]) %in% c(readers, "sourceCpp")) {
+        argument <- function() as.list(match.call(function(file, ...) NULL, code))$file
+        note(tryCatch(eval(argument(), new.env(parent = globalenv())), error = function(e) NULL))
+      }
+      if (is.recursive(code)) for (part in Filter(is.recursive, as.list(code))) note_calls_in(part)
+    }
+    readers <- c("source", "sys.source")
+    tracer <- bquote(if (!missing(file)) .(note)(file))
+    note(file)
+    suppressMessages(for (name in readers) trace(name, tracer, print = FALSE, where = baseenv()))
+    on.exit(suppressMessages(for (name in readers) untrace(name, where = baseenv())))
+    load_file(file)
+    done <- 0
+    while (done < length(codes)) note_calls_in(codes[[done <- done + 1]])
+    codes
   }
 
   # What Python needs in order to plan with the method.
   describe <- function(request) {
-    file <- load_file(request$file)
-    arguments <- as.list(formals(file$method))
+    codes <- load_noting_sources(request$file)
+    arguments <- as.list(formals(loaded$method))
     further <- arguments[setdiff(names(arguments)[-(1:4)], c("clusters", "kept", "..."))]
     is_required <- vapply(further, function(default) identical(default, quote(expr = )), TRUE)
     is_constant <- function(default) all(all.names(default) %in% c("c", "-"))
-    words <- all.names(file$code)
+    words <- unlist(lapply(codes, all.names))
     packages <- union(loadedNamespaces(), words[which(words %in% c("::", ":::")) + 1])
     packages <- Filter(function(name) nzchar(system.file(package = name)), packages)
     list(
-      code = paste(unlist(lapply(file$code, deparse, control = "digits17")), collapse = "\n"),
+      codes = lapply(unname(codes), as_text),
       arguments = as.list(names(arguments)),
       required = as.list(names(further)[is_required]),
       constants = lapply(Filter(is_constant, further[!is_required]), eval),
-      passes_dots = "..." %in% all.names(body(file$method)),
-      declared = mget(intersect(c("targets", "max_q"), ls(file$home)), file$home),
+      passes_dots = "..." %in% all.names(body(loaded$method)),
+      declared = mget(intersect(c("targets", "max_q"), ls(globalenv())), globalenv()),
       versions = sapply(packages, function(name) format(utils::packageVersion(name)),
                         simplify = FALSE)
     )
   }
 
   run <- function(request) {
-    if (is.null(loaded[[request$file]])) load_file(request$file)
-    method <- loaded[[request$file]]
+    if (is.null(loaded)) load_file(request$file)
+    setwd(loaded$folder)
     values <- request$arguments
     dim(values$x) <- c(length(values$y), length(values$x) / length(values$y))
     dim(values$z) <- c(length(values$y), length(values$z) / length(values$y))
-    set.seed(request$seed, "Mersenne-Twister", "Inversion", "Rejection")
+    kinds <- loaded$kinds
+    suppressWarnings(set.seed(request$seed, kinds[1], kinds[2], kinds[3]))  # R warns of old kinds
     # By name, so that an error's call does not spell out the data. The first four go by position.
     symbols <- stats::setNames(lapply(names(values), as.name), names(values))
     names(symbols)[1:4] <- ""
     call <- as.call(c(quote(method), symbols))
-    eval(call, values, list2env(list(method = method), parent = baseenv()))
+    eval(call, values, list2env(loaded["method"], parent = globalenv()))
   }
 
   repeat {
@@ -105,7 +138,6 @@ local({
     answer <- tryCatch(
       withCallingHandlers(
         {
-          setwd(request$folder)
           list(value = if (request$action == "describe") describe(request) else run(request))
         },
         warning = function(condition) {

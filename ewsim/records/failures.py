@@ -23,15 +23,19 @@ def exceeded_limits(errors: pd.Series) -> pd.Series:
     return errors.astype(object).map(limits).astype(float)
 
 
-def causes(calls: pd.DataFrame, column: str) -> pd.DataFrame:
+def causes(
+    calls: pd.DataFrame, column: str, more: Counter[tuple[str, str]] | None = None
+) -> pd.DataFrame:
     """`method`, `text` and `calls` for each line in the column, the commonest first.
 
-    Lines that differ only in their numbers, or only near their end, are one cause.
+    Lines that differ only in their numbers, or only near their end, are one cause. `more` counts
+    further pairs of a method and a text.
     """
     texts = calls.loc[calls[column].notna(), ["method", column]].to_numpy(object)
+    counts = Counter(map(tuple, texts)) + (more or Counter())
     rows = [
         (method, line, re.sub(r"[-+]?[\d.]*\d(e[-+]?\d+)?", "0", line)[:CAUSE_CHARACTERS], count)
-        for (method, text), count in sorted(Counter(map(tuple, texts)).items())
+        for (method, text), count in sorted(counts.items())
         for line in text.splitlines()
     ]
     lines = pd.DataFrame(rows, columns=["method", "text", "cause", "calls"])

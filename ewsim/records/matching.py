@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ewsim.records.store import CALL, NUMBERS
+from ewsim.records.store import CALL, NUMBERS, PAIR, belongs_to
 from ewsim.study.plan import Call
 from ewsim.study.replication import Record
 
@@ -28,59 +28,54 @@ class Outcome(NamedTuple):
 
 
 def spread_sample(calls: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Random calls of one method, with no scenario again before all have had a turn."""
-    in_order = calls.astype({"scenario": str}).sort_values(["scenario", "rep"])
+    """Random calls, with no scenario again before all have had a turn."""
+    in_order = calls.astype(dict.fromkeys(PAIR, str)).sort_values(CALL)
     shuffled = in_order.sample(frac=1, random_state=rng)
     turn = shuffled.groupby("scenario").cumcount()
     return shuffled.loc[turn.sort_values(kind="stable").index[:count]]
 
 
 def records_of(calls: Sequence[Call], records: pd.DataFrame) -> list[Stored]:
-    """These calls, all of one method, each with its stored records."""
-    if not calls:
-        return []
+    """These calls, each with its stored records."""
     keys = [(call.scenario.id, call.method.id, call.rep) for call in calls]
-    own = records[records["variant"] == calls[0].method.id]
-    own = own[pd.MultiIndex.from_frame(own[CALL]).isin(keys)].astype(object)
+    own = records[records["rep"].isin({call.rep for call in calls})]
+    own = own[belongs_to(own, (key[:2] for key in keys))].astype(object)
     by_call = defaultdict(list)
     for row in own.where(own.notna(), None).to_dict("records"):
         by_call[tuple(row[name] for name in CALL)].append(Record(**row))
     return [Stored(call, by_call[key]) for call, key in zip(calls, keys, strict=True)]
 
 
-def compare(sample: Sequence[Stored], compute: Compute) -> Outcome:
-    """Compute the calls again, up to the first that differs.
+def compare(sample: Iterable[tuple[Stored, list[Record]]], compute: Compute) -> Outcome:
+    """Hold each stored call against its fresh records, up to the first that differs.
 
     A chain's move or a cross-validated choice can hinge on the last bits of a sum, which differ
     between machines. So a mismatch is tried again on data nudged by rounding-sized amounts. The
     record passes only if one of those runs gives its numbers.
     """
     nudged = 0
-    for batch in (sample[:2], sample[2:]):  # most changes show at once
-        for (call, stored), fresh in zip(
-            batch, compute([each.call for each in batch]), strict=True
-        ):
-            if not (found := difference(stored, fresh)):
-                continue
-            seeds = () if fresh[0].error else range(1, NUDGES + 1)
-            retries = [call._replace(nudge=seed) for seed in seeds]
-            if all(difference(stored, records) for records in compute(retries)):
-                return Outcome(f"{call}: {found}", nudged)
-            nudged += 1
+    for (call, stored), fresh in sample:
+        if not (found := difference(stored, fresh)):
+            continue
+        seeds = () if fresh[0].error else range(1, NUDGES + 1)
+        retries = [call._replace(nudge=seed) for seed in seeds]
+        if all(difference(stored, records) for records in compute(retries)):
+            return Outcome(f"{call}: {found}", nudged)
+        nudged += 1
     return Outcome("", nudged)
 
 
 def difference(stored: list[Record], fresh: list[Record]) -> str:
-    if stored[0].error:
-        return "" if fresh[0].error else "it is stored as failed, but works"
-    if fresh[0].error:
+    if fresh[0].error and not stored[0].error:
         return f"it now fails with {fresh[0].error}"
+    if stored[0].error and not fresh[0].error:
+        return "it is stored as failed, but works"
     old = {(row.target, row.label, row.coordinate): row for row in stored}
     new = {(row.target, row.label, row.coordinate): row for row in fresh}
     if old.keys() != new.keys() or len(stored) != len(fresh):
         return "the stored regions are not those that the method returns"
     for key, row in old.items():
-        length = abs(_number(row, "upper") - _number(row, "lower"))
+        length = _finite_length(row)
         for name in [*NUMBERS, "covered"]:
             was, now = _number(row, name), _number(new[key], name)
             slack = 0.0 if name == "covered" else TOLERANCE * length
@@ -88,6 +83,15 @@ def difference(stored: list[Record], fresh: list[Record]) -> str:
             if not (are_absent or math.isclose(was, now, rel_tol=1e-9, abs_tol=slack)):
                 return f"{name} of {row.label} is stored as {was:.9g}, but comes out as {now:.9g}"
     return ""
+
+
+def _finite_length(record: Record) -> float:
+    """Of the interval, with the estimate in place of an infinite end."""
+    if record.error:
+        return 0.0
+    values = [_number(record, name) for name in ("lower", "estimate", "upper")]
+    finite = list(filter(math.isfinite, values))
+    return max(finite) - min(finite)
 
 
 def _number(record: Record, name: str) -> float:

@@ -1,4 +1,4 @@
-"""Records on disk: Parquet chunks that are written once and describe themselves.
+"""Records on disk: Parquet chunks that are written once, with the plans that made them.
 
 docs/records.md defines the format.
 """
@@ -24,7 +24,7 @@ from ewsim.records.failures import exceeded_limits
 from ewsim.study.plan import Plan
 from ewsim.study.replication import Record
 
-FORMAT = 2
+FORMAT = 3
 PRINTED_LOGS = "logs/printed-*.log"
 PAIR = ["scenario", "variant"]
 CALL = [*PAIR, "rep"]
@@ -41,6 +41,7 @@ _TYPES = {
 _TYPES |= dict.fromkeys(NUMBERS, pa.float64()) | dict.fromkeys(TEXTS, pa.string())
 SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
 _NEW_IN_FORMAT_2 = ["data_signature", "warning_text"]
+MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
 
 
@@ -55,7 +56,7 @@ class Contents:
 
     @cached_property
     def calls(self) -> pd.DataFrame:
-        """The first record of each call."""
+        """Each call's first record: it has an `error` if any row failed, a `label` if any works."""
         return self.records.drop_duplicates(CALL)
 
 
@@ -80,15 +81,24 @@ def belongs_to(records: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> np.nd
     return found
 
 
-def write_chunk(folder: Path, plans: Sequence[Plan], records: Sequence[Record]) -> None:
-    """Add a chunk. One without records announces its plans."""
+def described(plans: Sequence[Plan]) -> str:
+    return json.dumps([plan.as_dict() for plan in plans])
+
+
+def repeated(description: str) -> str:
+    """What later chunks hold of plans that one has described: all, unless they are large."""
+    return description if len(description) <= MOST_REPEATED_BYTES else described([])
+
+
+def write_chunk(folder: Path, description: str, records: Sequence[Record]) -> None:
+    """Add a chunk with its described plans. One without records announces them."""
     frame = pd.DataFrame(records, columns=Record._fields)
     fraction, exponent = np.frexp(frame[NUMBERS].to_numpy(float))
     frame[NUMBERS] = np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
-    _write(folder, "chunk" if records else "plan", plans, frame)
+    _write(folder, "chunk" if records else "plan", description, frame)
 
 
-def _write(folder: Path, prefix: str, plans: Sequence[Plan], frame: pd.DataFrame) -> None:
+def _write(folder: Path, prefix: str, description: str, frame: pd.DataFrame) -> None:
     table = pa.Table.from_pandas(frame, SCHEMA, preserve_index=False, nthreads=1)
     sink = pa.BufferOutputStream()
     split = [*NUMBERS, "seconds"]
@@ -103,8 +113,7 @@ def _write(folder: Path, prefix: str, plans: Sequence[Plan], frame: pd.DataFrame
         store_schema=False,
     ) as writer:
         writer.write_table(table.replace_schema_metadata())
-        described = json.dumps([plan.as_dict() for plan in plans])
-        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": described})
+        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": description})
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     name = f"{prefix}-{stamp}-{uuid.uuid4().hex[:12]}.parquet"
     write_atomically(folder / "records" / name, sink.getvalue().to_pybytes())
@@ -135,8 +144,8 @@ def _read(paths: list[Path]) -> Contents:
             metadata = file.metadata.metadata or {}
             version = int(metadata[b"ewsim.format"])
             require(version <= FORMAT, f"{path} has format {version}: upgrade ewsim to read it")
-            if (described := metadata[b"ewsim.plans"]) not in plans:
-                plans[described] = [Plan.from_dict(each) for each in json.loads(described)]
+            if (text := metadata[b"ewsim.plans"]) not in plans:
+                plans[text] = [Plan.from_dict(each) for each in json.loads(text)]
             tables.append(_in_current_format(file.read(), version))
             sound.append(path)
         except InputError:
@@ -183,8 +192,10 @@ def compact(folder: Path) -> Contents:
     contents = read(folder)
     require(contents.files, f"{folder} holds no records")
     records = contents.records.astype(dict.fromkeys(TEXTS, object))
+    description = described(contents.plans)
     for _, frame in records.groupby("method") if len(records) else [("", records)]:
-        _write(folder, "merged", contents.plans, frame.sort_values(CALL, kind="stable"))
+        _write(folder, "merged", description, frame.sort_values(CALL, kind="stable"))
+        description = repeated(description)
     for path in contents.files:  # only now, so that a crash leaves duplicates and not holes
         path.unlink(missing_ok=True)
     return contents

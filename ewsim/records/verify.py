@@ -39,7 +39,9 @@ def recompute_sample(results: Results, per_method: int, seed: int) -> Recomputed
         for _, own in calls.astype({"variant": str}).groupby("variant"):
             rows = spread_sample(own, per_method, rng).itertuples()
             sample = [_call(entries[row.scenario, row.variant], row.rep) for row in rows]
-            outcome = compare(records_of(sample, results.records), compute)
+            outcome = compare(
+                zip(records_of(sample, results.records), compute(sample), strict=True), compute
+            )
             count, nudged = count + len(sample), nudged + outcome.nudged
             if outcome.difference:
                 differences.append(outcome.difference)
@@ -58,7 +60,8 @@ def _require_same_random_numbers(results: Results) -> None:
 def inconsistent_records(results: Results) -> Iterator[str]:
     """Among all records, those whose verdict on coverage contradicts their own numbers."""
     records = results.records[results.records["error"].isna()]
-    slack = TOLERANCE * (records["upper"] - records["lower"]) + 1e-10 * records["truth"].abs()
+    lengths = (records["upper"] - records["lower"]).replace(np.inf, 0)
+    slack = TOLERANCE * lengths + 1e-10 * records["truth"].abs()
     margin = np.minimum(records["truth"] - records["lower"], records["upper"] - records["truth"])
     keys = [records[name] for name in ("scenario", "variant", "rep", "target", "label")]
     is_interval = records["coordinate"].groupby(keys, observed=True).transform("size") == 1

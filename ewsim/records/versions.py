@@ -1,123 +1,192 @@
-"""Giving each method and process of a run its version, so that no stale record is reused.
+"""Deciding which stored records of a method or process still count.
 
-A stored version is kept if today's code gives its numbers again on a sample of its calls.
-Otherwise the run starts a new version, and the old records are kept apart.
+Records belong to a version. A version is stale if the user's code has been edited since, or if a
+spot check no longer gives its numbers. Its records then stay on disk, and the run starts a new one.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
-from ewsim import scenarios
+from ewsim import methods
 from ewsim.notices import notify
+from ewsim.plugins.plugin import Plugin
 from ewsim.records.matching import Compute
-from ewsim.records.rechecking import Plugins, Rechecker
+from ewsim.records.selection import stale_versions
+from ewsim.records.spot_check import SpotCheck
 from ewsim.records.store import Contents
+from ewsim.study import environment
 from ewsim.study.plan import Method, Plan, Scenario, digest
-from ewsim.text import counted
+
+Subject = tuple[str, str, str]  # "method" or "process", its name, and its path
 
 
-class Versioner:
+@dataclass
+class _Version:
+    code: str
+    parts: dict[str, Any] = field(default_factory=dict)  # its scenarios or methods, by id
+    sources: set[str] = field(default_factory=set)  # the fingerprints that it has run with
+    environment: dict[str, str] = field(default_factory=dict)  # when it last ran
+    is_discarded: bool = False  # by a later run with `recompute`
+
+
+def versioned(
+    plans: Sequence[Plan], stored: Contents, plugin: Callable[[str, str], Plugin], compute: Compute
+) -> tuple[list[Plan], frozenset[str]]:
+    """The plans with their versions, and the ids of the methods whose failed calls now work."""
+    versioner = _Versioner(plans, stored, plugin, compute)
+    # Processes come first, since methods are checked on their data.
+    plans = versioner.with_process_versions(plans)
+    plans = versioner.with_method_versions(plans)
+    versioner.check.tell_of_agreement()
+    return [replace(plan, stale=versioner.stale) for plan in plans], versioner.check.mended
+
+
+class _Versioner:
     def __init__(
-        self, plans: Sequence[Plan], stored: Contents, plugin: Plugins, compute: Compute
+        self,
+        plans: Sequence[Plan],
+        stored: Contents,
+        plugin: Callable[[str, str], Plugin],
+        compute: Compute,
     ) -> None:
-        self._plans, self._plugin = list(plans), plugin
-        self._rechecker = Rechecker(plans, stored, plugin, compute)
-        self._history = self._rechecker.history
-        self._forced = plans[0].config["recompute"]
-        self._trusts_all = plans[0].config["recheck"] == 0
-        self._confirmed = 0  # calls
-        self.mended: set[str] = set()  # ids of the methods whose stored failures may now work
+        self._config, self._environment = plans[0].config, plans[-1].environment
+        self._history, self._plugin = _history(stored.plans), plugin
+        self._was_stale = stale_versions(stored.plans)
+        self.check = SpotCheck(stored, self._config["recheck"], compute)
+        self.stale: list[list[str]] = []
 
-    def versioned_plans(self) -> list[Plan]:
-        processes = {each.process: None for plan in self._plans for each in plan.scenarios}
-        codes = {process: self._version_of_process(process) for process in processes}
-        self._plans = [
-            replace(
-                plan, scenarios=[self._as(codes[each.process], each) for each in plan.scenarios]
+    def with_process_versions(self, plans: Sequence[Plan]) -> list[Plan]:
+        chosen = {}
+        for path in dict.fromkeys(each.process for plan in plans for each in plan.scenarios):
+            version, plugin = (
+                self._standing(("process", path, path))[0],
+                self._plugin("process", path),
             )
-            for plan in self._plans
-        ]
-        if not self._trusts_all:  # a method's records on other built-in processes are evidence too
-            for process in sorted(scenarios.BUILT_IN.keys() - processes.keys()):
-                for latest in self._history.process_versions(process)[:1]:
-                    self._rechecker.data_difference(latest, asked=())
-        methods = {method.id: method for plan in self._plans for _, method in plan.pairs}
-        chosen = {key: self._version_of_method(method) for key, method in methods.items()}
-        if self._confirmed:
-            notify(f"checked {counted(self._confirmed, 'stored call')}: the numbers are the same")
-        return [
-            replace(plan, methods=[chosen.get(method.id, method) for method in plan.methods])
-            for plan in self._plans
-        ]
+            self.check.use(version.parts.values(), plugin)
+            # A process that has only gained switches, at their defaults, keeps its scenarios.
+            same = {_meaning(each, plugin): each.switches for each in version.parts.values()}
+            chosen[path] = version.code, plugin, same
 
-    def _version_of_process(self, process: str) -> str:
-        subject, source = (
-            f"the process {process}",
-            self._plugin("process", process).provenance.source,
+        def in_version(scenario: Scenario) -> Scenario:
+            code, plugin, same = chosen[scenario.process]
+            switches = same.get(_meaning(scenario, plugin), scenario.switches)
+            return replace(scenario, code=code, switches=switches)
+
+        return [replace(plan, scenarios=list(map(in_version, plan.scenarios))) for plan in plans]
+
+    def with_method_versions(self, plans: Sequence[Plan]) -> list[Plan]:
+        self.check.asked = {scenario.id for plan in plans for scenario in plan.scenarios}
+        asked = {method.id: method for plan in plans for _, method in plan.pairs}
+        paths, chosen = {method.path for method in asked.values()}, {}
+        # Methods that the run does not name are judged too, if their code is at hand anyway.
+        subjects = [_subject(method) for method in asked.values()] + [
+            (kind, name, path)
+            for (kind, name, path), versions in self._history.items()
+            if kind == "method" and (path in paths or self._is_from_other_release(path, versions))
+        ]
+        for subject in dict.fromkeys(subjects):
+            standing, plugin = self._standing(subject), self._plugin("method", subject[2])
+            parts = (each for version in reversed(standing) for each in version.parts.values())
+            chosen[subject] = standing[0].code, plugin, {_meaning(m, plugin): m for m in parts}
+
+        def in_version(method: Method) -> Method:
+            if method.id not in asked:
+                return method
+            code, plugin, same = chosen[_subject(method)]
+            as_stored = same.get(_meaning(method, plugin), replace(method, code=code))
+            return replace(method, code=as_stored.code, settings=as_stored.settings)
+
+        return [replace(plan, methods=list(map(in_version, plan.methods))) for plan in plans]
+
+    def _is_from_other_release(self, path: str, versions: list[_Version]) -> bool:
+        is_built_in = path in methods.BUILT_IN
+        return (
+            is_built_in
+            and self._plugin("method", path).provenance.source not in versions[0].sources
         )
-        own = [each for plan in self._plans for each in plan.scenarios if each.process == process]
-        versions = [] if process in self._forced else self._history.process_versions(process)
-        refutation = ""
+
+    def _standing(self, subject: Subject) -> list[_Version]:
+        """The versions whose records count, the latest first, or else a new one."""
+        kind, name, path = subject
+        plugin, versions = self._plugin(kind, path), self._history.get(subject, [])
+        title = name if kind == "method" else f"the process {name}"
+        standing: list[_Version] = []
+        objections: list[str] = []
         for version in versions:
-            latest = version[-1]
-            if self._trusts_all:
-                return latest.code
-            asked = {self._as(latest.code, each).id for each in own}
-            difference = self._rechecker.data_difference(version, asked)
-            if difference == "" or (difference is None and latest.source == source):
-                _tell_of_return(subject, refutation)
-                return latest.code
-            if difference and not refutation:
-                why = self._history.why_changed(latest, source)
-                refutation = f"no longer gives the stored data, {difference}. {why}"
-        self._tell_of_new_version(process, subject, refutation)
-        return self._history.new_version(process, source)
-
-    def _as(self, code: str, scenario: Scenario) -> Scenario:
-        """In that version, and as it is stored if it has only gained switches at their defaults."""
-        defaults = self._plugin("process", scenario.process).defaults
-        versioned = replace(scenario, code=code)
-        for switches in self._history.switches_of(scenario.process):
-            as_stored = replace(versioned, switches=switches)
-            is_same = digest(defaults | switches) == digest(defaults | scenario.switches)
-            if is_same and as_stored.id in self._history.scenarios:
-                return as_stored
-        return versioned
-
-    def _version_of_method(self, method: Method) -> Method:
-        pairs = [(plan, s) for plan in self._plans for s, m in plan.pairs if m.id == method.id]
-        asked, reps = {scenario.id for _, scenario in pairs}, max(plan.reps for plan, _ in pairs)
-        defaults = self._plugin("method", method.path).defaults
-        is_forced = method.name in self._forced
-        refutation = ""
-        for stored in [] if is_forced else self._history.method_versions(method, defaults):
-            today = replace(method, code=stored.code, settings=stored.settings)
-            if self._trusts_all:
-                return today
-            sample = self._rechecker.sample(today, asked, reps)
-            if not sample and stored.source != method.source:
-                if not refutation and self._rechecker.has_calls(stored):
-                    refutation = "has changed, and has no stored success here to be checked on."
+            was_stale = (name, version.code) in self._was_stale
+            if standing and was_stale:
                 continue
-            if not (difference := self._rechecker.difference(sample)):
-                _tell_of_return(method.name, refutation)
-                self._confirmed += len(sample)
-                if reason := self._rechecker.reason_to_retry(today, asked):
-                    notify(f"the failed calls of {method.name} are tried again, since {reason}")
-                    self.mended.add(today.id)
-                return today
-            if not refutation:
-                why = self._history.why_changed(stored, method.source)
-                refutation = f"no longer gives the stored numbers, as in {difference}. {why}"
-        self._tell_of_new_version(method.name, method.name, refutation)
-        return replace(method, code=self._history.new_version(method.name, method.source))
+            # A version that has been replaced comes back only on evidence.
+            is_returning = was_stale or (bool(objections) and not standing)
+            objection = self._objection(title, name, version, plugin, is_returning)
+            if objection:
+                objections.append("" if was_stale else objection)
+                self.stale.append([name, version.code])
+            else:
+                standing.append(version)
+                if is_returning:
+                    notify(f"{title} gives the numbers of an earlier version again, which counts")
+        if not standing and any(objections):
+            reason = next(filter(None, objections))
+            notify(f"{title} {reason} Its old records are kept apart, and a run computes new ones.")
+        # Unlike any stored code, but the same for runs that start together with the same source.
+        new = digest(plugin.provenance.source, path, sorted(each.code for each in versions))[:12]
+        return standing or [_Version(new)]
 
-    def _tell_of_new_version(self, name: str, subject: str, refutation: str) -> None:
-        reason = "is named in `recompute`." if name in self._forced else refutation
-        if reason:
-            notify(f"{subject} {reason} Its old records are kept apart, and new ones computed.")
+    def _objection(
+        self, title: str, name: str, version: _Version, plugin: Plugin, is_returning: bool
+    ) -> str:
+        """Why the version is stale, or else an empty string."""
+        if name in self._config["recompute"] or version.is_discarded:
+            return "is named in `recompute`."
+        is_kept = name in self._config["keep"] and not is_returning
+        if plugin.is_edited(version.sources) and not is_kept:
+            return "has been edited."
+        if self._config["recheck"] == 0:
+            return ""
+        finding = self.check.of(list(version.parts.values()), plugin)
+        if finding.difference and is_kept:
+            notify(
+                f"warning: {title} {finding.difference} Its records count only because of `keep`."
+            )
+        elif finding.difference:
+            return f"{finding.difference} {self._what_changed(version, plugin)}"
+        return "cannot be checked." if is_returning and not finding.compared else ""
+
+    def _what_changed(self, version: _Version, plugin: Plugin) -> str:
+        if changes := environment.changes(version.environment, self._environment):
+            return f"What has changed: {'; '.join(changes)}."
+        if plugin.provenance.source not in version.sources:
+            return "An earlier release of ewsim made the records."
+        return "Its code is the same, so a file that it reads has changed, or it is not repeatable."
 
 
-def _tell_of_return(subject: str, refutation_of_latest: str) -> None:
-    if refutation_of_latest:
-        notify(f"{subject} gives the numbers of an earlier version again, so those records count")
+def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
+    """The versions of each method and process, the one that ran last first."""
+    found: dict[Subject, dict[str, _Version]] = defaultdict(dict)
+    for plan in plans:
+        for part in plan.parts:
+            subject = _subject(part)
+            versions = found[subject]
+            if part.code not in versions and subject[1] in plan.config.get("recompute", ()):
+                for earlier in versions.values():
+                    earlier.is_discarded = True
+            version = versions[part.code] = versions.pop(part.code, _Version(part.code))
+            version.parts[part.id], version.environment = part, plan.environment
+            version.sources.add(part.source)
+    return {subject: list(versions.values())[::-1] for subject, versions in found.items()}
+
+
+def _subject(part: Scenario | Method) -> Subject:
+    if isinstance(part, Method):
+        return "method", part.name, part.path
+    return "process", part.process, part.process
+
+
+def _meaning(part: Scenario | Method, plugin: Plugin) -> str:
+    """A hash of its values, in which one that did not exist yet counts as its default."""
+    if isinstance(part, Method):
+        return digest(plugin.defaults | part.settings)
+    return digest(plugin.defaults | part.switches, part.factors, part.seed, part.level)

@@ -12,6 +12,12 @@ from ewsim.report.cells import gather
 from ewsim.report.outputs import frames, with_measures
 from ewsim.report.view import View
 
+# An earlier release wrote its files without these.
+_LATER_COLUMNS = {
+    "comparison.csv": ["passed_by", "cause"],
+    "ranking.csv": ["score_with_failures", "note"],
+}
+
 
 def summary_differences(results: Results, folder: Path) -> Iterator[str]:
     view = View.stored_in(folder)
@@ -21,10 +27,11 @@ def summary_differences(results: Results, folder: Path) -> Iterator[str]:
             if name != "ranking.csv":  # the first release wrote none
                 yield f"{path} is missing"
             continue
-        if name == "comparison.csv" and "passed_by" not in path.read_text().partition("\n")[0]:
-            frame = frame.drop(columns=["passed_by", "cause"])  # nor these columns
-        header, *expected = _rows(escaping.csv(frame))
         found = _rows(path.read_text(encoding="utf-8", errors="replace"))
+        later = [
+            column for column in _LATER_COLUMNS.get(name, []) if column not in next(iter(found), [])
+        ]
+        header, *expected = _rows(escaping.csv(frame.drop(columns=later)))
         if found[:1] != [header] or any(len(row) != len(header) for row in found):
             yield f"{path} does not have the columns {','.join(header)}"
         elif len(found) - 1 != len(expected):

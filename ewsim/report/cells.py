@@ -17,11 +17,13 @@ from ewsim.records.selection import Entry
 from ewsim.records.store import PAIR, ROW, positions_by
 from ewsim.report import paper
 from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.study import quirks
 from ewsim.study.columns import PAPER_FACTORS, SIZES
 from ewsim.study.plan import spelling
 
 SIGNIFICANCE = 0.025
-_VALUES = ["truth", "estimate", "se", "lower", "upper", "covered"]
+MOST_CLAUSES = 8
+_VALUES = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +46,9 @@ class Cell:
     upper: Floats
     covered: Floats
     rep: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    data_signature: Floats = field(default_factory=lambda: np.empty(0))
+    failed_reps: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    left_out: int = 0  # of the failed ones: the method answered, but without this row
     level: float = 0.95
     seconds: float = np.nan  # a call
     entry: Entry | None = None
@@ -69,6 +74,11 @@ class Cell:
     def is_oracle(self) -> bool:
         return bool(self.entry and self.entry.method.oracle)
 
+    @property
+    def coverage_with_failures(self) -> float:
+        """A failed replication counts as a miss."""
+        return float(self.covered.sum() / (self.reps + self.failed))
+
     @cached_property
     def undercovers(self) -> bool:
         """Significantly, by a one-sided binomial test. A failed replication counts as a miss."""
@@ -81,7 +91,7 @@ class Cell:
         if metric == "coverage":
             return self.covered
         if metric == "power":
-            return ((self.lower >= 0) | (self.upper <= 0)).astype(float)
+            return ((self.lower > 0) | (self.upper < 0)).astype(float)
         length = self.upper - self.lower
         if metric == "length":
             return length
@@ -104,58 +114,68 @@ def share_and_error(flags: Floats) -> tuple[float, float]:
 
 
 def mean_and_error(values: Floats) -> tuple[float, float]:
-    error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
-    return float(np.mean(values)), float(error)
+    """An infinite value, such as the length of a one-sided interval, leaves no error."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+        return float(np.mean(values)), float(error)
 
 
 def gather(results: Results) -> list[Cell]:
-    """The cells in the order of the tables, whatever order the records came in."""
-    records = results.records
-    has_failed = records["error"].notna()
-    failures = {key: len(rows) for key, rows in positions_by(records[has_failed], PAIR).items()}
-    regions = records[~has_failed]
-    dimensions = {
-        key[0]: regions["coordinate"].iloc[rows].max() + 1
-        for key, rows in positions_by(regions, ["scenario"]).items()
-    }
-    first = regions[regions["coordinate"] == 0]
+    """The cells in the order of the tables, whatever order the records came in.
+
+    A method has every row that it has anywhere. A call that gives no region for one has failed it.
+    """
+    records, calls = results.records, results.calls
+    first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
     values, reps = first[_VALUES].to_numpy(float), first["rep"].to_numpy(np.int64)
-    seconds = {
-        key: results.calls["seconds"].iloc[rows].mean()
-        for key, rows in positions_by(results.calls, PAIR).items()
-    }
-    groups = positions_by(first, ROW)
+    by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
+    by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
+    call_reps, seconds = calls["rep"].to_numpy(np.int64), calls["seconds"].to_numpy(float)
+    has_answer = calls["label"].notna().to_numpy()
+    largest = dict(records.groupby("scenario", observed=True)["coordinate"].max().dropna().items())
     labels: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for _, variant, target, label in groups:
+    for _, variant, target, label in [*by_row, *failures_by_row]:
         labels[variant, target].add(label)
     shared = _shared_labels(results.entries, labels)
 
     cells = []
-    for entry in results.entries:
-        name, failed = entry.method.name, int(failures.get(entry.key, 0))
-        dimension = int(dimensions.get(entry.scenario.id, entry.factors.get("q", 1)))
+    for entry in (entry for entry in results.entries if entry.key in by_pair):
+        name, own, scenario = entry.method.name, by_pair[entry.key], entry.scenario
+        is_known = scenario.id in largest
+        dimension = int(largest[scenario.id] + 1 if is_known else entry.factors.get("q", 1))
         for target in entry.targets:
-            table, factors = (
-                paper.table_of(entry.scenario, target),
-                _factors(entry, target, dimension),
-            )
+            table, factors = paper.table_of(scenario, target), _factors(entry, target, dimension)
             for label in labels.get((entry.method.id, target)) or [name]:
-                rows = groups.get((*entry.key, target, label), [])
+                key = *entry.key, target, label
+                rows = by_row.get(key, none)
                 is_renamed = label in shared and entry.method.path != name
                 shown = f"{name}: {label}" if is_renamed else label
-                if len(rows) or failed:
-                    cell = Cell(
-                        *(table, target, factors, entry.tags, shown, name, failed, dimension),
-                        **dict(zip(_VALUES, values[rows].T, strict=True)),
-                        rep=reps[rows],
-                        level=entry.scenario.level,
-                        seconds=seconds[entry.key],
-                        entry=entry,
-                        records_label=label,
-                    )
-                    cells.append(cell)
+                failed = len(own) - len(rows)
+                cell = Cell(
+                    *(table, target, factors, entry.tags, shown, name, failed, dimension),
+                    **dict(zip(_VALUES, values[rows].T, strict=True)),
+                    rep=reps[rows],
+                    failed_reps=np.setdiff1d(call_reps[own], reps[rows]) if failed else none,
+                    left_out=int(has_answer[own].sum())
+                    - len(rows)
+                    - len(failures_by_row.get(key, none)),
+                    level=scenario.level,
+                    seconds=float(seconds[own].mean()),
+                    entry=entry,
+                    records_label=label,
+                )
+                cells.append(cell)
     names = factor_names(cells)
     return sorted(cells, key=lambda cell: _position(cell, names))
+
+
+def quirk_note(cells: Iterable[Cell]) -> str:
+    """A sentence on what these cells do only to imitate the paper, or an empty string."""
+    entries = (cell.entry for cell in cells if cell.entry)
+    clauses = list({each: None for e in entries for each in quirks.notes(e.scenario, e.method)})
+    more = [f"and {len(clauses) - MOST_CLAUSES} more"] if len(clauses) > MOST_CLAUSES else []
+    listed = "; ".join(clauses[:MOST_CLAUSES] + more)
+    return f"To imitate the printed tables, {listed}." if clauses else ""
 
 
 def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:

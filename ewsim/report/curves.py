@@ -14,7 +14,7 @@ from ewsim.report.cells import Cell, value_order
 from ewsim.report.grouping import describe, grouped, labels_of, symbol, values_of, varying_factors
 from ewsim.study.plan import spelling
 
-MOST_PANELS = 6
+MOST_PANELS, MOST_TICKS = 6, 24
 METRICS = ("coverage", "length")
 LOG_RANGE = 30  # a factor whose positive values span this ratio gets a logarithmic axis
 
@@ -73,7 +73,8 @@ def draw_along(
             axes.xaxis.set_minor_locator(NullLocator())
         if not is_numeric or len(ticks) <= 8:
             slanted: Any = {"rotation": 40, "ha": "right"} if len("".join(places)) > 45 else {}
-            axes.set_xticks(ticks, list(places), **slanted)
+            step = -(-len(ticks) // MOST_TICKS)
+            axes.set_xticks(ticks[::step], list(places)[::step], **slanted)
         axes.set_xlabel(symbol(factor))
 
 
@@ -110,6 +111,7 @@ def plot_means(
 ) -> None:
     if cells:
         values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
+        values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis
         reach = np.nan_to_num(1.96 * errors)
         # A length's bar must stay positive on a logarithmic axis, and a share's below 1.
         below = np.minimum(reach, values / 2 if metric == "length" else values)

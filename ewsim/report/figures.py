@@ -14,6 +14,9 @@ from ewsim.report import curves, paper, style
 from ewsim.report.cells import Cell
 from ewsim.report.comparison import ALLOWANCE, MONTE_CARLO
 from ewsim.report.grouping import describe, grouped, labels_of, symbol, values_of, varying_factors
+from ewsim.report.ranking import contenders, ranking
+
+MOST_LABELS, MOST_ZIPPERS, MOST_INTERVALS = 24, 16, 1000  # that a reader can tell apart
 
 
 class Plot(NamedTuple):
@@ -25,24 +28,25 @@ class Plot(NamedTuple):
 def plots(cells: list[Cell], compared: pd.DataFrame) -> Iterator[Plot]:
     cells = [cell for cell in cells if cell.reps]
     styles = style.line_styles(labels_of(cells))
-    for target, members in grouped(cells, lambda cell: cell.target).items():
+    for target, every in grouped(cells, lambda cell: cell.target).items():
+        members, selection = _best_ranked(every)
         varying = varying_factors(members)
         is_sweep = len(varying) == 1 or any(cell.tags or not cell.table for cell in members)
         for factor, name in _file_names(varying if is_sweep else []).items():
-            caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}."
+            caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}.{selection}"
             yield Plot(
                 f"sweep_{target}_{name}", caption, partial(curves.along, factor, members, styles)
             )
         intervals = [cell for cell in members if cell.dimension == 1]
         if target == BETA and is_sweep and "beta" in varying_factors(intervals):
-            caption = "Power: the share of intervals that exclude 0, along β."
+            caption = "Power: the share of intervals that exclude 0, along β." + selection
             yield Plot(
                 "power_beta", caption, partial(curves.along, "beta", intervals, styles, ["power"])
             )
         caption = (
             f"Coverage and length for {symbol(target)}: a point for each scenario, in the tables' "
             "order, with 1.96 Monte Carlo standard errors. An exact method stays in the grey band "
-            "95% of the time."
+            f"95% of the time.{selection}"
         )
         yield Plot(f"scenarios_{target}", caption, partial(across_scenarios, members, styles))
     if intervals := [cell for cell in cells if cell.dimension == 1]:
@@ -51,6 +55,17 @@ def plots(cells: list[Cell], compared: pd.DataFrame) -> Iterator[Plot]:
         yield Plot(
             "agreement", "Each cell against its printed value.", partial(agreement, compared)
         )
+
+
+def _best_ranked(cells: list[Cell]) -> tuple[list[Cell], str]:
+    """The cells of as many rows as a figure can show, and a sentence if that is not all."""
+    labels = labels_of(cells)
+    if len(labels) <= MOST_LABELS:
+        return cells, ""
+    plain = {cell.label: cell.untagged_label for cell in contenders(cells)}
+    best = list(dict.fromkeys(plain[label] for label in ranking(cells)["method"]))[:MOST_LABELS]
+    shown = [cell for cell in cells if cell.label in best]
+    return shown, f" Shown are the {MOST_LABELS} best ranked of {len(labels):,} methods."
 
 
 def _file_names(factors: Sequence[str]) -> dict[str, str]:
@@ -72,7 +87,7 @@ def agreement(compared: pd.DataFrame) -> Figure:
     ]
     for axes, metric in zip(row, ("coverage", "length"), strict=True):
         of_metric = compared["metric"] == metric
-        if not (of_metric & (compared["value"] >= 0)).any():
+        if not (of_metric & compared["value"].between(0, np.inf, "left")).any():
             axes.set_visible(False)
             continue
         for mask, label, look in kinds:
@@ -103,7 +118,13 @@ def zipper(cells: Sequence[Cell]) -> Plot:
         f"Every interval for {symbol(first.target)} at {describe(first, first.factors)}. "
         "Those in dark orange miss; for an exact method they begin at the dotted line."
     )
-    return Plot("zipper", caption, partial(_draw_zipper, chosen))
+    if len(chosen) > MOST_ZIPPERS:
+        caption += f" Shown are the first {MOST_ZIPPERS} of {len(chosen):,} methods."
+    if any(cell.reps > MOST_INTERVALS for cell in chosen):
+        caption += (
+            f" Of more than {MOST_INTERVALS:,} intervals, that many are drawn, evenly by rank."
+        )
+    return Plot("zipper", caption, partial(_draw_zipper, chosen[:MOST_ZIPPERS]))
 
 
 def _draw_zipper(chosen: Sequence[Cell]) -> Figure:
@@ -111,12 +132,13 @@ def _draw_zipper(chosen: Sequence[Cell]) -> Figure:
     rows = -(-len(chosen) // columns)
     figure, grid = style.panels(rows, columns, 2.7 * rows, sharey=True)
     for axes, cell in zip(grid.flat, chosen, strict=False):
-        half = np.maximum((cell.upper - cell.lower) / 2, np.finfo(float).tiny)
-        order = np.argsort(np.abs((cell.lower + cell.upper) / 2 - cell.truth) / half)
-        rank = 100 * (np.arange(cell.reps) + 0.5) / cell.reps
+        lower, upper = style.within_view(np.array([cell.lower, cell.upper]) - cell.truth)
+        half = np.maximum((upper - lower) / 2, 1e-150)
+        places = np.linspace(0, cell.reps - 1, min(cell.reps, MOST_INTERVALS)).round().astype(int)
+        order = np.argsort(np.abs((lower + upper) / 2) / half)[places]
         colours = np.where(cell.covered[order], style.SKY, style.VERMILION)
-        ends = ((end - cell.truth)[order] for end in (cell.lower, cell.upper))
-        axes.hlines(rank, *ends, colors=colours, linewidth=min(200 / cell.reps, 2))
+        rank, width = 100 * (places + 0.5) / cell.reps, min(200 / len(places), 2)
+        axes.hlines(rank, lower[order], upper[order], colors=colours, linewidth=width)
         axes.axvline(0, color="black", linewidth=0.7)
         axes.axhline(100 * cell.level, color="black", linewidth=0.7, linestyle=":")
         axes.set(title=f"{cell.label}: covers {cell.covered.mean():.3f}", ylim=(0, 100))

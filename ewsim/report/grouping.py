@@ -77,9 +77,8 @@ def with_tags_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable]) 
     for group in rivals:
         telling[group[0].label].update(
             name
-            for cell in group
-            for name in cell.tags
-            if len({values_of(c, [name]) for c in group}) > 1
+            for name in {name for cell in group for name in cell.tags}
+            if len({values_of(cell, [name]) for cell in group}) > 1
         )
     moved = set().union(*telling.values())
     found = []

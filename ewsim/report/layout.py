@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ewsim.data import BETA
-from ewsim.report.cells import Cell, factor_names
+from ewsim.report.cells import Cell, factor_names, quirk_note
 from ewsim.report.comparison import Verdict, verdict
 from ewsim.report.grouping import (
     columns_of,
@@ -20,7 +20,7 @@ from ewsim.report.grouping import (
 )
 
 BLOCKS = {"coverage": "AvgCov", "length": "AvgLen"}
-MOST_COLUMNS = 8
+MOST_COLUMNS, MOST_LABELS = 8, 20  # in one part of a table, so that it fits a page
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,11 @@ class Table:
     blocks: list[tuple[str, list[tuple[str, list[Number | None]]]]]  # of labelled rows
     note: str
     scenarios: list[dict[str, Any]]  # each column's factors
+
+    @property
+    def size(self) -> int:
+        """The number of its places, the header's included."""
+        return len(self.scenarios) * (len(self.header) + sum(len(rows) for _, rows in self.blocks))
 
 
 def lay_out(cells: list[Cell]) -> list[Table]:
@@ -82,11 +87,10 @@ def _side_by_side(cells: list[Cell]) -> list[Cell]:
 
 
 def _numbered(name: str, title: str, header: list[str], cells: list[Cell]) -> list[Table]:
-    columns = columns_of(cells)
-    parts = [
-        [cell for column in columns[begin : begin + MOST_COLUMNS] for cell in column]
-        for begin in range(0, len(columns), MOST_COLUMNS)
-    ]
+    across = {cell: i // MOST_COLUMNS for i, own in enumerate(columns_of(cells)) for cell in own}
+    down = {label: i // MOST_LABELS for i, label in enumerate(labels_of(cells))}
+    by_place = grouped(across, lambda cell: (across[cell], down[cell.label]))
+    parts = [by_place[place] for place in sorted(by_place)]
     if len(parts) == 1:
         return [_table(name, title, header, parts[0])]
     return [
@@ -121,6 +125,7 @@ def _table(name: str, title: str, header: list[str], cells: list[Cell]) -> Table
     note = f"Replications: {count}. Monte Carlo standard errors are in parentheses."
     if any(cell.failed for cell in cells):
         note += " Failed replications are counted and left out of the averages."
+    note = f"{note} {quirk_note(cells)}".rstrip()
     rows = [(symbol(factor), [head[i] for head in heads]) for i, factor in enumerate(header)]
     return Table(
         name, title, caption, rows, blocks, note, [next(iter(c.values())).factors for c in columns]

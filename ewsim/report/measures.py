@@ -24,7 +24,7 @@ def measured(
         return list(cells)
     for name in measures:
         require(name not in _TAKEN, f"rename the measure {name}: ewsim has one of that name")
-    records = results.records
+    records = results.records[results.records["error"].isna()]
     rows = store.positions_by(records, store.ROW)
     records = records.astype(dict.fromkeys(store.TEXTS, object))
     found = []

@@ -1,12 +1,13 @@
 """The report's first screen: for each target, the ranking beside a map of coverage."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from ewsim.report.cells import Cell, value_order
+from ewsim.report.cells import Cell, quirk_note, value_order
 from ewsim.report.grouping import columns_of, describe, grouped, symbol, varying_factors
 from ewsim.report.layout import digits
 from ewsim.report.ranking import RELIABLE_SHARE, contenders
@@ -14,6 +15,7 @@ from ewsim.study.plan import spelling
 from ewsim.text import counted
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
+MOST_METHODS, MOST_MARKS = 40, 120  # rows and columns of the map
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,7 @@ class Mark:
 class Overview:
     target: str
     verdict: str
-    has_flipped_dml: bool
+    notes: list[str]
     scenarios: list[dict[str, Any]]  # the factors of each column of the map
     rows: list[tuple[Any, list[Mark | None]]]  # each row of the ranking, with its marks
     bands: list[
@@ -42,36 +44,36 @@ def overviews(cells: Sequence[Cell], ranking: pd.DataFrame) -> list[Overview]:
 
 
 def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
-    varying = varying_factors(cells)
-    columns = [{cell.label: cell for cell in column} for column in columns_of(cells)]
-    scenarios = [next(iter(column.values())).factors for column in columns]
-    rows = [
-        (row, [_mark(column.get(row.method), varying) for column in columns])
-        for row in ranking.itertuples()
+    varying, every = varying_factors(cells), columns_of(cells)
+    step, notes = math.ceil(len(every) / MOST_MARKS), [quirk_note(cells)]
+    columns = [
+        [cell for column in every[begin : begin + step] for cell in column]
+        for begin in range(0, len(every), step)
     ]
+    scenarios = list(map(_common_factors, columns))
+    by_label = [grouped(column, lambda cell: cell.label) for column in columns]
+    rows = [
+        (row, [_mark(column.get(row.method, []), varying) for column in by_label])
+        for row in ranking.head(MOST_METHODS).itertuples()
+    ]
+    if step > 1:
+        notes.append(f"Each mark is the worst of up to {step} neighbouring scenarios.")
+    if len(ranking) > MOST_METHODS:
+        notes.append(f"These are the first {MOST_METHODS} of the {len(ranking):,} in ranking.csv.")
     bands = []
-    for name in varying:
-        values = list(
-            dict.fromkeys(
-                map(spelling, sorted((each.get(name) for each in scenarios), key=value_order))
-            )
-        )
-        bands.append(
-            (symbol(name), values, [values.index(spelling(each.get(name))) for each in scenarios])
-        )
+    for name in (name for name in varying if step == 1 or any(name in each for each in scenarios)):
+        own = [each.get(name) for each in scenarios]
+        values = list(dict.fromkeys(map(spelling, sorted(own, key=value_order))))
+        bands.append((symbol(name), values, [values.index(spelling(value)) for value in own]))
+    verdict = _verdict(ranking, len(every))
     return Overview(
-        symbol(cells[0].target),
-        _verdict(ranking, len(columns)),
-        any(map(_is_flipped_dml, cells)),
-        scenarios,
-        rows,
-        bands,
+        symbol(cells[0].target), verdict, list(filter(None, notes)), scenarios, rows, bands
     )
 
 
-def _is_flipped_dml(cell: Cell) -> bool:
-    method = cell.entry and cell.entry.method
-    return bool(method and method.path == "dml" and method.settings.get("variance") == "flipped")
+def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
+    varying = varying_factors(cells)
+    return {name: value for name, value in cells[0].factors.items() if name not in varying}
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
@@ -88,9 +90,11 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
     return f"{best.method} ranks first, {where}"
 
 
-def _mark(cell: Cell | None, varying: Sequence[str]) -> Mark | None:
-    if cell is None:
+def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
+    """For the worst of the cells."""
+    if not cells:
         return None
+    cell = min(cells, key=lambda each: (not each.undercovers, each.coverage_with_failures))
     numbers = []
     for metric in cell.metrics if cell.reps else ():
         value, error = map(digits, cell.mean_and_error(metric))
@@ -98,7 +102,7 @@ def _mark(cell: Cell | None, varying: Sequence[str]) -> Mark | None:
     numbers.append(f"{cell.reps} replications")
     if cell.failed:
         numbers.append(f"{cell.failed} failed")
-    shortfall = cell.level - cell.covered.sum() / (cell.reps + cell.failed)
+    shortfall = cell.level - cell.coverage_with_failures
     shade = (
         f"under{1 + sum(shortfall > each for each in SHORTFALLS)}" if cell.undercovers else "valid"
     )

@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -15,9 +16,14 @@ from ewsim.report.grouping import labels_of, symbol
 from ewsim.report.layout import BLOCKS, Table, digits
 from ewsim.report.overview import overviews
 from ewsim.report.study_result import StudyResult
+from ewsim.report.trouble import doubts_about_data
 from ewsim.study.plan import spelling
 
 MOST_ERRORS = 50
+# The page shows tables and figures up to these, and links to the files for the rest.
+MOST_PLACES, MOST_IMAGE_BYTES = 8000, 3_000_000
+MOST_OPTIONS = 200  # of a factor that gets a filter
+MOST_LINES = 200  # of points of a sweep
 
 
 def render(
@@ -52,18 +58,24 @@ def render(
         *(symbol(cell.target) for cell in cells),
         *BLOCKS.values(),
     ]
+    shown_tables = _first(tables, (table.size for table in tables), MOST_PLACES)
+    shown_images = _first(images, (len(png) for _, png in images), MOST_IMAGE_BYTES)
     return environment.get_template("report.html.jinja").render(
         config=latest.config,
         tags=sorted({name for entry in results.entries for name in entry.tags}),
         scenarios=len({entry.scenario.id for entry in results.entries}),
         calls=len(calls),
         labels=labels,
-        colours={label: look["color"] for label, look in style.line_styles(labels).items()},
+        colours=[look["color"] for look in style.line_styles(labels).values()],
         filters={symbol(name): values for name, values in filters.options.items()},
         overviews=overviews(cells, ranking),
         **_agreement(cells),
-        tables=tables,
-        images=[(caption, base64.b64encode(png).decode()) for caption, png in images],
+        doubts=list(doubts_about_data(results)),
+        most_lines=MOST_LINES,
+        tables=shown_tables,
+        further_tables=len(tables) - len(shown_tables),
+        further_figures=len(images) - len(shown_images),
+        images=[(caption, base64.b64encode(png).decode()) for caption, png in shown_images],
         glossary=glossary.explained(used),
         failed=int(calls["error"].notna().sum()),
         failures=result.failures.head(MOST_ERRORS).to_numpy().tolist(),
@@ -80,18 +92,23 @@ def render(
     )
 
 
+def _first(items: Sequence[Any], sizes: Iterable[int], room: int) -> Sequence[Any]:
+    """As many as there is room for."""
+    return items[: sum(total <= room for total in itertools.accumulate(sizes))]
+
+
 class _Filters:
     """The page's script sees only positions in these lists, and never a user's text."""
 
     def __init__(self, cells: Sequence[Cell], factors: Iterable[str], labels: list[str]) -> None:
-        self._labels = labels
+        self._places = {label: place for place, label in enumerate(labels)}
         self.options: dict[str, list[str]] = {}
         for name in factors:
             values = (cell.factors[name] for cell in cells if name in cell.factors)
             spelled = list(dict.fromkeys(map(spelling, sorted(values, key=value_order))))
             if name == "q" and "0" in spelled:  # which stands for the variances
                 spelled.remove("0")
-            if len(spelled) > 1:
+            if 1 < len(spelled) <= MOST_OPTIONS:
                 self.options[name] = spelled
 
     def scenario(self, factors: dict[str, Any]) -> str:
@@ -101,12 +118,9 @@ class _Filters:
 
     def method(self, label: str) -> int:
         """A label may end with the values of swept keys."""
-        fitting = [
-            i
-            for i, each in enumerate(self._labels)
-            if label == each or label.startswith(f"{each} (")
-        ]
-        return max(fitting, key=lambda i: len(self._labels[i]))
+        while label not in self._places and " (" in label:
+            label = label.rpartition(" (")[0]
+        return self._places[label]
 
 
 def _agreement(cells: list[Cell]) -> dict[str, Any]:

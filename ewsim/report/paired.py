@@ -8,12 +8,15 @@ import pandas as pd
 from ewsim.errors import require
 from ewsim.report.cells import Cell, as_frame, mean_and_error
 from ewsim.report.view import labels_named
+from ewsim.study.signature import is_same_data
 
 
 def paired(
     cells: Sequence[Cell], against: str, among: Sequence[Cell] | None = None
 ) -> pd.DataFrame:
     """The mean of (method less `against`), over the replications in which both gave a region.
+
+    A replication in which the two saw different data is left out.
 
     `against` is looked up `among` other cells, if they are given.
     """
@@ -27,8 +30,11 @@ def paired(
     for cell in cells:
         if (other := references.get(_place(cell))) and cell.label not in labels:
             common, ours, theirs = np.intersect1d(cell.rep, other.rep, return_indices=True)
+            is_same = is_same_data(cell.data_signature[ours], other.data_signature[theirs])
+            common, ours, theirs = common[is_same], ours[is_same], theirs[is_same]
             for metric in [*cell.metrics, "score"] if cell.dimension == 1 else cell.metrics:
-                differences = cell.values(metric)[ours] - other.values(metric)[theirs]
+                with np.errstate(invalid="ignore"):  # two infinite lengths have no difference
+                    differences = cell.values(metric)[ours] - other.values(metric)[theirs]
                 value, mcse = mean_and_error(differences) if len(common) else (np.nan, np.nan)
                 counts = {"reps": len(common), "failed": cell.failed}
                 rows.append((cell, {"metric": metric, "value": value, "mcse": mcse} | counts))

@@ -1,6 +1,6 @@
 """Which method is best, over all the scenarios of a target."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from ewsim.data import TARGETS
-from ewsim.report.cells import Cell
+from ewsim.report.cells import Cell, quirk_note
 from ewsim.report.grouping import grouped, with_tags_in_labels
 
 RELIABLE_SHARE = 0.9  # of all scenarios, that a method must be valid in to be ranked by its score
 COLUMNS = (
     "target rank method oracle scenarios valid_share worst_coverage relative_length interval_score "
-    "relative_score seconds failed"
+    "relative_score seconds failed score_with_failures note"
 ).split()
 
 
@@ -27,11 +27,20 @@ def ranking(cells: Sequence[Cell]) -> pd.DataFrame:
     """A row for each target and method, the best first. docs/comparing.md defines the columns."""
     by_target, rows = grouped(contenders(cells), lambda cell: cell.target), []
     for target in (target for target in TARGETS if target in by_target):
-        shortest, best_score = _bests(by_target[target])
+        intervals = list(filter(_has_intervals, by_target[target]))
+        lengths, scores = (
+            {c: c.values(name).mean() for c in intervals} for name in ("length", "score")
+        )
+        ratios = {
+            "relative_length": _ratios(lengths, lambda cell: not cell.undercovers),
+            "relative_score": _ratios(scores),
+            "score_with_failures": _ratios(_scores_with_failures(intervals)),
+        }
         total = len({cell.scenario for cell in by_target[target]})
         by_label = grouped(by_target[target], lambda cell: cell.label).values()
         own = sorted(
-            (_row(group, shortest, best_score) for group in by_label), key=partial(_order, total)
+            (_row(group, scores, ratios) for group in by_label),
+            key=partial(_order, total),
         )
         rows += [
             row | {"rank": None if row["oracle"] else rank} for rank, row in enumerate(own, start=1)
@@ -39,17 +48,33 @@ def ranking(cells: Sequence[Cell]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype({"rank": "Int64"})
 
 
-def _bests(cells: Sequence[Cell]) -> tuple[dict[str, float], dict[str, float]]:
-    """For each scenario, the shortest valid length and the least score. Oracles do not count."""
-    shortest: dict[str, float] = {}
-    best_score: dict[str, float] = {}
-    for cell in filter(_has_intervals, cells):
-        if not cell.is_oracle:
-            key = cell.scenario
-            best_score[key] = min(best_score.get(key, np.inf), cell.values("score").mean())
-            if not cell.undercovers:
-                shortest[key] = min(shortest.get(key, np.inf), cell.values("length").mean())
-    return shortest, best_score
+def _scores_with_failures(cells: Sequence[Cell]) -> dict[Cell, float]:
+    """So that no method gains by failing on the hard data sets, a failure gets a score too.
+
+    That is the worst finite one of any method on that data set, and at least the method's own mean.
+    """
+    scores = {}
+    for rivals in grouped(cells, lambda cell: cell.scenario).values():
+        own = {cell: cell.values("score") for cell in rivals}
+        worst = np.zeros(1 + max(np.append(c.rep, c.failed_reps).max() for c in rivals))
+        for cell, values in own.items():
+            np.maximum.at(worst, cell.rep, np.where(np.isfinite(values), values, 0))
+        for cell, values in own.items():
+            charged = np.maximum(worst[cell.failed_reps], values.mean())
+            scores[cell] = float(np.append(values, charged).mean())
+    return scores
+
+
+def _ratios(
+    values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
+) -> dict[Cell, float]:
+    """Each value over its scenario's least, where that is finite and not 0. Oracles set none."""
+    least: dict[str, float] = {}
+    for cell, value in values.items():
+        if may_be_best(cell) and not cell.is_oracle:
+            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
+    usable = {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
+    return {c: value / usable[c.scenario] for c, value in values.items() if c.scenario in usable}
 
 
 def _has_intervals(cell: Cell) -> bool:
@@ -57,18 +82,13 @@ def _has_intervals(cell: Cell) -> bool:
 
 
 def _row(
-    cells: Sequence[Cell], shortest: dict[str, float], best_score: dict[str, float]
+    cells: Sequence[Cell], scores: dict[Cell, float], ratios: dict[str, dict[Cell, float]]
 ) -> dict[str, Any]:
-    intervals = list(filter(_has_intervals, cells))
+    def own(values: dict[Cell, float]) -> list[float]:
+        return [values[cell] for cell in cells if cell in values] or [np.nan]
 
-    def relative(metric: str, bests: dict[str, float]) -> float:
-        """The geometric mean of the ratios to the scenarios' best."""
-        ratios = [
-            c.values(metric).mean() / bests[c.scenario] for c in intervals if bests.get(c.scenario)
-        ]
-        with np.errstate(divide="ignore"):
-            return float(np.exp(np.mean(np.log(ratios)))) if ratios else np.nan
-
+    with np.errstate(divide="ignore", invalid="ignore"):
+        geometric_means = {name: np.exp(np.log(own(each)).mean()) for name, each in ratios.items()}
     return {
         "target": cells[0].target,
         "method": cells[0].label,
@@ -76,11 +96,11 @@ def _row(
         "scenarios": len(cells),
         "valid_share": np.mean([not cell.undercovers for cell in cells]),
         "worst_coverage": min((cell.covered.mean() for cell in cells if cell.reps), default=np.nan),
-        "relative_length": relative("length", shortest),
-        "interval_score": np.mean([cell.values("score").mean() for cell in intervals] or np.nan),
-        "relative_score": relative("score", best_score),
+        "interval_score": np.mean(own(scores)),
+        **geometric_means,
         "seconds": np.mean([cell.seconds for cell in cells]),
         "failed": sum(cell.failed for cell in cells),
+        "note": quirk_note(cells),
     }
 
 
@@ -90,5 +110,5 @@ def _order(total: int, row: dict[str, Any]) -> tuple[Any, ...]:
     The share is of all scenarios, so that no method gains by leaving out the hard ones.
     """
     share = round(row["valid_share"] * row["scenarios"]) / total
-    score = np.inf if np.isnan(row["relative_score"]) else row["relative_score"]
-    return row["oracle"], -min(share, RELIABLE_SHARE), score, -share, row["method"]
+    score = round(float(np.nan_to_num(row["score_with_failures"], nan=np.inf, posinf=np.inf)), 10)
+    return row["oracle"], -min(share, RELIABLE_SHARE), score, -share, row["failed"], row["method"]

@@ -1,6 +1,8 @@
 """What `ewsim.run` and `ewsim.load` return."""
 
 import contextlib
+import html
+from collections import Counter
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -10,7 +12,7 @@ import pandas as pd
 from ewsim.records import store
 from ewsim.records.failures import causes
 from ewsim.records.results import Results, with_factors
-from ewsim.report.cells import Cell, factor_names, gather
+from ewsim.report.cells import Cell, factor_names, gather, quirk_note
 from ewsim.report.comparison import comparison
 from ewsim.report.measures import Measure, measured
 from ewsim.report.paired import paired
@@ -81,8 +83,12 @@ class StudyResult:
 
     @cached_property
     def failures(self) -> pd.DataFrame:
-        """The causes of failed calls with their counts, the commonest first."""
-        return causes(self.results.calls, "error")
+        """The causes of failed calls and rows with their counts, the commonest first."""
+        left_out: Counter[tuple[str, str]] = Counter()
+        distinct = {(c.entry and c.entry.key, c.target, c.label): c for c in self.cells}
+        for cell in distinct.values():
+            left_out[cell.method, f"the row {cell.records_label} is missing"] += cell.left_out
+        return causes(self.results.records, "error", more=+left_out)
 
     @cached_property
     def warnings(self) -> pd.DataFrame:
@@ -127,7 +133,10 @@ class StudyResult:
         return overview
 
     def __repr__(self) -> str:
-        return str(self._overview().to_string(float_format="{:.3f}".format, max_rows=60))
+        table = self._overview().to_string(float_format="{:.3f}".format, max_rows=60)
+        return f"{table}\n{quirk_note(self.cells)}".rstrip()
 
     def _repr_html_(self) -> str:
-        return str(self._overview().to_html(float_format="{:.3f}".format, max_rows=60))
+        table = self._overview().to_html(float_format="{:.3f}".format, max_rows=60)
+        note = quirk_note(self.cells)
+        return f"{table}<p>{html.escape(note)}</p>" if note else str(table)

@@ -13,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ewsim.arrays import Floats
+
 # Okabe & Ito's palette, which readers with any common colour deficiency can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
@@ -61,13 +63,15 @@ def line_styles(labels: Iterable[str]) -> Styles:
     would look just alike does the later one move on to another marker.
     """
     looks = {label: _BUILT_IN.get(label) for label in labels}
+    taken = set(looks.values())
     for label in sorted(label for label, look in looks.items() if look is None):
         turn, colour = divmod(zlib.crc32(label.encode()), len(_USERS_COLOURS))
         options = [
             (_USERS_COLOURS[colour], _MARKERS[(turn + i) % len(_MARKERS)])
             for i in range(len(_MARKERS))
         ]
-        looks[label] = next((look for look in options if look not in looks.values()), options[0])
+        looks[label] = next((look for look in options if look not in taken), options[0])
+        taken.add(looks[label])
     return {
         label: {"color": look[0], "marker": look[1], "markersize": 4}
         for label, look in looks.items()
@@ -79,6 +83,13 @@ def nominal_band(level: float, reps: int) -> tuple[float, float]:
     """Holds 95% of the estimated coverages of an exact method."""
     reach = 1.96 * np.sqrt(level * (1 - level) / max(reps, 1))
     return level - reach, min(level + reach, 1)
+
+
+def within_view(ends: Floats) -> Floats:
+    """An infinite end is drawn well beyond all the finite ones."""
+    finite = np.append(ends[np.isfinite(ends)], 0)
+    margin = np.ptp(finite) / 2 or 1.0
+    return np.clip(ends, finite.min() - margin, finite.max() + margin)
 
 
 def log_scale(axes: Axes, which: str) -> None:

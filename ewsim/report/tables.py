@@ -18,7 +18,8 @@ def markdown(table: Table) -> str:
     first, *rest = (row for section in sections for row in section)
     rule = line([":--", ":--", *["--:"] * (len(first) - 2)])
     heading = f"### {escaping.markdown(f'{table.title}. {table.caption}')}"
-    return "\n".join([heading, "", line(first), rule, *map(line, rest), "", table.note, ""])
+    note = escaping.markdown(table.note)
+    return "\n".join([heading, "", line(first), rule, *map(line, rest), "", note, ""])
 
 
 def latex(table: Table, booktabs: bool = False) -> str:
@@ -33,7 +34,7 @@ def latex(table: Table, booktabs: bool = False) -> str:
     lines = [
         r"\begin{table}[htbp]",
         r"\centering\footnotesize\setlength{\tabcolsep}{3pt}",
-        f"\\caption{{{escaping.latex(table.caption)}. {table.note}}}",
+        f"\\caption{{{escaping.latex(table.caption)}. {escaping.latex(table.note)}}}",
         f"\\label{{tab:{table.name}}}",
         f"\\begin{{tabular}}{{{columns}}}",
         top,

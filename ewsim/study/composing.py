@@ -1,6 +1,7 @@
 """From a request to jobs. Hydra expands and composes; what it gives is checked here."""
 
 import functools
+import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -13,15 +14,14 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from ewsim.errors import InputError, require, unknown
-from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.settings import checked, parameters
-from ewsim.study import hydra_app
+from ewsim.study import hydra_app, limits
 from ewsim.study.columns import RESERVED
 from ewsim.study.config import Job, Launcher, Runner, Settings, Study
 from ewsim.study.hydra_app import Request
 
 # These say how a run is carried out, so they hold for all its points.
-_RUN_WIDE = ("out", "jobs", "timeout", "retry_failed", "recompute", "recheck")
+_RUN_WIDE = ("out", "jobs", "timeout", "retry_failed", "recompute", "keep", "recheck")
 _NOT_SWEPT = (*_RUN_WIDE, "reps", "runner", "hydra")
 # These already show in the summary. Sweeping any other key makes it a factor there.
 _NOT_TAGS = ("study", "scenario", "process", "methods")
@@ -31,24 +31,27 @@ _HONOURED = (
     "job.config_name job.override_dirname overrides runtime help hydra_help"
 ).split()
 _ASKS_FOR_NOTHING = {"output_subdir": None, "run.dir": "."}
-_FITTED = {"extra_x_variance": 0, "dml_variance": "textbook", "silm_largest_share": 1}
 
 
 class _Point(NamedTuple):
     config: DictConfig
     overrides: list[str]
     given: list[Override]  # before they were expanded
+    among: int  # the points of its sweep
 
 
 def compose_jobs(request: Request) -> list[Job]:
+    _defaults()  # in a session of its own
+    jobs: list[Job] = []
     with hydra_app.session(request) as hydra:
-        points = list(_points(hydra, request))
-        _confine_fitted_switches(points)
-        jobs = []
-        for point in points:
-            # As in Hydra, ${now:...} is the same for all points.
-            OmegaConf.copy_cache(from_config=points[0].config, to_config=point.config)
-            jobs.append(_job(point))
+        previous = None
+        for point in _points(hydra, request):
+            if previous:  # as in Hydra, ${now:...} is the same for all points
+                OmegaConf.copy_cache(from_config=previous.config, to_config=point.config)
+            HydraConfig.instance().set_config(point.config)  # for ${hydra:...}
+            jobs += [_job(point, own) for own in hydra_app.each_kind_of_process(point.config)]
+            _require_within_limits(jobs[-1].settings, point.among)
+            previous = point
     first = jobs[0]
     for job in jobs[1:]:
         require(job.settings.out == first.settings.out, "a sweep needs one folder: add out=DIR")
@@ -77,30 +80,36 @@ def _points(hydra: Hydra, request: Request) -> Iterator[_Point]:
         return hydra.compose_config(request.config_name, overrides, RunMode.RUN)
 
     typed = [hydra_app.parse(hydra, argument) for argument in request.overrides]
-    for overrides in _expanded(typed):
+    points = _expanded(typed)
+    for overrides in points:
         config = compose(overrides)
         is_multirun = request.multirun or config.hydra.mode == RunMode.MULTIRUN
         for key in _swept_keys(typed):
             require(is_multirun, f"{key} has several values: add -m to sweep them")
         _require_basic_sweeper(config)
         if not (params := config.hydra.sweeper.params):
-            yield _Point(config, overrides, typed)
+            yield _Point(config, overrides, typed, len(points))
             continue
         require(is_multirun, "hydra.sweeper.params needs -m, or hydra.mode: MULTIRUN beside it")
         own = [hydra_app.parse(hydra, f"{key}={value}") for key, value in params.items()]
         own = [each for each in own if each.key_or_group not in {t.key_or_group for t in typed}]
-        for more in _expanded(own):
+        inner_points = _expanded(own, times=len(points))
+        for more in inner_points:
             inner = compose([*more, *overrides])
             require(
                 inner.hydra.sweeper.params == params,
                 "a config that hydra.sweeper.params chooses cannot have such params of its own",
             )
-            yield _Point(inner, [*more, *overrides], [*own, *typed])
+            yield _Point(
+                inner, [*more, *overrides], [*own, *typed], len(points) * len(inner_points)
+            )
 
 
-def _expanded(overrides: list[Override]) -> list[list[str]]:
+def _expanded(overrides: list[Override], times: int = 1) -> list[list[str]]:
     for key in _swept_keys(overrides):
         require(_head(key) not in _NOT_SWEPT, f"{key} cannot be swept: give it one value")
+    count = times * math.prod(map(hydra_app.count_of, overrides))
+    limits.require_within(count, limits.MOST_POINTS, "the sweep has", "points")
     return BasicSweeper.split_arguments(overrides, max_batch_size=None)[0]
 
 
@@ -119,27 +128,17 @@ def _require_basic_sweeper(config: DictConfig) -> None:
     )
 
 
-def _confine_fitted_switches(points: Sequence[_Point]) -> None:
-    """They only imitate the printed tables. A run on other data gets them only by asking."""
-    for point in points:
-        process = _plain(point.config.get("process"))
-        if any(
-            each in PAPER_PROCESSES
-            for each in (process if isinstance(process, list) else [process])
-        ):
-            return
-    for point in points:
-        typed = {each.key_or_group for each in point.given}
-        if OmegaConf.select(point.config, "reading.name") == "published":
-            for key, textbook in _FITTED.items():
-                is_as_shipped = point.config.reading[key] == _defaults()["reading"][key]
-                if is_as_shipped and f"reading.{key}" not in typed:
-                    point.config.reading[key] = textbook
+def _require_within_limits(settings: Settings, points: int) -> None:
+    """Each point is taken to be as large as this one, and each method to run on every scenario."""
+    grid = math.prod(len(each) for each in settings.scenario.values() if isinstance(each, list))
+    scenarios = points * grid * len(settings.process)
+    limits.require_within(scenarios, limits.MOST_SCENARIOS, "the run has up to", "scenarios")
+    calls = scenarios * len(settings.methods) * settings.reps
+    limits.require_within(calls, limits.MOST_CALLS, "the run has up to", "calls")
 
 
-def _job(point: _Point) -> Job:
+def _job(point: _Point, processes: list[str]) -> Job:
     config, defaults = point.config, _defaults()
-    HydraConfig.instance().set_config(config)  # for ${hydra:...}
     values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
     require(
         values.keys() >= {"method", "reading", "runner"},
@@ -152,14 +151,22 @@ def _job(point: _Point) -> Job:
     launcher = _launcher(config)
     require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
     _require_honoured(config, has_launcher=bool(launcher))
+    typed_keys = {each.key_or_group for each in point.given}
+    untouched = {
+        key
+        for key, value in _as_written(config.reading).items()
+        if value == defaults["reading"][key] and f"reading.{key}" not in typed_keys
+    }
     return Job(
         settings,
+        processes,
+        untouched,
         Study(**checked(parameters(Study), settings.study, "study.")),
         runner,
         launcher,
         _plain(config.hydra.job.env_set),
         point.overrides,
-        typed_keys={each.key_or_group for each in point.given},
+        typed_keys=typed_keys,
         names_folder=_as_written(config)["out"] != defaults["out"],
         tags=_tags(point),
     )

@@ -5,6 +5,7 @@ from typing import Any, Literal
 
 from ewsim.data import TARGETS, Target
 from ewsim.errors import require
+from ewsim.study.limits import MOST_POINTS, MOST_REPS, require_within
 
 
 @dataclass(frozen=True)
@@ -26,10 +27,12 @@ class Settings:
     timeout: float | None
     retry_failed: bool
     recompute: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
     recheck: int | Literal["auto"] = "auto"
 
     def __post_init__(self) -> None:
         require(self.reps >= 1, f"reps must be at least 1, not {self.reps}")
+        require_within(self.reps, MOST_REPS, "reps asks for", "replications")
         require(0 < self.level < 1, f"level must be between 0 and 1, not {self.level:g}")
         require(self.jobs == "all" or self.jobs >= 1, f"jobs must be 1 or more, not {self.jobs}")
         require(self.timeout is None or self.timeout > 0, "timeout must be positive, or null")
@@ -37,12 +40,15 @@ class Settings:
         require(self.methods, "methods is empty")
         require(self.process, "process is empty")
         require(self.out, "out is empty")
+        both = ", ".join(sorted(set(self.keep) & set(self.recompute)))
+        require(not both, f"keep and recompute both name {both}")
 
 
 @dataclass(frozen=True)
 class Study:
     name: str
     targets: tuple[Target, ...] = TARGETS
+    keeps_defaults: bool = False  # the default reading sets no switch of a user's process
 
 
 @dataclass(frozen=True)
@@ -52,6 +58,7 @@ class Runner:
 
     def __post_init__(self) -> None:
         require(self.tasks >= 1, f"runner.tasks must be at least 1, not {self.tasks}")
+        require_within(self.tasks, MOST_POINTS, "runner.tasks asks for", "tasks")
 
 
 @dataclass(frozen=True)
@@ -69,9 +76,11 @@ class Launcher:
 
 @dataclass(frozen=True)
 class Job:
-    """One point of a sweep, or a plain run."""
+    """One point of a sweep, or a plain run, on the paper's processes or on the others."""
 
     settings: Settings
+    processes: list[str]  # of those in the settings
+    untouched_switches: set[str]  # those of the reading that the user has not set
     study: Study
     runner: Runner
     launcher: Launcher | None  # None to run here

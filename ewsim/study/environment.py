@@ -34,7 +34,7 @@ def _of_ewsim() -> dict[str, str]:
 def changes(before: dict[str, str], now: dict[str, str]) -> list[str]:
     """A library that only one of them names belongs to another method, and is no change."""
     return [
-        f"{name} from {before[name]} to {version}"
+        "ewsim's code" if name == "ewsim_source" else f"{name} from {before[name]} to {version}"
         for name, version in now.items()
         if before.get(name, version) != version
     ]

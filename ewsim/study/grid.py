@@ -3,7 +3,7 @@
 import itertools
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 from ewsim import methods
@@ -12,13 +12,14 @@ from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.plugins.calling import draw
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.plugin import Plugin, is_oracle, name_of, targets_of, unheeded, why_not
+from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.settings import checked
-from ewsim.study import seeds
+from ewsim.study import quirks, seeds
 from ewsim.study.centring import centring_note
 from ewsim.study.columns import PAPER_FACTORS, RESERVED, SIZES
 from ewsim.study.config import Job, Settings
 from ewsim.study.environment import environment
-from ewsim.study.plan import Method, Plan, Scenario
+from ewsim.study.plan import Method, Plan, Scenario, spelling
 
 _STUDY_FACTORS = [*PAPER_FACTORS, *SIZES]
 
@@ -39,6 +40,8 @@ class Planner:
 
     def plans(self, jobs: Sequence[Job]) -> list[Plan]:
         plans = [self._plan(job) for job in jobs]
+        versions = environment([each.provenance for each in self._plugins.values()])
+        plans = [replace(plan, environment=versions) for plan in plans]
         reasons = "; ".join(self._skips.values())
         require(any(plan.pairs for plan in plans), f"no method applies here: {reasons}")
         if any("methods" in job.typed_keys for job in jobs):
@@ -84,7 +87,7 @@ class Planner:
             applies,
             job.tags,
             asdict(settings),
-            environment([each.provenance for each in self._plugins.values()]),
+            environment={},
         )
 
     def _methods(self, settings: Settings) -> Iterator[tuple[Method, Callable[..., Any]]]:
@@ -125,7 +128,7 @@ class Planner:
                 raise unknown("key", f"scenario.{name}", [f"scenario.{each}" for each in known])
             require(values != [], f"scenario.{name} is empty")
         seen = set()
-        for plugin in plugins:
+        for plugin in (each for each in plugins if each.path in job.processes):
             for name in plugin.parameters.keys() & RESERVED:
                 raise InputError(
                     f"rename the factor {name!r} of {plugin.path}: a column has that name"
@@ -135,21 +138,48 @@ class Planner:
                 for name, values in settings.scenario.items()
                 if name in plugin.parameters
             }
+            switches = _switches(plugin, job)
+            self._note_replaced_defaults(plugin, job, grid, switches)
             for point in itertools.product(*grid.values()):
-                scenario, data = _scenario(plugin, dict(zip(grid, point, strict=True)), settings)
+                factors = dict(zip(grid, point, strict=True))
+                scenario, data = _scenario(plugin, factors, switches, settings)
                 if scenario.id not in seen:
                     seen.add(scenario.id)
                     yield scenario, data
+
+    def _note_replaced_defaults(
+        self, plugin: Plugin, job: Job, grid: dict[str, list[Any]], switches: dict[str, Any]
+    ) -> None:
+        """Where the study or the reading, and not the user's command, overrules a process."""
+        if plugin.path in PAPER_PROCESSES:
+            return
+        given = {f"scenario.{name}": values for name, values in grid.items()}
+        given |= {f"reading.{name}": [value] for name, value in switches.items()}
+        replaced = [
+            f"{name}={','.join(map(spelling, values))} in place of {plugin.defaults[name]}"
+            for key, values in given.items()
+            if (name := key.partition(".")[2]) in plugin.defaults
+            and key not in job.typed_keys
+            and values != [plugin.defaults[name]]
+            and (name in _STUDY_FACTORS or not plugin.is_built_in)
+        ]
+        if replaced:
+            self.notes[f"defaults {plugin.path} {replaced}"] = (
+                f"the study {job.study.name} runs {plugin.path} with {', '.join(replaced)}. "
+                "With study=custom a process keeps its own defaults"
+            )
 
     def _account_for_keys(self, jobs: Sequence[Job], plans: Sequence[Plan]) -> None:
         """Keys that name a method or process which is not in the run."""
         running = {method.name: method.path for plan in plans for _, method in plan.pairs}
         processes = {scenario.process for plan in plans for scenario in plan.scenarios}
-        for name in set(jobs[0].settings.recompute) - running.keys() - processes:
-            raise unknown("method or process to recompute", name, [*running, *processes])
+        for verb in ("recompute", "keep"):
+            for name in set(getattr(jobs[0].settings, verb)) - running.keys() - processes:
+                raise unknown(f"method or process to {verb}", name, [*running, *processes])
+        names = {*running, *running.values()}
         for key in sorted(set().union(*(job.typed_keys for job in jobs))):
             head, name, *_ = [*key.split("."), ""]
-            if head == "method" and name and name not in {*running, *running.values()}:
+            if head == "method" and name and name not in names:
                 self.notes[f"unused {name}"] = f"{key} has no effect, since {name} does not run"
 
 
@@ -167,10 +197,24 @@ def _check(name: str, method: Any, data: Data) -> None:
         raise InputError(f"method {name}: {reason}") from error
 
 
-def _scenario(plugin: Plugin, point: dict[str, Any], settings: Settings) -> tuple[Scenario, Data]:
-    named = (settings.reading.keys() & plugin.parameters.keys()) - point.keys() - {"name"}
-    switches = {name: settings.reading[name] for name in sorted(named)}
+def _switches(plugin: Plugin, job: Job) -> dict[str, Any]:
+    """The reading's values for the process's arguments of the same names."""
+    reading = job.settings.reading
+    named = (reading.keys() & plugin.parameters.keys()) - job.settings.scenario.keys() - {"name"}
+    switches = {name: reading[name] for name in sorted(named)}
+    if plugin.path not in PAPER_PROCESSES:
+        for name in named & job.untouched_switches & plugin.defaults.keys():
+            if job.study.keeps_defaults:
+                del switches[name]
+            elif name in quirks.SWITCHES:
+                switches[name] = plugin.defaults[name]
     checked({name: plugin.parameters[name] for name in switches}, switches, "reading.")
+    return switches
+
+
+def _scenario(
+    plugin: Plugin, point: dict[str, Any], switches: dict[str, Any], settings: Settings
+) -> tuple[Scenario, Data]:
     values = plugin.with_defaults(point | switches, "scenario.")
     order = [*_STUDY_FACTORS, *values]
     process = plugin.build(values)
@@ -187,7 +231,7 @@ def _scenario(plugin: Plugin, point: dict[str, Any], settings: Settings) -> tupl
         packed=plugin.packed,
     )
     try:
-        data, truth = draw(process, seeds.data_generator(scenario, 0))
+        data, truth = draw(process, seeds.stream(seeds.data_key(scenario, 0)).start())
         scenario.targets.extend(truth.values(data.q))
     except Exception as error:
         raise InputError(f"process {plugin.path} fails at {scenario}: {one_line(error)}") from error

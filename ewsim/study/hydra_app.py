@@ -2,9 +2,11 @@
 
 import contextlib
 import logging
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import yaml
 from hydra import version
@@ -18,9 +20,14 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from ewsim.errors import InputError, require, unknown
+from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.study import quirks
+from ewsim.study.limits import MOST_POINTS
 
 _GLOBAL_STATE: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
 
@@ -47,6 +54,7 @@ def session(request: Request) -> Iterator[Hydra]:
     level, handlers = root.level, list(root.handlers)
     try:
         version.setbase("1.3")
+        _resolve_quirks(on_paper=True)
         yield Hydra.create_main_hydra2("ewsim", search_path)
     except InputError:
         raise
@@ -66,14 +74,57 @@ def session(request: Request) -> Iterator[Hydra]:
         instances.update(callers)
 
 
+def each_kind_of_process(config: DictConfig) -> Iterator[list[str]]:
+    """The config's processes: the paper's, and then the others, if there are any of that kind.
+
+    While a kind is in hand, `${paper_only:A,B}` has its value for that kind.
+    """
+    named = config.get("process")
+    processes = list(named) if isinstance(named, ListConfig) else [named]
+    for on_paper in (True, False):
+        own = [each for each in processes if (each in PAPER_PROCESSES) == on_paper]
+        if own or not processes:
+            _resolve_quirks(on_paper)
+            yield own
+
+
+def _resolve_quirks(on_paper: bool) -> None:
+    OmegaConf.register_new_resolver(
+        "paper_only", lambda printed, textbook: printed if on_paper else textbook, replace=True
+    )
+
+
 def show_config(request: Request, part: str, package: str | None, resolve: bool) -> None:
-    """Hydra's --cfg."""
+    """Hydra's --cfg, with the quirks as they run. Two kinds of process make two documents."""
     with session(request) as hydra:
         overrides = _single_point(hydra, request)
-        try:
-            hydra.show_cfg(request.config_name, overrides, part, package, resolve)
-        except SystemExit as error:
-            raise InputError("correct --package") from error
+        config = hydra.compose_config(request.config_name, overrides, RunMode.RUN)
+        HydraConfig.instance().set_config(config)
+        decided = list(_decided_quirks(config)) if part != "hydra" else [[]]
+        for more in decided:
+            if len(decided) > 1:
+                print("---")
+            try:
+                hydra.show_cfg(request.config_name, overrides + more, part, package, resolve)
+            except SystemExit as error:
+                raise InputError("correct --package") from error
+
+
+def _decided_quirks(config: DictConfig) -> Iterator[list[str]]:
+    """For each kind of process, the overrides that spell out what runs on it."""
+    if OmegaConf.is_missing(config, "process"):
+        config.process = "your own"
+    reading = config.get("reading", OmegaConf.create())
+    undecided = [
+        key
+        for key in quirks.SWITCHES
+        if key in reading and OmegaConf.is_interpolation(reading, key)
+    ]
+    for processes in each_kind_of_process(config):
+        overrides = [f"reading.{key}={reading[key]}" for key in undecided]
+        if isinstance(config.get("process"), ListConfig) and processes != config.process:
+            overrides.append(f"process=[{','.join(map(quoted, processes))}]")
+        yield overrides
 
 
 def show_info(request: Request, topic: str) -> None:
@@ -105,8 +156,32 @@ def parse(hydra: Hydra, argument: str) -> Override:
         raise InputError(f"cannot read the override {key}={value}: {reason}") from error
     if override.is_sweep_override():
         require(override.is_discrete_sweep(), f"{key} must be swept over a list or a range")
-        require(list(override.sweep_iterator()), f"{key}={value} matches nothing")
+        require(count_of(override), f"{key}={value} matches nothing")
     return override
+
+
+def value_of(text: str) -> Any:
+    """What an override with this value would set."""
+    try:
+        (override,) = OverridesParser.create().parse_overrides([f"key={text}"])
+    except HydraException as error:
+        raise InputError(f"cannot read the value {text}") from error
+    require(not override.is_sweep_override(), f"{text} is several values")
+    return override.value()
+
+
+def count_of(override: Override) -> int:
+    """The number of its values. A range is measured without being expanded."""
+    if not override.is_sweep_override():
+        return 1
+    if override.is_range_sweep():
+        sweep: Any = override.value()
+        require(sweep.step, f"the range of {override.key_or_group} needs a step other than 0")
+        span = (sweep.stop - sweep.start) / sweep.step
+        require(math.isfinite(span), f"the range of {override.key_or_group} has no end")
+        if span > MOST_POINTS + 1:
+            return math.ceil(span)
+    return len(list(override.sweep_iterator()))
 
 
 def quoted(text: str) -> str:

@@ -1,5 +1,6 @@
 """The keyword arguments of `ewsim.run`, as the overrides that the command would get."""
 
+import itertools
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 from ewsim.errors import InputError, require
 from ewsim.plugins.packing import Packed, pack, path_of
 from ewsim.study.hydra_app import quoted
+from ewsim.study.limits import MOST_SCENARIOS
 
 
 def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]:
@@ -36,7 +38,12 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
             )
             return quoted(path)
         if isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
-            return f"[{','.join(text(key, item) for item in value)}]"
+            items = list(itertools.islice(value, MOST_SCENARIOS + 1))
+            require(
+                len(items) <= MOST_SCENARIOS,
+                f"{key} has more values than the limit of {MOST_SCENARIOS:,}",
+            )
+            return f"[{','.join(text(key, item) for item in items)}]"
         raise InputError(f"{key} must be a number, text or a list of them, not {value!r:.60}")
 
     overrides = [

@@ -1,4 +1,4 @@
-"""What a run is asked to compute, as plain data. Every chunk of records carries its plans."""
+"""What a run is asked to compute, as plain data."""
 
 import hashlib
 import json
@@ -32,7 +32,7 @@ class Scenario:
     seed: int
     level: float
     targets: list[str]
-    source: str = ""  # a hash of the process's code
+    source: str = ""  # the fingerprint of the process's code
     packed: Packed | None = field(default=None, compare=False)  # never stored
 
     @cached_property
@@ -45,6 +45,11 @@ class Scenario:
         """Scenarios with the same stream draw the same random numbers."""
         values = {name: value for name, value in self.factors.items() if name not in self.paired}
         return digest(self.seed, self.process, values)
+
+    @property
+    def name(self) -> str:
+        """Of its process, as `recompute` and `keep` take it."""
+        return self.process
 
     def __str__(self) -> str:
         return " ".join(f"{name}={spelling(value)}" for name, value in self.factors.items())
@@ -60,7 +65,7 @@ class Method:
     settings: dict[str, Any]
     targets: list[str]
     oracle: bool = False
-    source: str = ""  # a hash of its code
+    source: str = ""  # the fingerprint of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
 
     @cached_property
@@ -91,6 +96,7 @@ class Plan:
     tags: dict[str, Any]  # swept keys other than the scenario's; they become factors
     config: dict[str, Any]  # resolved
     environment: dict[str, str]
+    stale: list[list[str]] = field(default_factory=list)  # the name and code of each such version
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
@@ -113,6 +119,12 @@ class Plan:
             for scenario, names in zip(self.scenarios, self.applies, strict=True)
             for name in names
         ]
+
+    @cached_property
+    def parts(self) -> list[Scenario | Method]:
+        """The scenarios, and the methods that run on any."""
+        running = {name for names in self.applies for name in names}
+        return [*self.scenarios, *(method for method in self.methods if method.name in running)]
 
 
 def _stored_fields(part: Plan | Scenario | Method) -> dict[str, Any]:

@@ -1,20 +1,23 @@
 """One call: draw the data, run the method, check its answer, and turn it into records."""
 
 import copy
+import functools
 import json
 import time
 import warnings
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ewsim.arrays import Floats
 from ewsim.data import Data
-from ewsim.errors import one_line, require
+from ewsim.errors import InputError, one_line, require
 from ewsim.methods import BUILT_IN
-from ewsim.plugins.calling import Sample, apply, draw
-from ewsim.plugins.plugin import Plugin
+from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
+from ewsim.plugins.plugin import Plugin, is_oracle
+from ewsim.region import FailedRow, Region
 from ewsim.study import seeds
 from ewsim.study.plan import Call, Method, Scenario
 from ewsim.study.signature import signature
@@ -24,7 +27,10 @@ MOST_CHARACTERS = 1500  # of an error, or of a call's warnings
 
 
 class Record(NamedTuple):
-    """One coordinate of one region, or else a failure, which has only its `error`."""
+    """One coordinate of one region, or else a failure, which has an `error` and no numbers.
+
+    The failure of one row has its `label`. That of a whole call has none, and is its only record.
+    """
 
     scenario: str
     method: str
@@ -55,20 +61,32 @@ def storable(text: str) -> str:
     return text[:MOST_CHARACTERS].encode(errors="replace").decode()
 
 
+class _Drawn(NamedTuple):
+    key: tuple[str, int]  # the scenario's id and the replication
+    sample: Sample
+    truths: dict[str, Floats]  # by target
+    signature: float
+
+
 class Replicator:
-    """Runs calls, keeping the built methods and processes and the last data set."""
+    """Runs calls, keeping the built methods and processes and the last data set.
+
+    It seeds the global generators, and does not restore them.
+    """
 
     def __init__(self, *, only_as_planned: bool = False) -> None:
         self._only_as_planned = only_as_planned
+        self._plugin = functools.cache(Plugin)
         self._built: dict[str, Callable[..., Any]] = {}
-        self._last: tuple[tuple[str, int], Sample, float] | None = None
+        self._streams: dict[str, seeds.Stream] = {}  # unused ones
+        self._last: _Drawn | None = None
 
     def load(self, part: Scenario | Method) -> Callable[..., Any]:
         if part.id not in self._built:
             if isinstance(part, Method):
-                plugin, values = Plugin("method", part.path, part.packed), part.settings
+                plugin, values = self._plugin("method", part.path, part.packed), part.settings
             else:
-                plugin = Plugin("process", part.process, part.packed)
+                plugin = self._plugin("process", part.process, part.packed)
                 values = part.factors | part.switches
             require(
                 not self._only_as_planned or plugin.provenance.source == part.source,
@@ -78,49 +96,60 @@ class Replicator:
             self._built[part.id] = plugin.build(values)
         return self._built[part.id]
 
+    def prepare(self, calls: Sequence[Call]) -> None:
+        """Make the calls' streams in one go, which is far quicker than between the calls."""
+        keys = {seeds.data_key(call.scenario, call.rep) for call in calls}
+        keys.update(map(seeds.method_key, calls))
+        self._streams = {key: seeds.stream(key) for key in keys}
+
+    def _started(self, key: str) -> np.random.Generator:
+        return (self._streams.pop(key, None) or seeds.stream(key)).start()
+
     def sample(self, scenario: Scenario, rep: int) -> Sample:
-        """A copy, so that no method can change what another one sees."""
-        data, truth = self._drawn(scenario, rep)[0]
-        return replace(data, level=scenario.level), copy.deepcopy(truth)
+        """The replication's data and truth, which a method must get only as copies."""
+        return self._drawn(scenario, rep).sample
 
     def signature(self, scenario: Scenario, rep: int) -> float:
-        return self._drawn(scenario, rep)[1]
+        return self._drawn(scenario, rep).signature
 
-    def _drawn(self, scenario: Scenario, rep: int) -> tuple[Sample, float]:
-        if self._last is None or self._last[0] != (scenario.id, rep):
-            process, rng = self.load(scenario), seeds.data_generator(scenario, rep)
-            with seeds.seeded_globally(rng):
-                sample = draw(process, rng)
-            self._last = (scenario.id, rep), sample, signature(sample)
-        return self._last[1:]
+    def _drawn(self, scenario: Scenario, rep: int) -> _Drawn:
+        if self._last is None or self._last.key != (scenario.id, rep):
+            sample = draw(self.load(scenario), self._started(seeds.data_key(scenario, rep)))
+            truths = sample[1].values(sample[0].q)
+            self._last = _Drawn((scenario.id, rep), sample, truths, signature(sample, truths))
+        return self._last
 
     def run(self, call: Call) -> list[Record]:
-        """The call's records. Whatever the method raises goes to the caller."""
-        data, truth = self.sample(call.scenario, call.rep)
+        """The call's records, failed rows first. Whatever the method raises goes to the caller."""
+        _, (data, truth), truths, data_signature = self._drawn(call.scenario, call.rep)
+        data = _copy_at_level(data, call.scenario.level)
         if call.nudge:
             data = _nudged(data, np.random.default_rng(call.nudge))
-        truths = {target: value.copy() for target, value in truth.values(data.q).items()}
-        method, rng = self.load(call.method), seeds.method_generator(call)
+        method = self.load(call.method)
+        truth = copy.deepcopy(truth) if is_oracle(method) else truth
+        rng = self._started(seeds.method_key(call))
         start = time.perf_counter()
-        with seeds.seeded_globally(rng):
-            regions = apply(method, call.method.name, data, truth, rng)
+        answer = answer_of(method, data, truth, rng)
         key = call.scenario.id, call.method.name, call.method.id, call.rep
-        seconds, records = time.perf_counter() - start, []
-        for region in regions:
-            if region.target in truths:
-                value = truths[region.target]
-                covered, tuning = region.covers(value), json.dumps(region.tuning, default=_plain)
-                se = [None] * len(value) if region.se is None else region.se.tolist()
-                columns = value.tolist(), region.estimate.tolist(), se
-                rows = zip(*columns, region.lower.tolist(), region.upper.tolist(), strict=True)
-                records += [
-                    Record(
-                        *key, seconds, None, region.target, region.label, j, *row, covered, tuning
-                    )
-                    for j, row in enumerate(rows)
+        head = *key, time.perf_counter() - start
+        failures, regions = [], []
+        for row in checked_rows(answer, method, call.method.name, data.q):
+            if row.target and row.target not in truths:
+                continue
+            if isinstance(row, FailedRow):
+                error = storable(" ".join(f"the row {row.label}: {row.reason}".split()))
+                failures.append(
+                    Record(*head, error, row.target, row.label, data_signature=data_signature)
+                )
+            else:
+                regions += [
+                    Record._make((*head, None, *columns, data_signature, None))
+                    for columns in _coordinates(row, truths[str(row.target)])
                 ]
-        require(records, f"the method returned no region for {' or '.join(truths)}")
-        return records
+        if not regions:
+            cause = f": {failures[0].error}" if failures else ""
+            raise InputError(f"the method returned no region for {' or '.join(truths)}{cause}")
+        return failures + regions
 
     def run_or_fail(self, call: Call) -> list[Record]:
         """The call's records, or the record of its failure. The data are never redrawn."""
@@ -130,10 +159,30 @@ class Replicator:
                 data_signature = self.signature(call.scenario, call.rep)
                 records = self.run(call)
             except (Exception, SystemExit) as error:
-                records = [failure(call, one_line(error), time.perf_counter() - start)]
+                record = failure(call, one_line(error), time.perf_counter() - start)
+                records = [record._replace(data_signature=data_signature)]
+        if not caught:
+            return records
         lines = dict.fromkeys(one_line(each.message) for each in caught)  # type: ignore[arg-type]
-        text = storable("\n".join(lines)) or None
-        return [each._replace(data_signature=data_signature, warning_text=text) for each in records]
+        return [each._replace(warning_text=storable("\n".join(lines))) for each in records]
+
+
+def _coordinates(region: Region, truth: Floats) -> Iterator[tuple[Any, ...]]:
+    """The columns of each coordinate's record, from `target` to `tuning`."""
+    covered = region.covers(truth)
+    tuning = json.dumps(region.tuning, default=_plain) if region.tuning else "{}"
+    se = [None] * len(truth) if region.se is None else region.se.tolist()
+    ends = region.lower.tolist(), region.upper.tolist()
+    numbers = zip(truth.tolist(), region.estimate.tolist(), se, *ends, strict=True)
+    for coordinate, own in enumerate(numbers):
+        yield region.target, region.label, coordinate, *own, covered, tuning
+
+
+def _copy_at_level(data: Data, level: float) -> Data:
+    """A copy, so that no method can change what another one sees."""
+    clusters = None if data.clusters is None else data.clusters.copy()
+    y, z, x = data.y.copy(), data.z.copy(), data.x.copy()
+    return replaced(data, y=y, z=z, x=x, clusters=clusters, level=level)
 
 
 def _nudged(data: Data, rng: np.random.Generator) -> Data:

@@ -1,33 +1,52 @@
 """Random generators that depend on names and values, never on position or order."""
 
 import contextlib
+import hashlib
+import json
 import random
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from ewsim.study.plan import Call, Scenario, digest
 
 
-def data_generator(scenario: Scenario, rep: int) -> np.random.Generator:
-    return _generator(scenario.stream, rep, "data")
+class Stream(NamedTuple):
+    """The random numbers of one data set, or of one method on it."""
+
+    rng: np.random.Generator
+    global_seed: int
+
+    def start(self) -> np.random.Generator:
+        """Also seeds the global generators, from which libraries such as scikit-learn draw."""
+        random.seed(self.global_seed)
+        np.random.seed(self.global_seed)  # noqa: NPY002
+        return self.rng
 
 
-def method_generator(call: Call) -> np.random.Generator:
-    return _generator(call.scenario.stream, call.rep, "method", call.method.name)
+# A key is all that a stream depends on, as JSON.
 
 
-def _generator(*parts: str | int) -> np.random.Generator:
-    return np.random.Generator(np.random.PCG64(int(digest(*parts), 16)))
+def data_key(scenario: Scenario, rep: int) -> str:
+    return f'["{scenario.stream}", {rep}, "data"]'
+
+
+def method_key(call: Call) -> str:
+    return f'["{call.scenario.stream}", {call.rep}, "method", {json.dumps(call.method.name)}]'
+
+
+def stream(key: str) -> Stream:
+    """Seeded with the key's hash. NumPy takes that number faster as words, the lowest first."""
+    words = hashlib.sha256(key.encode()).digest().removeprefix(bytes(4))[::-1]
+    bits = np.random.PCG64(np.frombuffer(words, "<u4"))
+    return Stream(np.random.Generator(bits), bits.state["state"]["state"] % 2**32)
 
 
 @contextlib.contextmanager
-def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
-    """Make code repeatable that draws from the global generators, as scikit-learn's does."""
-    seed = rng.bit_generator.state["state"]["state"] % 2**32  # without advancing it
+def global_generators_restored() -> Iterator[None]:
+    """For calls in the user's own process, whose random numbers must not depend on a study."""
     previous = random.getstate(), np.random.get_state()  # noqa: NPY002
-    random.seed(seed)
-    np.random.seed(seed)  # noqa: NPY002
     try:
         yield
     finally:
@@ -37,7 +56,7 @@ def seeded_globally(rng: np.random.Generator) -> Iterator[None]:
 
 def stream_signature() -> str:
     """Changes if NumPy changes how it turns a seed into the draws that ewsim uses."""
-    rng = _generator("signature")
+    rng = stream('["signature"]').rng
     draws = [
         rng.standard_normal(999),
         rng.standard_exponential(999),

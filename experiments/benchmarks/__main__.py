@@ -8,13 +8,15 @@ from threadpoolctl import threadpool_limits
 
 from ewsim.kernels.warm_up import warm_up
 from ewsim.text import aligned
-from experiments.benchmarks import fitting, kernels, runs
+from experiments.benchmarks import fitting, kernels, runs, sizes
 
 BENCHMARKS = {
     "sampler": kernels.sampler,
     "nodewise": kernels.nodewise,
     "study": runs.study,
     "release": runs.against_release,
+    "cheap": sizes.cheap_call,
+    "tenfold": sizes.tenfold,
     "r": runs.r_method,
     "genes": fitting.genes,
     "growth": fitting.growth,

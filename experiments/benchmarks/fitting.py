@@ -7,11 +7,17 @@ import os
 from pathlib import Path
 
 from experiments.benchmarks.kernels import Rows
-from experiments.benchmarks.release import COMMIT, python
+from experiments.benchmarks.release import FIRST, python
 
 
 def _probe(table: str, method: str, of: str, released: bool = False) -> tuple[float, float]:
-    printed = python(Path(__file__).with_name("fit_probe.py"), table, method, of, released=released)
+    printed = python(
+        Path(__file__).with_name("fit_probe.py"),
+        table,
+        method,
+        of,
+        release=FIRST if released else None,
+    )
     seconds, memory = map(float, printed.split()[-2:])
     return seconds, memory
 
@@ -33,7 +39,7 @@ def genes() -> Rows:
     )
     yield (
         "DLA, all of 4,088 columns",
-        f"{every:.1f} s, {memory:.0f} MB; {every / one:.1f} times one column at {COMMIT}",
+        f"{every:.1f} s, {memory:.0f} MB; {every / one:.1f} times one column at {FIRST}",
     )
     new, old = (
         _probe(_genes(4088), "ew_joint", "one")[0],
@@ -41,7 +47,7 @@ def genes() -> Rows:
     )
     yield (
         "the default, one of 4,088 columns",
-        f"{new:.2f} s; {new / old:.2f} times that at {COMMIT}",
+        f"{new:.2f} s; {new / old:.2f} times that at {FIRST}",
     )
 
 

@@ -10,15 +10,15 @@ from pathlib import Path
 
 from ewsim.execution.worker_process import ONE_THREAD
 
-COMMIT = "278bae7"  # the first release
+FIRST, LATEST = "278bae7", "5c75117"  # releases
 ROOT = Path(__file__).parents[2]
 
 
 @functools.cache
-def unpacked() -> Path:
-    place = ROOT / "build" / COMMIT
+def unpacked(commit: str) -> Path:
+    place = ROOT / "build" / commit
     if not (place / "ewsim/conf").exists():
-        command = ["git", "archive", COMMIT, "ewsim", "conf"]
+        command = ["git", "archive", commit, "ewsim", "conf"]
         archive = subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(place, filter="data")
@@ -26,8 +26,15 @@ def unpacked() -> Path:
     return place
 
 
-def python(*words: str | Path, released: bool = False) -> str:
-    """What Python prints, on one thread and with either version of ewsim."""
-    variables = os.environ | ONE_THREAD | {"PYTHONPATH": str(unpacked() if released else ROOT)}
+def variables(release: str | None) -> dict[str, str]:
+    """For a process on one thread, with today's ewsim or a release."""
+    return os.environ | ONE_THREAD | {"PYTHONPATH": str(unpacked(release) if release else ROOT)}
+
+
+def python(*words: str | Path, release: str | None = None) -> str:
+    """What Python prints."""
     command = [sys.executable, "-P", *map(str, words)]
-    return subprocess.run(command, env=variables, capture_output=True, text=True, check=True).stdout
+    ran = subprocess.run(
+        command, env=variables(release), capture_output=True, text=True, check=True
+    )
+    return ran.stdout

@@ -16,7 +16,7 @@ import numpy as np
 from ewsim import Data, Region, load_records, run
 from ewsim.execution.worker_process import ONE_THREAD
 from experiments.benchmarks.kernels import Rows
-from experiments.benchmarks.release import COMMIT, python
+from experiments.benchmarks.release import LATEST, python
 
 EWSIM = [sys.executable, "-m", "ewsim.cli"]
 COMPUTE, INTERVAL = "compute", "interval"
@@ -66,7 +66,7 @@ def against_release() -> Rows:
                 f"reps={reps}",
                 "jobs=1",
                 f"out={folder}",
-                released=released,
+                release=LATEST if released else None,
             )
         after = os.times()
         return (
@@ -76,12 +76,12 @@ def against_release() -> Rows:
             - before.children_system
         )
 
-    python("-c", "from ewsim.kernels.warm_up import warm_up; warm_up()", released=True)
+    python("-c", "from ewsim.kernels.warm_up import warm_up; warm_up()", release=LATEST)
     short, long = ({old: cpu_seconds(reps, old) for old in (True, False)} for reps in (1, 4))
     before, now = ((long[old] - short[old]) / 3 * 500 / 3600 for old in (True, False))
     yield (
         "full study",
-        f"{now:.2f} core-hours; {before:.2f} at {COMMIT}; {before / now:.2f} times less",
+        f"{now:.2f} core-hours; {before:.2f} at {LATEST}; a ratio of {now / before:.2f}",
     )
 
 

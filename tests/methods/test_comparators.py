@@ -128,7 +128,7 @@ def test_degenerate_data_give_a_finite_region_or_a_named_failure(name, flaw):
     method = Plugin("method", name).build({})
     for q in {int(target == "beta") for target in targets_of(method)}:
         try:
-            outcome = apply(method, name, *degenerate(flaw, q), rng())  # which rejects NaN
+            outcome = apply(method, name, *degenerate(flaw, q), rng())
         except DegenerateFitError as error:
             outcome = str(error)
         if isinstance(outcome, str):
@@ -136,6 +136,7 @@ def test_degenerate_data_give_a_finite_region_or_a_named_failure(name, flaw):
             assert any(cause in outcome for cause in ("identified", "saturated", "non-constant"))
         else:
             assert not (flaw == "zero x" and q)
+            assert all(np.isfinite([row.lower, row.upper]).all() for row in outcome)
 
 
 @pytest.mark.parametrize("name", ["sl", "chive", "silm"])

@@ -125,7 +125,7 @@ def test_warnings_printing_replay_and_edits(ewsim):
     Path("mine.R").write_text(f"# a comment\n{Path('mine.R').read_text()}")
     assert "Nothing to compute" in ewsim(*run).out
     write(INTERVAL.replace("-1", "-2"))
-    assert "mine no longer gives the stored numbers" in ewsim(*run).err
+    assert "mine has been edited" in ewsim(*run).err
 
 
 @needs_r

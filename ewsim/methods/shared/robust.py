@@ -23,9 +23,12 @@ class Estimate(NamedTuple):
     coef: Floats
     covariance: Floats
     dof: float
+    is_classical: bool = False  # the covariance is one estimated variance times a known matrix
 
     def region(self, level: float, **details: Any) -> Region:
-        """For several coefficients it is Hotelling's, as if the covariance were a Wishart's."""
+        """For several coefficients it is F's if classical, and otherwise Hotelling's."""
+        if self.is_classical:
+            return Region.wald(self.coef, self.covariance, level, self.dof, **details)
         q = len(self.coef)
         dof = max(self.dof - q + 1, 1.0)
         return Region.wald(self.coef, self.covariance * (dof + q - 1) / dof, level, dof, **details)
@@ -68,7 +71,7 @@ class Projection:
         """Of weights'y, for weights in the span of the basis."""
         coef, n = weights.T @ self.y, len(self.y)
         if errors == "classical":
-            return Estimate(coef, self.noise * weights.T @ weights, self.dof)
+            return Estimate(coef, self.noise * weights.T @ weights, self.dof, is_classical=True)
         adjusted, unseen = self._adjusted(weights, _POWERS[errors])
         scores = self.summed(adjusted * self.residual[:, None])
         covariance, count = scores.T @ scores, len(scores)

@@ -1,0 +1,2 @@
+# No factor is set.
+{}

@@ -1,0 +1,160 @@
+"""Computing a few stored calls again, to notice a changed data file, library or release."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ewsim.errors import InputError, one_line
+from ewsim.notices import notify
+from ewsim.plugins.plugin import Plugin
+from ewsim.records import matching
+from ewsim.records.failures import exceeded_limits
+from ewsim.records.store import Contents, positions_by
+from ewsim.study.plan import Call, Method, Scenario
+from ewsim.study.replication import Record, Replicator
+from ewsim.study.signature import is_same_data
+
+SECONDS, FEWEST_CALLS, MOST_CALLS = 0.5, 3, 100  # for each method, with recheck=auto
+FAILURES = 4  # of each method, that are tried again
+FEWEST_DATA_SETS = 40  # of each process, and at least one of each scenario
+
+
+class Finding(NamedTuple):
+    compared: int
+    difference: str = ""  # as a sentence without its subject
+
+
+class SpotCheck:
+    """A call or a data set that fails now proves nothing, since the fault may pass."""
+
+    def __init__(self, stored: Contents, recheck: int | str, compute: matching.Compute) -> None:
+        self._stored, self._recheck, self._compute = stored, recheck, compute
+        self._by_variant = positions_by(stored.records, ["variant"])
+        self._rng = np.random.default_rng(len(stored.records))  # other calls after a top-up
+        self._scenarios: dict[str, Scenario] = {}  # on which methods can be checked, by id
+        self._faulty: set[str] = set()  # ids of the scenarios whose data cannot be drawn now
+        self._agreeing = self._among = 0  # calls
+        self.asked: set[str] = set()  # ids of the run's own scenarios
+        self.mended: frozenset[str] = frozenset()  # ids of the methods whose failures now work
+
+    def of(self, parts: list[Any], plugin: Plugin) -> Finding:
+        """Check one version: the scenarios of a process, or a method with each of its settings."""
+        today = {each.id: _with_todays_code(each, plugin) for each in parts}
+        return (
+            self._of_process(today) if plugin.kind == "process" else self._of_method(today, plugin)
+        )
+
+    def use(self, scenarios: Iterable[Scenario], plugin: Plugin) -> None:
+        """Let methods be checked on these scenarios, whose version counts."""
+        sound = (each for each in scenarios if each.id not in self._faulty)
+        self._scenarios |= {each.id: _with_todays_code(each, plugin) for each in sound}
+
+    def tell_of_agreement(self) -> None:
+        if self._agreeing:
+            notify(
+                f"a spot check computed {self._agreeing:,} of {self._among:,} stored calls again, "
+                "and those gave the same numbers"
+            )
+
+    def _of_process(self, scenarios: dict[str, Scenario]) -> Finding:
+        calls = self._stored.calls
+        own = calls[calls["scenario"].isin(scenarios)]
+        own = own.sort_values("data_signature").drop_duplicates(["scenario", "rep"])  # signed first
+        sample = matching.spread_sample(own, max(len(scenarios), FEWEST_DATA_SETS), self._rng)
+        replicator, compared = Replicator(), 0
+        for row in sample.itertuples():
+            scenario = scenarios[row.scenario]
+            try:
+                signature = replicator.signature(scenario, row.rep)
+            except (Exception, SystemExit) as error:
+                if not self._faulty & scenarios.keys():
+                    _tell_of_fault(f"the process {scenario.process} at {scenario}", one_line(error))
+                self._faulty.add(scenario.id)
+                continue
+            compared += not np.isnan(row.data_signature)  # format 1 has none
+            if not is_same_data(row.data_signature, signature):
+                where = (
+                    f"of {len(sample):,} of {len(own):,} data sets differs in replication {row.rep}"
+                )
+                return Finding(
+                    compared,
+                    f"no longer gives the stored data: a spot check {where} of {scenario}.",
+                )
+        return Finding(compared)
+
+    def _of_method(self, variants: dict[str, Method], plugin: Plugin) -> Finding:
+        positions = [self._by_variant.get((key,), np.empty(0, int)) for key in variants]
+        records = self._stored.records.iloc[np.concatenate(positions)]
+        calls = records.drop_duplicates(["scenario", "variant", "rep"])
+        sample = [
+            Call(self._scenarios[row.scenario], variants[row.variant], int(row.rep))
+            for row in self._sample(calls[calls["scenario"].isin(self._scenarios)]).itertuples()
+            if _builds(plugin, variants[row.variant])
+        ]
+        comparable, faults, is_mended = [], [], False
+        for stored, fresh in zip(
+            matching.records_of(sample, records), self._compute(sample), strict=True
+        ):
+            before, now = _rows_with_answers(stored.records), _rows_with_answers(fresh)
+            if fresh[0].error and before - now:
+                faults.append(fresh[0].error)
+            elif stored.records[0].error and now - before:
+                is_mended = True
+            elif before:
+                comparable.append((stored, fresh))
+        name = next(iter(variants.values())).name
+        if difference := matching.compare(comparable, self._compute).difference:
+            where = f"of {len(sample):,} of {len(calls):,} calls differs in {difference}"
+            return Finding(
+                len(comparable), f"no longer gives the stored numbers: a spot check {where}."
+            )
+        if faults:
+            _tell_of_fault(
+                f"{name}, in {len(faults)} of the {len(sample)} calls checked,", faults[0]
+            )
+        if is_mended:
+            notify(f"the failed calls of {name} are tried again, since some of them now work")
+            self.mended |= variants.keys()
+        self._agreeing, self._among = self._agreeing + len(comparable), self._among + len(calls)
+        return Finding(len(comparable))
+
+    def _sample(self, calls: pd.DataFrame) -> pd.DataFrame:
+        """From the run's own scenarios if they have any answer, and else from the others."""
+        is_asked, has_answer = calls["scenario"].isin(self.asked), calls["label"].notna()
+        answered = calls[has_answer & is_asked if (has_answer & is_asked).any() else has_answer]
+        failed = calls[is_asked & calls["error"].notna() & exceeded_limits(calls["error"]).isna()]
+        affordable = SECONDS / (float(answered["seconds"].mean()) + 0.002) if len(answered) else 0
+        count = int(
+            np.clip(affordable, FEWEST_CALLS, MOST_CALLS)
+            if self._recheck == "auto"
+            else self._recheck
+        )
+        samples = [matching.spread_sample(answered, count, self._rng)]
+        samples += [matching.spread_sample(failed, FAILURES, self._rng)]
+        return pd.concat(samples).drop_duplicates(["scenario", "variant", "rep"])
+
+
+def _with_todays_code(part: Any, plugin: Plugin) -> Any:
+    return replace(part, source=plugin.provenance.source, packed=plugin.packed)
+
+
+def _builds(plugin: Plugin, method: Method) -> bool:
+    """Stored settings may be ones that today's code no longer takes."""
+    try:
+        plugin.build(method.settings)
+    except InputError:
+        return False
+    return True
+
+
+def _rows_with_answers(records: Sequence[Record]) -> set[tuple[str | None, str | None]]:
+    return {(record.target, record.label) for record in records if not record.error}
+
+
+def _tell_of_fault(subject: str, error: str) -> None:
+    notify(
+        f"warning: {subject} now fails where it worked ({error}). Its stored records still count."
+    )

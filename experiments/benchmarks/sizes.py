@@ -1,0 +1,82 @@
+"""What the framework itself costs, and how that grows with the size of a study."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from experiments.benchmarks import cheap
+from experiments.benchmarks.kernels import Rows
+from experiments.benchmarks.release import LATEST, ROOT, variables
+
+PLUGINS = [f"process={cheap.__name__}.process", f"methods=[{cheap.__name__}.method]"]
+
+
+class Cost(NamedTuple):
+    seconds: float  # of CPU, in all processes
+    memory: float  # MB, at the peak of the largest process
+    report: float  # MB
+
+
+def cost(*overrides: str, release: str | None = None) -> Cost:
+    """Of the whole command, with its tables, figures and report."""
+    with tempfile.TemporaryDirectory() as folder:
+        command = [sys.executable, "-P", "-m", "ewsim.cli", "run", *PLUGINS, *overrides]
+        command += ["jobs=1", f"out={folder}"]
+        quiet = subprocess.DEVNULL
+        process = subprocess.Popen(
+            command, stdout=quiet, stderr=quiet, env=variables(release), cwd=ROOT
+        )
+        _, status, usage = os.wait4(process.pid, 0)
+        if status:
+            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
+        report = Path(folder, "report.html").stat().st_size
+    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, report / 1e6)
+
+
+def cheap_call() -> Rows:
+    """Start-up cancels between a short and a long run. Each time is the least of three."""
+    few, many = 1000, 31_000
+
+    def plain_loop() -> float:
+        rng, start = np.random.default_rng(0), time.process_time()
+        for _ in range(many - few):
+            cheap.method(cheap.process(rng)[0], rng)
+        return time.process_time() - start
+
+    def runs(release: str | None) -> list[float]:
+        sizes = ["study=beta", "scenario.n=50", "scenario.p=3"]
+        return [cost(*sizes, f"reps={reps}", release=release).seconds for reps in (few, many)]
+
+    rounds = [(plain_loop(), *runs(None), *runs(LATEST)) for _ in range(3)]
+    plain, *whole = np.min(rounds, axis=0) * 1e6 / (many - few)
+    now, before = np.diff(whole)[::2]
+    yield "a cheap call", f"{now:.0f} µs, {now / plain:.1f} times a plain loop's {plain:.0f} µs"
+    yield f"at {LATEST}", f"{before:.0f} µs, {before / plain:.1f} times"
+
+
+def tenfold() -> Rows:
+    def slopes(count: int) -> str:
+        return f"scenario.slope=[{','.join(map(str, range(count)))}]"
+
+    def settings(count: int) -> list[str]:
+        return ["-m", f"method.method.inflation=range(1,{count + 1})", slopes(4), "reps=100"]
+
+    pairs = {
+        "200 to 2,000 scenarios": ([slopes(200), "reps=100"], [slopes(2000), "reps=100"]),
+        "100,000 to a million replications": (["reps=100000"], ["reps=1000000"]),
+        "30 to 300 settings of a method": (settings(30), settings(300)),
+    }
+    for name, sizes in pairs.items():
+        small, large = (cost("study=custom", *overrides) for overrides in sizes)
+        yield (
+            name,
+            f"CPU {large.seconds / small.seconds:.1f} times, to {large.seconds:.0f} s; "
+            f"memory {large.memory / small.memory:.1f} times, to {large.memory:.0f} MB; "
+            f"report {large.report:.1f} MB",
+        )
