@@ -120,3 +120,26 @@ def shifted(rng, n=60, centred=False):
     x = rng.standard_normal(n)
     data = Data(100 + x + z[:, 0] + rng.standard_normal(n), z, x)
     return data.centre() if centred else data, Truth(beta=1.0, support=np.array([0]))
+
+
+def noisy(rng, n=60, p=40, sigma=1.0, noise_law="t", extra_x_variance=0.5):
+    """For the variances. Its last two arguments have the names of switches."""
+    z = rng.standard_normal((n, p))
+    y = sigma * (2 * z[:, 0] + rng.standard_normal(n))
+    return Data(y, z), Truth(noise_variance=sigma**2, support=[0])
+
+
+def picky(data, rng):
+    """Two rows with one interval, of which the second is left out whenever it would miss 0."""
+    centre = 2 * rng.standard_normal()
+    labels = ["always", "when_easy"] if abs(centre) < 1.96 else ["always"]
+    return [Region(centre, centre - 1.96, centre + 1.96, label=label) for label in labels]
+
+
+def half_broken(data, rng):
+    estimates = {"good": 0.0, "fragile": np.nan if data.y[0] > 0 else 0.0}
+    return [Region(estimate, -1, 1, label=label) for label, estimate in estimates.items()]
+
+
+def one_sided(data, rng):
+    return [Region(0.5, 0, np.inf, label="from_zero"), Region(0.5, -np.inf, np.inf, label="all")]

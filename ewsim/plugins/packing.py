@@ -67,14 +67,22 @@ class _NotingPickler(cloudpickle.Pickler):
         name = obj.__name__ if isinstance(obj, ModuleType) else getattr(obj, "__module__", None)
         if isinstance(name, str) and not name.startswith("_"):
             self.imports.add(name.partition(".")[0])
-        if hasattr(type(obj), "cache_info") and self._travels_as_code(obj):
+        # `functools.cache` pickles as a name, which a worker finds only in a library.
+        if hasattr(type(obj), "cache_info") and (
+            obj.__module__ == "__main__"
+            or "<" in obj.__qualname__
+            or _is_packed_by_value(obj.__module__)
+        ):
             return _cached, (obj.__wrapped__, obj.cache_parameters())
+        if isinstance(obj, ModuleType) and _is_packed_by_value(obj.__name__):
+            # As its state, or a package and a module that import each other would never end.
+            contents = {key: value for key, value in vars(obj).items() if key != "__builtins__"}
+            return ModuleType, (obj.__name__,), contents
         return super().reducer_override(obj)
 
-    def _travels_as_code(self, cached: Any) -> bool:
-        """`functools.cache` pickles as a name, which a worker finds only in a library."""
-        own = {"__main__", *cloudpickle.list_registry_pickle_by_value()}
-        return cached.__module__ in own or "<" in cached.__qualname__
+
+def _is_packed_by_value(module: str) -> bool:
+    return module in cloudpickle.list_registry_pickle_by_value()
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:

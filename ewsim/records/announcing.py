@@ -10,7 +10,7 @@ from typing import Any
 from ewsim.errors import require
 from ewsim.records import store
 from ewsim.records.selection import Entry, entries_of, extra_x_variance, shared_keys, stale_versions
-from ewsim.study import quirks
+from ewsim.study import environment, quirks
 from ewsim.study.plan import Method, Plan, digest
 
 _FOR_THE_FIRST_RELEASE = " and the overrides that docs/reproduction.md gives for older folders"
@@ -24,7 +24,8 @@ def announce(plans: Sequence[Plan], stored: store.Contents, folder: Path) -> sto
         sources = {(part.id, part.source) for plan in some for part in plan.parts}
         return shown, sources, stale_versions(some)
 
-    if state([*stored.plans, *plans]) == state(stored.plans):
+    is_known = state([*stored.plans, *plans]) == state(stored.plans)
+    if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):
         return stored
     store.write_chunk(folder, store.described(plans), [])
     return replace(stored, plans=[*stored.plans, *plans])

@@ -26,15 +26,10 @@ def unpacked(commit: str) -> Path:
     return place
 
 
-def variables(release: str | None) -> dict[str, str]:
-    """For a process on one thread, with today's ewsim or a release."""
-    return os.environ | ONE_THREAD | {"PYTHONPATH": str(unpacked(release) if release else ROOT)}
-
-
 def python(*words: str | Path, release: str | None = None) -> str:
-    """What Python prints."""
-    command = [sys.executable, "-P", *map(str, words)]
-    ran = subprocess.run(
-        command, env=variables(release), capture_output=True, text=True, check=True
+    """What Python prints, on one thread and with today's ewsim or a release."""
+    variables = (
+        os.environ | ONE_THREAD | {"PYTHONPATH": str(unpacked(release) if release else ROOT)}
     )
-    return ran.stdout
+    command = [sys.executable, "-P", *map(str, words)]
+    return subprocess.run(command, env=variables, capture_output=True, text=True, check=True).stdout

@@ -1,7 +1,5 @@
 """What the framework itself costs, and how that grows with the size of a study."""
 
-import os
-import subprocess
 import sys
 import tempfile
 import time
@@ -12,9 +10,16 @@ import numpy as np
 
 from experiments.benchmarks import cheap
 from experiments.benchmarks.kernels import Rows
-from experiments.benchmarks.release import LATEST, ROOT, variables
+from experiments.benchmarks.release import LATEST, python
 
 PLUGINS = [f"process={cheap.__name__}.process", f"methods=[{cheap.__name__}.method]"]
+# In a small process of its own, since a child's peak counts what its parent held when it forked.
+MEASURE = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], capture_output=True, check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss)
+"""
 
 
 class Cost(NamedTuple):
@@ -28,20 +33,13 @@ def cost(*overrides: str, release: str | None = None) -> Cost:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-m", "ewsim.cli", "run", *PLUGINS, *overrides]
         command += ["jobs=1", f"out={folder}"]
-        quiet = subprocess.DEVNULL
-        process = subprocess.Popen(
-            command, stdout=quiet, stderr=quiet, env=variables(release), cwd=ROOT
-        )
-        _, status, usage = os.wait4(process.pid, 0)
-        if status:
-            raise subprocess.CalledProcessError(os.waitstatus_to_exitcode(status), command)
-        report = Path(folder, "report.html").stat().st_size
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024, report / 1e6)
+        seconds, peak = map(float, python("-c", MEASURE, *command, release=release).split())
+        return Cost(seconds, peak / 1024, Path(folder, "report.html").stat().st_size / 1e6)
 
 
 def cheap_call() -> Rows:
     """Start-up cancels between a short and a long run. Each time is the least of three."""
-    few, many = 1000, 31_000
+    few, many = 1000, 21_000
 
     def plain_loop() -> float:
         rng, start = np.random.default_rng(0), time.process_time()

@@ -12,6 +12,8 @@ import pandas as pd
 import pytest
 
 from ewsim import InputError, infer
+from ewsim.study.composing import compose_jobs
+from ewsim.study.hydra_app import Request
 from tests.helpers import ROOT
 
 TABLE = pd.read_csv(ROOT / "examples/trial.csv").iloc[:30, :8].rename(columns={"age": "âge"})
@@ -138,6 +140,48 @@ def test_input_past_the_limits_is_refused_unread(ewsim):
     assert "past the limit of 5 GiB" in ewsim("fit", "huge.csv", *FIT, code=2).err
     Path("wide.csv").write_text("y," * 100_000 + "\n1,2" * 3000)
     assert "past the limit of 250,000,000 values" in ewsim("fit", "wide.csv", *FIT, code=2).err
+
+
+@pytest.mark.parametrize("form", ["R write.table", "stata"])
+def test_the_limit_on_values_holds_in_every_format(ewsim, monkeypatch, form):
+    FORMS[form](Path("data"))
+    monkeypatch.setattr("ewsim.datafiles.sheet.MOST_VALUES", 200)
+    assert "is past the limit of 200 values" in ewsim("fit", "data", *FIT, code=2).err
+
+
+@pytest.mark.parametrize("form", ["gzip", "bzip2", "xz"])
+def test_a_compressed_file_is_measured_before_it_is_kept(ewsim, monkeypatch, form):
+    FORMS[form](Path("data"))
+    expected = ewsim("fit", "data", *FIT).out
+    monkeypatch.setattr("ewsim.datafiles.containers.SMALL_BYTES", 100)
+    assert ewsim("fit", "data", *FIT).out == expected
+    monkeypatch.setattr("ewsim.datafiles.containers.MOST_BYTES", len(CSV) - 9)
+    assert "it unpacks past the limit" in ewsim("fit", "data", *FIT, code=2).err
+
+
+@pytest.mark.parametrize("text", ["1e-3", "010", "no", "null", "[1e3,a]", "'1'", "1_0", "12:30"])
+def test_a_setting_is_read_as_a_run_reads_it(ewsim, text):
+    Path("mine.py").write_text(
+        "import ewsim\ndef echo(data, rng, value=None):\n"
+        "    return ewsim.Region(0, -1, 1, label=repr(value))\n"
+    )
+    fitted = ewsim(
+        "fit",
+        ROOT / "examples/trial.csv",
+        *FIT[:2],
+        "--of=dose",
+        "--json",
+        "--method=mine.echo",
+        f"--set=value={text}",
+    )
+    (job,) = compose_jobs(Request([f"method.echo.value={text}"]))
+    assert json.loads(fitted.out)[0]["method"] == repr(job.settings.method["echo"]["value"])
+
+
+def test_a_setting_that_changes_the_method_says_so(ewsim):
+    Path("data.csv").write_text(CSV)
+    ran = ewsim("fit", "data.csv", *FIT[:4], "--set=folds=5", "--steps=100")
+    assert "the method is ew_equivariant, since ew_joint has no setting folds" in ran.err
 
 
 def test_the_readmes_example_runs_and_covers_the_truth(ewsim, monkeypatch):

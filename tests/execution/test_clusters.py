@@ -11,6 +11,8 @@ import psutil
 import pytest
 
 from ewsim import load_records
+from ewsim.execution import slurm, squeue
+from ewsim.study.config import Launcher
 from tests.helpers import (
     COMMAND,
     RANDOM_IN_R,
@@ -137,3 +139,19 @@ def test_array_tasks_under_submitits_local_launcher(ewsim, folder, monkeypatch):
     assert not Path("~").exists()
     ewsim(*run, "out=local")
     assert summary_text("home/array") == summary_text("local")
+
+
+def test_tasks_on_another_cluster_and_under_another_name_count_as_queued(folder, monkeypatch):
+    Path("squeue").write_text(
+        "#!/bin/sh\n"
+        'case "$*" in *--clusters=far*) printf "CLUSTER: far\\n7_0|None|theirs\\n";; esac\n'
+    )
+    Path("squeue").chmod(0o755)
+    monkeypatch.setenv("PATH", str(folder))
+    executor = SimpleNamespace(submit_array=lambda tasks: [SimpleNamespace(job_id="7_0")])
+    monkeypatch.setattr(slurm, "_executor", lambda launcher: executor)
+    monkeypatch.setattr(slurm, "_remember", lambda *_: None)
+    launcher = Launcher("", {"name": "ours", "additional_parameters": {"clusters": "far"}}, "")
+    assert list(squeue.listed(slurm._submit(["task"], launcher, folder))) == [
+        ("7_0", "theirs", "far")
+    ]

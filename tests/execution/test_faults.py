@@ -46,6 +46,21 @@ def test_a_worker_killed_from_outside_is_not_the_methods_failure(ewsim):
     assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [3, 0]
 
 
+@pytest.mark.parametrize("fault", ["kill", "hang"])
+def test_a_fault_deep_in_a_task_repeats_no_finished_call(ewsim, fault):
+    Path("mine.py").write_text(
+        "import plugins\n"
+        "def rare(data, rng):\n"
+        "    with open('calls', 'a') as file: file.write('.')\n"
+        "    if rng.random() > 0.005: return plugins.plain(data, rng)\n"
+        f"    return plugins.faulty(data, rng, '{fault}')\n"
+    )
+    ewsim("run", *SMALL, "methods=[mine.rare]", "reps=600", "timeout=0.5", "jobs=1", "out=out")
+    failed = summary("out")["failed"][0]
+    assert failed > 0
+    assert len(Path("calls").read_text()) == 600 + failed * (fault == "kill")
+
+
 def test_failures_are_retried_on_request(ewsim):
     run = ["run", *SMALL, "methods=[plugins.faulty]", "reps=4", "out=out"]
     ewsim(*run)

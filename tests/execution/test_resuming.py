@@ -1,7 +1,6 @@
 """However a run is split, stopped or extended, its numbers are the same."""
 
 import signal
-import sys
 from pathlib import Path
 
 import psutil
@@ -47,10 +46,18 @@ def test_a_stopped_run_leaves_no_orphan_and_resumes(ewsim, stop):
     assert summary_text("stopped") == summary_text("whole")
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
-def test_a_worker_stuck_in_compiled_code_ends_with_the_run(ewsim, stop):
-    if stop == signal.SIGKILL and sys.platform != "linux":
-        pytest.skip("needs Linux's fatal SIGIO")
+@pytest.mark.parametrize(
+    ("stop", "is_like_macos"),
+    [(signal.SIGKILL, False), (signal.SIGKILL, True), (signal.SIGINT, False)],
+)
+def test_a_worker_stuck_in_compiled_code_ends_with_the_run(
+    ewsim, folder, monkeypatch, stop, is_like_macos
+):
+    Path("sitecustomize.py").write_text(
+        "import fcntl, os, signal\nsignal.signal(signal.SIGIO, signal.SIG_IGN)\n"
+        + is_like_macos * "vars(fcntl).pop('F_SETSIG', 0), vars(os).pop('memfd_create', 0)\n"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(folder))
     process = start("run", *SMALL, "methods=[plugins.faulty]", "method.faulty.fault=hang", "jobs=1")
     wait_until(Path("hanging").exists)
     workers = psutil.Process(process.pid).children(recursive=True)

@@ -281,6 +281,15 @@ def test_a_confounder_as_strong_as_the_robustness_carries_the_interval_to_zero()
     assert fit.params["dose"] - adjusted == pytest.approx(lower)
 
 
+def test_the_robustness_errs_low_where_the_robust_error_is_the_smaller():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((200, 400))
+    y = x[:, 0] + x[:, 1] + 4 * (np.abs(x[:, 0]) < 0.4) * rng.standard_normal(200)
+    fit, (row,) = sm.OLS(y, sm.add_constant(x[:, :2])).fit(), infer(x, y, 0).table.itertuples()
+    assert row.se < 0.6 * fit.bse[1]
+    assert 0.9 < row.robustness / robustness(row.lower, row.upper, fit.bse[1], fit.df_resid) < 1.01
+
+
 def test_the_output_says_what_an_interval_rests_on():
     wide, narrow = infer(X, Y, ["dose", "age"]), infer(X.iloc[:, :50], Y, "dose")
     assert wide.table["rests_on"].tolist() == ["sparsity"] * 2

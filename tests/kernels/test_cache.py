@@ -47,3 +47,17 @@ def test_a_damaged_cache_is_rebuilt(kernels):
         cached.write_bytes(damaged)
         assert answer_and_whether_compiled() == (1, True)
     assert answer_and_whether_compiled() == (1, False)
+
+
+def test_a_process_that_outlives_an_edit_stores_nothing_under_the_wrong_source(kernels):
+    """As across a checkout of another commit and back."""
+    inner = kernels / "inner.py"
+    script = f"""
+import pathlib, ewsim.kernels.cache
+pathlib.Path({str(inner)!r}).write_text({HELPER.format(2)!r})
+import ewsim.kernels.inner
+pathlib.Path({str(inner)!r}).write_text({HELPER.format(1)!r})
+import ewsim.kernels.outer
+"""
+    assert int(subprocess.check_output([sys.executable, "-B", "-c", script])) == 2
+    assert answer_and_whether_compiled() == (1, True)

@@ -101,3 +101,15 @@ def test_ew_joint_covers(process):
     rng, reps = np.random.default_rng(3), 60
     covered = [JointWeights()(process(rng)[0], rng).covers(0.5) for _ in range(reps)]
     assert np.mean(covered) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / reps)
+
+
+def test_the_classical_region_for_several_coefficients_is_the_f_tests():
+    generator = np.random.default_rng(0)
+    y, x, z = (generator.standard_normal(shape) for shape in (12, (12, 3), (12, 2)))
+    point = np.array([0.5, -0.4, 0.3])
+    fit = sm.OLS(y, np.column_stack([x, z, np.ones(12)])).fit()
+    level = 1 - float(fit.f_test((np.eye(6)[:3], point)).pvalue)
+    regions = [
+        LeastSquares("classical")(Data(y, z, x, level + more), generator) for more in (-1e-6, 1e-6)
+    ]
+    assert [region.covers(point) for region in regions] == [False, True]

@@ -216,3 +216,55 @@ def test_infers_workers_follow_an_edit_to_the_file(folder):
         )
         ends.append(api.infer(x, y, "all", method="edited.R", jobs=2).table["upper"])
     np.testing.assert_allclose(ends[1], 2 * ends[0])
+
+
+@needs_r
+def test_each_method_gives_what_it_gives_in_a_fresh_session(ewsim):
+    interval = "list(estimate = 0, lower = -reach(), upper = reach())"
+    for name, reach in (("narrow", 1), ("wide", 3)):
+        Path(f"{name}_helpers.R").write_text("reach <- function() size\n")
+        Path(f"{name}.R").write_text(
+            f"size <- {reach}; source('{name}_helpers.R'); file <- c <- quit <- stop\n"
+            f"method <- function(y, x, z, level) {interval}\n"
+        )
+    Path("classy.R").write_text(
+        "confint.own <- function(object, ...) 7\n"
+        "reach <- function() sapply(list(structure(1, class = 'own')), confint)\n"
+        f"method <- function(y, x, z, level) {interval}\n"
+    )
+    Path("drawn.R").write_text(
+        'RNGkind("L\'Ecuyer-CMRG"); first <- runif(1)\n'
+        "reach <- function() { stopifnot(RNGkind()[1] != 'Mersenne-Twister'); first }\n"
+        f"method <- function(y, x, z, level) {interval}\n"
+    )
+    ewsim(*RUN, "methods=[narrow.R,wide.R,classy.R,drawn.R]", "reps=2")
+    lengths = summary("out").query("metric == 'length'").set_index("method")["value"]
+    assert lengths[["narrow", "wide", "classy"]].tolist() == [2, 6, 14]
+    plain = "set.seed(1); source('drawn.R'); cat(format(2 * first, digits = 12))"
+    assert lengths["drawn"] == pytest.approx(
+        float(subprocess.check_output(["Rscript", "-e", plain]))
+    )
+
+
+@needs_r
+def test_a_row_in_r_fails_alone(ewsim):
+    write(
+        f"list(good = {INTERVAL}, empty = NULL, texts = modifyList({INTERVAL}, list(upper = 'a')))"
+    )
+    ewsim(*RUN, "methods=[mine.R]", "reps=2")
+    failed = summary("out").groupby("method")["failed"].first()
+    assert failed.to_dict() == {"good": 0, "empty": 2, "texts": 2}
+
+
+@needs_r
+def test_a_p_value_never_contradicts_its_interval(ewsim):
+    fit = ["fit", ROOT / "examples/trial.csv", "--response=y", "--of=dose", "--method=mine.R"]
+    answer = (
+        "list(estimate = 2.5, lower = 2.5 - qt(0.975, 3), upper = 2.5 + qt(0.975, 3), se = 1{})"
+    )
+    write(answer.format(""))
+    without = ewsim(*fit, "--json")
+    assert json.loads(without.out)[0]["p_value"] is None
+    assert "must return its dof" in without.err
+    write(answer.format(", dof = 3"))
+    assert json.loads(ewsim(*fit, "--json").out)[0]["p_value"] == pytest.approx(0.0877, abs=1e-4)

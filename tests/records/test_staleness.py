@@ -1,15 +1,24 @@
-"""Whatever changes the numbers starts new records, and nothing else does."""
+"""An edit to a user's code starts new records, and a spot check looks for any other change."""
 
 import os
 import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+import ewsim as api
 from ewsim import load_records
-from ewsim.records.rechecking import sample_size
-from tests.helpers import SMALL, WITHOUT_FIGURES, chunks, copy_of_the_package, summary, summary_text
+from tests.helpers import (
+    ROOT,
+    SMALL,
+    WITHOUT_FIGURES,
+    chunks,
+    copy_of_the_package,
+    summary,
+    summary_text,
+)
 
 RUN = ["run", *SMALL, "jobs=1"]
 METHOD = """
@@ -71,15 +80,102 @@ def test_a_top_up_after_a_change_to_an_undeclared_file_equals_a_fresh_run(ewsim)
     assert "Nothing to compute" in returned.out
 
 
-def test_a_comment_a_refactoring_and_a_new_setting_recompute_nothing(ewsim):
-    run = [*RUN, "methods=[mine.method]", "reps=4", "out=out"]
+def test_a_fix_that_touches_one_call_in_200_is_computed_anew(ewsim):
+    run = [*RUN, "methods=[ls,mine.method]", "reps=500", "out=out", "recheck=0"]
+    write_method(width="(1000 if rng.random() < 0.005 else 1)")
+    ewsim(*run)
+    assert load_records("out").eval("upper - estimate").max() == pytest.approx(1000)
+    stored = {path: path.read_bytes() for path in chunks("out")}
+    write_method(width="(1 if rng.random() < 0.005 else 1)")
+    message = ewsim(*run).err
+    assert "method has been edited" in message
+    assert "0 of 500 calls" in message
+    assert load_records("out").query("method == 'method'").eval("upper - estimate").max() < 1.01
+    assert all(path.read_bytes() == content for path, content in stored.items())
+
+
+def test_a_comment_recomputes_nothing_and_keep_overrides_an_edit(ewsim):
+    run = [*RUN, "methods=[mine.method]", "reps=9", "recheck=4", "out=out"]
     write_method()
     ewsim(*run)
     stored = chunks("out")
-    for edit in ({"body": "pass  # why"}, {"width": "2 / 2"}, {"width": "w", "settings": ", w=1"}):
-        write_method(**edit)
-        assert "Nothing to compute" in ewsim(*run).out
+    write_method(body='"""Why."""  # and how')
+    assert "a spot check computed 4 of 9 stored calls again" in ewsim(*run).err
+    write_method(width="w", settings=", w=1")
+    assert "Nothing to compute" in ewsim(*run, "keep=[method]").out
+    assert "Nothing to compute" in ewsim(*run).out  # once is enough
+    write_method(width="w + 1", settings=", w=1")
+    assert "count only because of `keep`" in ewsim(*run, "keep=[method]").err
     assert chunks("out") == stored
+    assert "a spot check of 4 of 9 calls differs" in ewsim(*run).err
+
+
+@pytest.mark.parametrize("more", [[], ["recompute=[method]"]])
+def test_stale_records_leave_every_point_of_a_sweep(ewsim, more):
+    run = [*RUN, "-m", "methods=[ls,mine.method]", "reps=2", "out=out"]
+    write_method(settings=", w=1")
+    ewsim(*run, "method.method.w=1,2,3")
+    write_method(settings=", w=1", width="1" if more else "2")
+    ewsim(*run, "method.method.w=1,2", *more)
+    points = summary("out").groupby("method")["method.method.w"].agg(set)
+    assert points.to_dict() == {"LS": {1, 2, 3}, "method": {1, 2}}
+
+
+def test_an_edit_also_retires_the_same_code_under_another_name(ewsim):
+    run = [*RUN, "reps=2", "out=out", "method.twin._target_=mine.method"]
+    write_method()
+    ewsim(*run, "methods=[mine.method,twin]")
+    write_method(width="2")
+    assert "twin has been edited" in ewsim(*run, "methods=[mine.method]").err
+    assert set(summary("out")["method"]) == {"method"}
+
+
+def test_methods_are_paired_only_on_the_same_data(ewsim):
+    run = ["run", "study=custom", "jobs=1", "process=world.process", "reps=3", "out=out"]
+    Path("noise.txt").write_text("1")
+    Path("world.py").write_text(PROCESS)
+    ewsim(*run, "methods=[ls]")
+    Path("world.py").write_text(f"{PROCESS}process.paired = ['n']\n")
+    shutil.copytree("out", "kept")
+    assert "world.process has been edited" in ewsim(*run, "methods=[plugins.plain]").err
+    assert set(summary("out")["method"]) == {"plain"}
+    kept = ewsim(*run, "methods=[plugins.plain]", "keep=[world.process]", "out=kept")
+    assert "the methods saw different data in 1 scenario" in kept.err
+    assert set(api.load("kept").paired("LS")["reps"]) == {0}
+
+
+def test_a_passing_fault_retires_nothing(ewsim):
+    run = ["run", "study=custom", "jobs=1", "process=world.process", "reps=4", "out=out"]
+    run += ["methods=[mine.method]"]
+    write_method(width='float(Path("width.txt").read_text())')
+    # The file is not read for the first data set, which a run draws before anything else.
+    lazily = 'float(Path("noise.txt").read_text() if x[0] != FIRST else 1)'
+    source = PROCESS.replace('float(Path("noise.txt").read_text())', lazily)
+    Path("world.py").write_text(f"{source}FIRST = float(Path('first.txt').read_text())\n")
+    for name in ("noise.txt", "width.txt", "first.txt"):
+        Path(name).write_text("1")
+    ewsim(*run)
+    before = summary_text("out")
+    ewsim("replay", "out", "rep=0", "--save=first.npz")
+    Path("first.txt").write_text(str(np.load("first.npz")["x"][0, 0]))
+    for name in ("noise.txt", "width.txt"):
+        Path(name).unlink()
+        assert "now fails where it worked (FileNotFoundError" in ewsim(*run).err
+        assert summary_text("out") == before
+        Path(name).write_text("1")
+        assert "Nothing to compute" in ewsim(*run).out
+
+
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_format_2_keeps_a_users_records_unless_the_code_has_changed(ewsim, is_edited):
+    """tests/stored/own_code was written by 5c75117, from the files in it."""
+    shutil.copytree(ROOT / "tests/stored/own_code", ".", dirs_exist_ok=True)
+    if is_edited:
+        Path("widths.py").write_text(Path("widths.py").read_text().replace("1000", "1"))
+    ran = ewsim(
+        "run", "study=beta", "process=own.process", "methods=[own.method]", "reps=4", "out=."
+    )
+    assert f"0 of {4 if is_edited else 1} calls" in ran.err
 
 
 def test_a_library_update_keeps_the_records_and_is_named_if_it_does_not(ewsim, folder, monkeypatch):
@@ -133,20 +229,21 @@ def test_another_random_stream_keeps_the_old_records_apart(ewsim, folder, monkey
 
 def test_a_change_shows_in_the_scenarios_that_a_run_leaves_out(ewsim):
     run = [*RUN, "methods=[mine.method]", "reps=3", "out=out"]
-    write_method()
+    write_method(width='float(Path("width.txt").read_text())')
+    Path("width.txt").write_text("1")
     ewsim(*run, "scenario.n=40")
-    write_method(width="2")
+    Path("width.txt").write_text("2")
     assert "no longer gives" in ewsim(*run, "scenario.n=50").err
     assert set(summary("out")["n"]) == {50}
 
 
-def test_a_mended_method_is_tried_again_only_where_it_failed(ewsim):
+def test_a_mended_method_that_is_kept_is_tried_again_only_where_it_failed(ewsim):
     run = [*RUN, "methods=[mine.method]", "reps=8"]
     write_method(body="assert data.y[0] < 0")
     ewsim(*run, "out=out")
     failed = summary("out")["failed"][0]
     write_method()
-    assert f"0 of {failed} calls" in ewsim(*run, "out=out").err
+    assert f"0 of {failed} calls" in ewsim(*run, "out=out", "keep=[method]").err
     ewsim(*run, "out=fresh")
     assert summary_text("out") == summary_text("fresh")
 
@@ -163,15 +260,16 @@ def test_a_method_that_lacked_a_file_runs_once_it_is_there(ewsim):
 
 def test_recompute_replaces_records_that_no_check_would(ewsim):
     run = [*RUN, "methods=[ls,mine.method]", "reps=4", "out=out"]
-    write_method()
+    write_method(width='float(Path("width.txt").read_text())')
+    Path("width.txt").write_text("1")
     ewsim(*run)
-    write_method(width="2")
+    Path("width.txt").write_text("2")
     assert "Nothing to compute" in ewsim(*run, "recheck=0").out
     assert "0 of 4 calls" in ewsim(*run, "recheck=0", "recompute=[method]").err
     assert (
         load_records("out").query("method == 'method'").eval("upper - estimate").round(6) == 2
     ).all()
-    write_method()  # the version from before the forced run stays retired
+    Path("width.txt").write_text("1")  # the version from before the forced run stays retired
     assert "0 of 4 calls" in ewsim(*run).err
     assert "0 of 8 calls" in ewsim(*run, "recompute=[coefficient]").err
 
@@ -181,11 +279,3 @@ def test_a_method_that_draws_from_the_global_generators_can_be_topped_up(ewsim):
     ewsim(*run, "reps=3")
     assert "0 of 2 calls" in ewsim(*run, "reps=5").err
     assert load_records("out")["estimate"].nunique() == 5
-
-
-@pytest.mark.parametrize(
-    ("seconds", "to_add", "is_new_code", "size"),
-    [(90, 0, False, 3), (90, 0, True, 16), (0.0005, 0, True, 100), (0.05, 50_000, False, 120)],
-)
-def test_more_is_checked_after_a_change_and_before_new_work(seconds, to_add, is_new_code, size):
-    assert sample_size(seconds, to_add, is_new_code) == size

@@ -7,6 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from ewsim import load_records
+from ewsim.records import store
 from ewsim.records.store import FORMAT
 from tests.helpers import ROOT, SMALL, chunks, summary, summary_text
 
@@ -52,6 +53,36 @@ def test_a_folder_in_each_format_opens_whole(ewsim, version):
     expected = summary(stored)
     assert_frame_equal(summary("old")[expected.columns], expected)
     assert expected["failed"].any()
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_folder_in_each_format_can_be_topped_up(ewsim, version):
+    shutil.copytree(ROOT / f"tests/stored/format_{version}/records", "old/records")
+    config = store.read(Path("old")).plans[-1].config
+    run = ["run", *SMALL, "methods=[ls]", f"reading={config['reading']['name']}", "jobs=1"]
+    run += [f"seed={config['seed']}", f"level={config['level']}"]
+    stored = len(load_records("old").query("method == 'ls' and q == 1 and rho == 0 and beta == 0"))
+    assert f"0 of {20 - stored} calls" in ewsim(*run, "reps=20", "out=old").err
+    ewsim(*run, "reps=20", "out=fresh")
+    ours, theirs = (
+        summary(name).query("method == 'LS' and reps == 20") for name in ("old", "fresh")
+    )
+    assert ours["value"].tolist() == theirs["value"].tolist() != []
+
+
+def test_large_plans_are_stored_once(ewsim, monkeypatch):
+    monkeypatch.setattr(store, "MOST_REPEATED_BYTES", 0)
+    monkeypatch.setattr("ewsim.execution.writer.MOST_RECORDS", 1)
+    ewsim("run", *SMALL, "methods=[ls,plugins.plain]", "reps=8", "out=out")
+    whole = summary_text("out")
+    for command in ("tables", "compact", "tables"):
+        ewsim(command, "out")
+        plans = [
+            pq.read_metadata(path).metadata[b"ewsim.plans"]
+            for path in Path("out/records").iterdir()
+        ]
+        assert 0 < len(plans) - plans.count(b"[]") < min(3, len(plans))
+    assert summary_text("out") == whole
 
 
 def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):

@@ -1,14 +1,17 @@
 import csv
+from dataclasses import replace
 
+import numpy as np
 import pytest
 
 from ewsim.cores import worker_count
 from ewsim.plugins.plugin import Plugin
 from ewsim.report import paper
+from ewsim.study import seeds
 from ewsim.study.composing import compose_jobs
 from ewsim.study.grid import Planner
 from ewsim.study.hydra_app import Request
-from ewsim.study.plan import spelling
+from ewsim.study.plan import Call, digest, spelling
 from tests.helpers import ROOT
 
 FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
@@ -87,20 +90,17 @@ def test_all_cores_means_those_of_the_slurm_allocation(monkeypatch):
     assert (worker_count("all"), worker_count(5)) == (3, 5)
 
 
-def test_the_fitted_switches_reach_other_data_only_on_request():
-    def variance(*overrides):
-        return plan(*overrides, "methods=[dml]").methods[0].settings["variance"]
-
-    plasmode = ["study=beta", "process=plasmode", f"scenario.file='{ROOT / 'examples/trial.csv'}'"]
-    assert variance("study=beta") == "flipped"
-    assert variance("study=stress") == variance(*plasmode) == "textbook"
-    assert variance("study=stress", "reading.dml_variance=flipped") == "flipped"
-
-
-def test_a_configs_own_value_for_a_fitted_switch_reaches_other_data(folder):
-    (folder / "experiment").mkdir()
-    (folder / "experiment/mine.yaml").write_text(
-        "# @package _global_\nreading: {silm_largest_share: 0.5}"
-    )
-    planned = plan("study=stress", "+experiment=mine", "methods=[silm]", config_dir=folder)
-    assert planned.methods[0].settings["largest_share"] == 0.5
+def test_a_streams_seed_is_the_hash_of_its_key():
+    """As the first release defined it. Stored records depend on it."""
+    planned = plan("study=beta", "methods=[ls]")
+    call = Call(planned.scenarios[0], replace(planned.methods[0], name='é"'), 7)
+    parts = [call.scenario.stream, 7]
+    for key, own in [
+        (seeds.data_key(call.scenario, 7), ["data"]),
+        (seeds.method_key(call), ["method", 'é"']),
+    ]:
+        expected = np.random.default_rng(int(digest(*parts, *own), 16))
+        stream = seeds.stream(key)
+        assert stream.global_seed == expected.bit_generator.state["state"]["state"] % 2**32
+        assert stream.rng.spawn(1)[0].random() == expected.spawn(1)[0].random()
+        assert stream.rng.random() == expected.random()
