@@ -58,11 +58,11 @@ def test_a_folder_in_each_format_opens_whole(ewsim, version):
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
 def test_a_folder_in_each_format_can_be_topped_up(ewsim, version):
     shutil.copytree(ROOT / f"tests/stored/format_{version}/records", "old/records")
-    config = store.read(Path("old")).plans[-1].config
-    run = ["run", *SMALL, "methods=[ls]", f"reading={config['reading']['name']}", "jobs=1"]
-    run += [f"seed={config['seed']}", f"level={config['level']}"]
-    stored = len(load_records("old").query("method == 'ls' and q == 1 and rho == 0 and beta == 0"))
-    assert f"0 of {20 - stored} calls" in ewsim(*run, "reps=20", "out=old").err
+    plan = store.read(Path("old")).plans[-1]
+    reading = {"extra_x_variance": 0} | plan.config["reading"]
+    run = ["run", *SMALL, "methods=[ls]", "jobs=1"]
+    run += [f"reading.{key}={value}" for key, value in reading.items()]
+    assert f"0 of {20 - plan.reps} calls" in ewsim(*run, "reps=20", "out=old").err
     ewsim(*run, "reps=20", "out=fresh")
     ours, theirs = (
         summary(name).query("method == 'LS' and reps == 20") for name in ("old", "fresh")
