@@ -167,6 +167,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, DegenerateFitError, OSError, MemoryError) as error:
         notify(f"error: {str(error) or 'out of memory'}")
         return 2
+    except UnicodeEncodeError as error:
+        notify(f"error: the locale cannot spell {error.object:.60}: set PYTHONUTF8=1")
+        return 2
     except KeyboardInterrupt:
         hint = " Finished work is stored: the same command resumes." if words[0] == "run" else ""
         notify(f"stopped.{hint}")

@@ -6,13 +6,13 @@ local(envir = new.env(parent = baseenv()), {
   input <- file(pipes[1], "rb", raw = TRUE)
   output <- file(pipes[2], "wb", raw = TRUE)
   loaded <- NULL
+  # In the C locale R knows no accents. Python takes UTF-8 there, so R must too.
+  for (locale in c("C.UTF-8", "en_US.UTF-8")) {
+    if (Sys.getlocale("LC_CTYPE") == "C") suppressWarnings(Sys.setlocale("LC_CTYPE", locale))
+  }
 
   read_count <- function() readBin(input, "integer", 1)
-  read_text <- function() {
-    text <- rawToChar(readBin(input, "raw", read_count()))
-    Encoding(text) <- "UTF-8"
-    text
-  }
+  read_text <- function() rawToChar(readBin(input, "raw", read_count()))
   read_value <- function() {
     kind <- read_count()
     if (length(kind) == 0) quit(save = "no")  # ewsim has closed the pipe

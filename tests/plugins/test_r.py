@@ -20,6 +20,7 @@ from tests.helpers import (
     assert_walked_through,
     has_glmnet,
     needs_r,
+    start,
     summary,
     walk_through,
 )
@@ -268,3 +269,25 @@ def test_a_p_value_never_contradicts_its_interval(ewsim):
     assert "must return its dof" in without.err
     write(answer.format(", dof = 3"))
     assert json.loads(ewsim(*fit, "--json").out)[0]["p_value"] == pytest.approx(0.0877, abs=1e-4)
+
+
+@needs_r
+def test_the_c_locale_copes_with_accents(folder):
+    home = folder / "étude"
+    home.mkdir()
+    (home / "longueur.R").write_text(
+        'method <- function(y, x, z, level, word = "")\n'
+        "  list(estimate = 0, lower = 0, upper = nchar(word), label = word)\n"
+    )
+    words = [
+        "run",
+        *SMALL,
+        "methods=[longueur.R]",
+        "method.longueur.word='été'",
+        "reps=2",
+        "out=out",
+    ]
+    run = start(*words, cwd=home, env=os.environ | {"LC_ALL": "C"})
+    assert run.wait() == 0, run.stderr.read()
+    rows = summary(home / "out").query("metric == 'length'")
+    assert rows[["method", "value"]].to_numpy().tolist() == [["été", 3]]
