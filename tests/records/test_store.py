@@ -67,7 +67,8 @@ def test_a_folder_in_each_format_can_be_topped_up(ewsim, version):
     ours, theirs = (
         summary(name).query("method == 'LS' and reps == 20") for name in ("old", "fresh")
     )
-    assert ours["value"].tolist() == theirs["value"].tolist() != []
+    # The folder of format 1 is a sweep, which shows the same records at one of its points too.
+    assert ours["value"].unique().tolist() == theirs["value"].tolist() != []
 
 
 def test_large_plans_are_stored_once(ewsim, monkeypatch):
