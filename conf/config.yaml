@@ -19,7 +19,7 @@ recompute: []  # methods or processes whose stored records are not to be used
 keep: []  # methods or processes whose stored records count although their code was edited
 recheck: auto  # stored calls of each method that the spot check computes again
 
-# Each runs wherever it applies. Add your own by its import path: docs/extending.md.
+# Each runs wherever it applies. Add your own by its import path: docs/how-to/add-a-method.md.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]
 
 # For a reading of your own that leaves these switches out.

@@ -4,16 +4,17 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ewsim.aggregate.study_result import StudyResult
+    from ewsim.api import dry_run, load, run
     from ewsim.data import Data, Truth
     from ewsim.errors import DegenerateFitError, InputError
     from ewsim.fitting.caveats import ChainWarning, ReliabilityWarning
-    from ewsim.fitting.inference import Inference, infer
+    from ewsim.fitting.inference import infer
     from ewsim.fitting.regressor import ExponentialWeightsRegressor
+    from ewsim.fitting.result import Inference
     from ewsim.plugins.contract import check_method
-    from ewsim.records.results import load_records
+    from ewsim.records.current import load_records
     from ewsim.region import Region
-    from ewsim.report.study_result import StudyResult
-    from ewsim.studies import dry_run, load, run
 
 __version__ = "0.1.0"
 __all__ = [
@@ -43,10 +44,10 @@ _MODULES = {
     "fitting.inference": ("Inference", "infer"),
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
-    "report.study_result": ("StudyResult",),
-    "studies": ("dry_run", "load", "run"),
+    "aggregate.study_result": ("StudyResult",),
+    "api": ("dry_run", "load", "run"),
     "plugins.contract": ("check_method",),
-    "records.results": ("load_records",),
+    "records.current": ("load_records",),
 }
 
 

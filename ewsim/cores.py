@@ -7,7 +7,7 @@ import joblib
 
 
 def worker_count(jobs: int | Literal["all"]) -> int:
-    """`all` is the cores that this process may use, within a SLURM allocation if it is in one."""
+    """Return `jobs`, or for `all` the cores that this process or its SLURM allocation may use."""
     if jobs != "all":
         return jobs
     allocated = os.environ.get("SLURM_CPUS_PER_TASK") or os.environ.get("SLURM_CPUS_ON_NODE")

@@ -15,18 +15,48 @@ BETA, SIGNAL_VARIANCE, NOISE_VARIANCE = TARGETS
 
 @dataclass(frozen=True, eq=False)
 class Data:
-    """One data set from y = x @ beta + z @ gamma + noise.
+    """One data set from the model y = x beta + z gamma + noise, as a method receives it.
 
-    With columns in `x` the target is their coefficient; without, it is the two variances.
+    With columns in `x`, the target is their coefficient beta. Without, the targets are the
+    variances of the signal and of the noise. The arrays are copied and checked.
+
+    Parameters
+    ----------
+    y : array of shape (n,)
+        The response.
+    z : array of shape (n, p)
+        The nuisance columns.
+    x : array of shape (n,) or (n, q), optional
+        The columns of interest. A vector becomes a matrix with one column.
+    level : float
+        The confidence level that a method is to use. A study sets it.
+    centred : bool
+        Whether the means have been removed, which costs a degree of freedom.
+    clusters : array of shape (n,), optional
+        A label for each row. Rows with the same label may be dependent.
+    kept : tuple of int
+        The columns of `z` that every model must hold.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ewsim import Data
+    >>> rng = np.random.default_rng(0)
+    >>> x, z = rng.standard_normal(50), rng.standard_normal((50, 200))
+    >>> data = Data(2 * x + z[:, 0] + rng.standard_normal(50), z, x)
+    >>> data.n, data.p, data.q
+    (50, 200, 1)
+    >>> data.centre().dof
+    49
     """
 
-    y: Floats  # (n,)
-    z: Floats  # (n, p): the nuisance columns
-    x: Floats = field(default_factory=lambda: np.empty(0))  # (n, q): the columns of interest
+    y: Floats
+    z: Floats
+    x: Floats = field(default_factory=lambda: np.empty(0))
     level: float = 0.95
-    centred: bool = False  # an intercept was removed, at the cost of a degree of freedom
-    clusters: Ints | None = None  # (n,): rows with the same label may be dependent
-    kept: tuple[int, ...] = ()  # the columns of z that every model must hold
+    centred: bool = False
+    clusters: Ints | None = None
+    kept: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         # Copies, so that no method can change what another one sees.
@@ -47,19 +77,22 @@ class Data:
 
     @property
     def n(self) -> int:
+        """The number of rows."""
         return len(self.y)
 
     @property
     def p(self) -> int:
+        """The number of nuisance columns."""
         return int(self.z.shape[1])
 
     @property
     def q(self) -> int:
+        """The number of columns of interest."""
         return int(self.x.shape[1])
 
     @property
     def dof(self) -> int:
-        """Degrees of freedom before anything is fitted."""
+        """The degrees of freedom before anything is fitted."""
         return self.n - self.centred
 
     @property
@@ -68,27 +101,47 @@ class Data:
         return np.hstack([self.x, self.z])
 
     def about(self, column: int) -> "Data":
-        """With this column of z as x, and the others as the nuisance."""
+        """Return the data with this column of `z` as `x`, and the others as the nuisance."""
         kept = tuple(j - (j > column) for j in self.kept if j != column)
         return replace(self, z=np.delete(self.z, column, axis=1), x=self.z[:, column], kept=kept)
 
     def centre(self) -> "Data":
-        """With the mean taken out of y and of every column, which stands for an intercept."""
+        """Return the data with the means removed, which stands for fitting an intercept."""
         y, z, x = (part - part.mean(axis=0) for part in (self.y, self.z, self.x))
         return replace(self, y=y, z=z, x=x, centred=True)
 
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """The true value of each target that the process defines. Only an oracle sees it."""
+    """The true values of the targets, which a process returns beside the data.
+
+    A study judges the intervals by them. Of the methods, only an oracle sees them.
+
+    Parameters
+    ----------
+    beta : float or array of shape (q,), optional
+        The coefficient of `x`. It is needed if the data have an `x`.
+    signal_variance : float, optional
+        The variance of z gamma, for data without an `x`.
+    noise_variance : float, optional
+        The variance of the noise, for data without an `x`.
+    support : array of int, optional
+        The columns of `z` that matter most. Only the oracle `ls` needs them.
+
+    Examples
+    --------
+    >>> from ewsim import Truth
+    >>> Truth(beta=0.5).values(q=2)
+    {'beta': array([0.5, 0.5])}
+    """
 
     beta: Floats | float | None = None
     signal_variance: float | None = None
     noise_variance: float | None = None
-    support: Ints | None = None  # the columns of z that the oracle uses
+    support: Ints | None = None
 
     def values(self, q: int) -> dict[str, Floats]:
-        """The targets of a data set with q columns of interest, each as a vector."""
+        """Return the targets of a data set with `q` columns of interest, each as a vector."""
         names = (BETA,) if q else (SIGNAL_VARIANCE, NOISE_VARIANCE)
         return {
             name: np.full(max(q, 1), value, float)

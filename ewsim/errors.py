@@ -17,12 +17,13 @@ class DegenerateFitError(ArithmeticError):
 
 
 def require(condition: object, message: str) -> None:
+    """Raise an `InputError` with this message unless the condition holds."""
     if not condition:
         raise InputError(message)
 
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
-    """The error for a name that is not among `known`, with the nearest one."""
+    """Return the error for a name that is not among `known`, suggesting the nearest one."""
     spellings = {option.casefold(): option for option in known}
     nearest = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.5)
     if nearest:
@@ -35,7 +36,7 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> InputError:
 
 
 def one_line(error: BaseException) -> str:
-    """The error's type and message without line breaks, and what a failed subprocess said."""
+    """Return the error's type and message on one line, with what a failed subprocess said."""
     text = f"{type(error).__name__}: {error}"
     for cause in (error, error.__cause__, error.__context__):
         if isinstance(cause, subprocess.CalledProcessError | subprocess.TimeoutExpired):
@@ -45,11 +46,11 @@ def one_line(error: BaseException) -> str:
 
 
 def with_stderr(text: str, stderr: str | bytes) -> str:
-    """`text`, followed by the last words on standard error if there are any."""
+    """Append the last words of standard error to the text, if there are any."""
     words = (stderr if isinstance(stderr, str) else stderr.decode(errors="replace")).split()
     return f"{text} [stderr: {' '.join(words)[-STDERR_CHARACTERS:]}]" if words else text
 
 
 def describe_ending(code: int) -> str:
-    """Of a process, from its return code."""
+    """Describe how a process ended, from its return code."""
     return f"exit code {code}" if code >= 0 else f"signal {-code}, {signal.strsignal(-code)}"

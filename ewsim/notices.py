@@ -7,7 +7,7 @@ from ewsim.text import single_line
 
 
 class _StandardError(logging.Handler):
-    """Looks the stream up each time, since notebooks and progress bars replace it."""
+    """Writes to whatever `sys.stderr` is at the time, since notebooks and progress bars swap it."""
 
     def emit(self, record: logging.LogRecord) -> None:
         print(f"ewsim: {record.getMessage()}", file=sys.stderr, flush=True)

@@ -16,17 +16,47 @@ LEAST_SQUARES, SPARSITY = "least squares", "sparsity"
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """An interval, a box or an ellipsoid around an estimate. Scalars become vectors of one."""
+    """What a method returns: an estimate with a confidence interval, box or ellipsoid.
+
+    For one coefficient or a variance, give plain numbers. They become vectors of length 1.
+
+    Parameters
+    ----------
+    estimate : float or array of shape (q,)
+        The point estimate.
+    lower, upper : float or array of shape (q,)
+        The ends of the interval or box. An end may be infinite.
+    se : float or array of shape (q,), optional
+        The standard error.
+    label : str, optional
+        The name of its row in the tables. By default it is the method's name.
+    target : str, optional
+        `"signal_variance"` or `"noise_variance"`, if the method estimates both.
+    tuning : mapping
+        Anything to store with the record, such as a chosen penalty. It must fit JSON.
+    dof : float
+        The degrees of freedom of a t interval, for its p-value.
+    ellipsoid : array of shape (q, q), optional
+        A matrix E. The region is then all b with (b - estimate)' E^-1 (b - estimate) <= 1.
+
+    Examples
+    --------
+    >>> from ewsim import Region
+    >>> Region(0.5, lower=0.1, upper=0.9).covers(1.0)
+    False
+    >>> Region.wald(0.5, covariance=0.04, level=0.95).upper.round(3)
+    array([0.892])
+    """
 
     estimate: Floats
     lower: Floats
     upper: Floats
     se: Floats | None = None
-    label: str | None = None  # the row in the tables; by default the method's name
-    target: str | None = None  # needed only if the method has both variances as targets
-    tuning: Mapping[str, Any] = field(default_factory=dict)  # stored with the record, as JSON
-    dof: float = np.inf  # of the t distribution that estimate / se follows
-    ellipsoid: Floats | None = None  # E in {b: (b - estimate)' E^-1 (b - estimate) <= 1}
+    label: str | None = None
+    target: str | None = None
+    tuning: Mapping[str, Any] = field(default_factory=dict)
+    dof: float = np.inf
+    ellipsoid: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in ("estimate", "lower", "upper", "se"):
@@ -42,9 +72,25 @@ class Region:
         dof: float = np.inf,
         **details: Any,
     ) -> "Region":
-        """The normal interval, or for a vector the chi-squared ellipsoid; t and F given `dof`.
+        """Make the normal or t interval, or for a vector the chi-squared or F ellipsoid.
 
-        For an ellipsoid, `lower` and `upper` are the box that just encloses it.
+        Parameters
+        ----------
+        estimate : float or array of shape (q,)
+            The centre of the region.
+        covariance : float or array of shape (q, q)
+            The variance of the estimate, or its covariance matrix.
+        level : float
+            The confidence level, usually `data.level`.
+        dof : float
+            Finite degrees of freedom select t or F.
+        **details
+            `label`, `target` and `tuning`.
+
+        Returns
+        -------
+        Region
+            For an ellipsoid, `lower` and `upper` are the box that just encloses it.
         """
         centre = np.atleast_1d(np.asarray(estimate, float))
         matrix = np.atleast_2d(np.asarray(covariance, float))
@@ -67,7 +113,7 @@ class Region:
 
 
 class FailedRow(NamedTuple):
-    """One row of a method's answer that is no region, and why."""
+    """A row of a method's answer that has no region, with the reason."""
 
     reason: str
     label: str | None = None

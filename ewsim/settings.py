@@ -20,7 +20,7 @@ _WORDS = {
 
 
 def parameters(factory: Callable[..., Any], skip: int = 0) -> dict[str, inspect.Parameter]:
-    """The named parameters after the first `skip`."""
+    """Return the named parameters of a function or class, after the first `skip`."""
     try:
         signature = inspect.signature(factory, eval_str=True)
     except NameError:  # annotations that exist only for a type checker
@@ -32,7 +32,7 @@ def parameters(factory: Callable[..., Any], skip: int = 0) -> dict[str, inspect.
 def checked(
     known: Mapping[str, inspect.Parameter], given: Mapping[str, Any], prefix: str = ""
 ) -> dict[str, Any]:
-    """`given`, converted to the annotated types. Errors name a key as `prefix` + key."""
+    """Check the given settings and convert them to their types. Errors name `prefix` + key."""
     named = {name: each for name, each in known.items() if each.kind is not each.VAR_KEYWORD}
     for key in given:
         if key not in named and len(named) == len(known):

@@ -1,15 +1,16 @@
 """Plain text for a terminal."""
 
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 
 def single_line(text: str) -> str:
-    """Line breaks and terminal control codes become spaces."""
+    """Replace line breaks and terminal control codes by spaces."""
     return "".join(character if character.isprintable() else " " for character in text)
 
 
 def aligned(rows: Iterable[Sequence[object]], left: int = 1) -> str:
-    """Rows in columns, of which the first `left` are flush left and the others flush right."""
+    """Align rows in columns, the first `left` of them flush left and the others flush right."""
     texts = [[single_line(str(value)) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*texts, strict=True)]
     lines = (
@@ -30,3 +31,10 @@ def duration(seconds: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def format_value(value: Any) -> str:
+    """Format a factor's value as the tables do: 2 and not 2.0, and nothing if it has none."""
+    if value is None or value != value:
+        return ""
+    return f"{value:.12g}" if isinstance(value, float) else str(value)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.stats import norm
 
-from ewsim.report import style
+from ewsim import plotting
 from experiments.shared import save, simulate
 
 LIMIT_SD = np.sqrt(3)  # the noise has variance 1, and H has 1 / (1 + SNR_X) = 1 / 3
@@ -16,13 +16,13 @@ cells = simulate(
     "scenario.n=[50,200,800]",
     "reps=300",
 )
-with style.house_style():
-    figure, (row,) = style.panels(1, len(cells), 3.2, sharey=True)
+with plotting.house_style():
+    figure, (row,) = plotting.panels(1, len(cells), 3.2, sharey=True)
     for axes, cell in zip(row, cells, strict=True):
         errors = np.sort(np.sqrt(cell.factors["n"]) * (cell.estimate - cell.truth))
         limit = norm.ppf((np.arange(cell.reps) + 0.5) / cell.reps, scale=LIMIT_SD)
         axes.plot(limit, limit, color="grey", linewidth=0.7)
-        axes.plot(limit, errors, ".", color=style.BLUE, markersize=4)
+        axes.plot(limit, errors, ".", color=plotting.BLUE, markersize=4)
         title = f"n = {cell.factors['n']}: mean {errors.mean():.2f}, sd {errors.std(ddof=1):.2f}"
         axes.set(title=title, xlabel=f"quantile of the limit (sd {LIMIT_SD:.2f})")
     row[0].set_ylabel("√n (estimate − β)")

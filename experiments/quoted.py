@@ -11,8 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ewsim import load_records
-from ewsim.report.comparison import MONTE_CARLO, judge
+from ewsim.aggregate.comparison import MONTE_CARLO, judge
 
 ROOT = Path(__file__).parents[1]
 MARKED = re.compile(r"<!--([\w.]+)-->(.*?)<!--/-->", re.S)
@@ -52,7 +51,7 @@ def both(cells: pd.DataFrame) -> str:
 
 
 def agreement(cells: pd.DataFrame) -> list[str]:
-    """Those that agree, those within Monte Carlo error, and the gap in the lengths."""
+    """Return the shares that agree with and without the allowance, and the gap in the lengths."""
     if cells.empty:
         return ["", "", ""]
     lengths = cells.query("metric == 'length'")
@@ -62,7 +61,7 @@ def agreement(cells: pd.DataFrame) -> list[str]:
 
 
 def comparison(name: str) -> pd.DataFrame:
-    """With its verdicts checked, since `ewsim verify` cannot do that where records are left out."""
+    """Read a comparison and check its verdicts, which `verify` cannot do without the records."""
     cells = read(name)
     for row in cells.fillna({"passed_by": ""}).itertuples():
         if judge(row.metric, row.printed, row.value, row.mcse, row.reps).passed_by != row.passed_by:
@@ -77,8 +76,9 @@ def reproduction() -> Figures:
     }
     for name, cells in runs.items():
         yield from zip((f"{name}.agree", f"{name}.strictly"), agreement(cells), strict=False)
-        yield f"{name}.reps", str(cells["reps"].min())
     ours, stated = runs.values()
+    (reps,) = {cells["reps"].min() for cells in runs.values()}
+    yield "published.reps", str(reps)
     parts = {name: ours[ours["family"] == name] for name in FAMILIES} | {"All": ours}
     rows = []
     for name, cells in parts.items():
@@ -138,8 +138,13 @@ def reproduction() -> Figures:
             ([name, *(both(cells.query(q)) for q in queries)] for name, cells in sources.items()),
         ),
     )
-    calls = load_records(ROOT / "results").drop_duplicates(["scenario", "variant", "rep"])
-    yield "clock_hours", f"{calls['seconds'].sum() / 3600:.1f}"
+    corner = ours.query("table == '1' and snr_x == 1000 and rho == 0.8")
+    names = {"LS": "Oracle least squares", "DLA": "De-biased lasso", "EW_III": "EW, form III"}
+    rows = [
+        [name, *(both(own) for _, own in corner[corner["method"] == method].groupby("s"))]
+        for method, name in names.items()
+    ]
+    yield "table_1", table(["Method", "s = 3", "s = 15"], rows)
 
 
 def joint() -> Figures:
@@ -161,6 +166,8 @@ def joint() -> Figures:
             "method == 'EW_joint' and metric == 'coverage' and ~design.str.startswith('aligned')"
         )
         yield f"{name}.worst", f"{tuned['value'].min():.2f}"
+    for row in stress.query("method == 'EW_joint' and metric == 'coverage'").itertuples():
+        yield row.design, f"{row.value:.2f}"
     easy = ["weak", "strong", "mixed", "chain_3", "chain_15", "factors", "genes", "genes, near"]
     lengths = (
         stress.query("metric == 'length'")
@@ -210,7 +217,7 @@ def on_the_grid() -> Figures:
 
 def main(write: bool) -> int:
     figures, outdated = dict([*reproduction(), *joint(), *on_the_grid()]), 0
-    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))):
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
         text = page.read_text()
         for name, quoted in MARKED.findall(text):
             if quoted != figures[name] and not write:

@@ -6,10 +6,11 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import ewsim
+from ewsim import plotting
+from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.grouping import labels_of
 from ewsim.files import write_atomically
 from ewsim.report import curves, style
-from ewsim.report.cells import Cell
-from ewsim.report.grouping import labels_of
 
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 # Fixed here, so that the figures do not move with the constants that are fitted to the paper.
@@ -34,8 +35,8 @@ def simulate(name: str, *overrides: str) -> list[Cell]:
 
 def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:
     """Coverage and length along a factor, for each (title, factor, cells)."""
-    with style.house_style():
-        figure, grid = style.panels(len(rows), 2, 2.3 * len(rows) + 0.5)
+    with plotting.house_style():
+        figure, grid = plotting.panels(len(rows), 2, 2.3 * len(rows) + 0.5)
         styles = style.line_styles(labels_of(rows[0][2]))
         for axes, (title, factor, cells) in zip(grid, rows, strict=True):
             curves.draw_along(axes, factor, cells, styles)
@@ -45,4 +46,4 @@ def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:
 
 
 def save(name: str, figure: Figure) -> None:
-    write_atomically(FIGURES / f"{name}.png", style.rendered(figure, "png"))
+    write_atomically(FIGURES / f"{name}.png", plotting.rendered(figure, "png"))

@@ -81,8 +81,8 @@ needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R: apt i
 
 
 def walk_through(reps):
-    """The commands at the top of docs/comparing.md, as lists of words."""
-    page = (ROOT / "docs/comparing.md").read_text().partition("## The ranking")[0]
+    """The commands of docs/how-to/compare-methods.md, as lists of words."""
+    page = (ROOT / "docs/how-to/compare-methods.md").read_text()
     lines = re.findall(r"^(?:ewsim|pdflatex) .*", page, re.M)
     return [shlex.split(line.replace("reps=20", f"reps={reps}")) for line in lines]
 

@@ -1,4 +1,4 @@
-# docs/methods.md explains each setting.
+# docs/reference/methods.md explains each setting.
 ls:
   quantile: ${reading.oracle_quantile}
   noise_divisor: ${reading.noise_divisor}

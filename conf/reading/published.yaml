@@ -1,4 +1,4 @@
-# The settings that regenerate the printed tables. docs/methods.md explains each switch.
+# The settings that regenerate the printed tables. docs/reference/methods.md explains each switch.
 # ${paper_only:A,B} is A on the paper's own processes, and B on any other.
 name: published
 decay_rule: difference

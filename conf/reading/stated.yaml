@@ -1,4 +1,4 @@
-# The paper's text taken at its word. docs/methods.md explains each switch.
+# The paper's text taken at its word. docs/reference/methods.md explains each switch.
 name: stated
 decay_rule: tail
 construction: factor

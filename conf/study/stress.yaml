@@ -1,5 +1,5 @@
 # @package _global_
-# Real confounding, unequal variances and p < n: docs/joint.md describes each design.
+# Real confounding, unequal variances and p < n: docs/evidence/ew-joint.md describes each design.
 study: {name: stress, targets: [beta]}
 process: stress
 methods: [dla, dml, ew, ew_equivariant, double_selection, ew_joint]

@@ -1,4 +1,4 @@
-"""ewsim check"""
+"""`ewsim check`: test a method against the contract."""
 
 from argparse import Namespace
 

@@ -1,4 +1,4 @@
-"""ewsim fit"""
+"""`ewsim fit`: intervals from a data file."""
 
 import contextlib
 import json
@@ -33,7 +33,7 @@ def main(arguments: Namespace) -> int:
         )
     settings = _settings(arguments)
     if arguments.plot:
-        from ewsim.report.forest import require_plottable
+        from ewsim.fitting.forest import require_plottable
 
         require_plottable(arguments.plot)
     hints = Hints(
@@ -90,11 +90,11 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
 
 
 def _value_of(text: str) -> Any:
-    """As `ewsim run` reads it. What that would refuse, such as text with an accent, is YAML."""
-    from ewsim.study import hydra_app  # Hydra is slow to import
+    """Read a value as `ewsim run` does, or as YAML if that would refuse it, as with an accent."""
+    from ewsim.config.overrides import value_of  # Hydra is slow to import
 
     with contextlib.suppress(InputError):
-        return hydra_app.value_of(text)
+        return value_of(text)
     try:
         return yaml.safe_load(text)
     except yaml.YAMLError as error:
@@ -103,7 +103,7 @@ def _value_of(text: str) -> Any:
 
 @contextlib.contextmanager
 def _in_the_commands_words() -> Iterator[None]:
-    """Errors, warnings and notices name the command's options, and not the keywords of `infer`."""
+    """Rewrite the keywords of `infer` in errors, warnings and notices as the command's options."""
 
     def translated(message: object) -> str:
         return _KEYWORD.sub(lambda found: f"--{found[1].replace('_', '-')}", str(message))

@@ -150,7 +150,11 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit codes: 0 done, 1 a check or a whole method failed, 2 bad input, 130 interrupted."""
+    """Run a command and return its exit code.
+
+    That is 0 if all went well, 1 if a check or a whole method failed, 2 for bad input, and 130 if
+    it was interrupted.
+    """
     words = list(sys.argv[1:] if argv is None else argv)
     parser, commands = _parsers()
     try:

@@ -1,4 +1,4 @@
-"""ewsim replay"""
+"""`ewsim replay`: run one stored call again in the foreground."""
 
 import faulthandler
 import sys
@@ -7,9 +7,9 @@ from argparse import Namespace
 
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.records.current import read_current
 from ewsim.records.replay import find_call, require_same_data, save_sample
-from ewsim.records.results import load
-from ewsim.study.replication import Replicator
+from ewsim.simulation.replication import Replicator
 from ewsim.text import aligned, single_line
 
 COLUMNS = ["target", "label", "truth", "estimate", "lower", "upper", "covered", "tuning"]
@@ -19,8 +19,8 @@ def main(arguments: Namespace) -> int:
     for text in arguments.filters:
         require("=" in text, f"expected KEY=VALUE, not {text!r}")
     filters = dict(text.split("=", 1) for text in arguments.filters)
-    results = load(arguments.folder)
-    call = find_call(results, filters)
+    current = read_current(arguments.folder)
+    call = find_call(current, filters)
     print(single_line(str(call)), flush=True)
     replicator = Replicator()
     replicator.load(call.scenario)
@@ -32,7 +32,7 @@ def main(arguments: Namespace) -> int:
     except Exception:
         traceback.print_exc()
         return 1
-    require_same_data(results, call, replicator.signature(call.scenario, call.rep))
+    require_same_data(current, call, replicator.signature(call.scenario, call.rep))
     if arguments.save:
         save_sample(sample, arguments.save)
         print(f"Data saved to {arguments.save}", flush=True)

@@ -1,15 +1,15 @@
-"""ewsim run"""
+"""`ewsim run`: run a study, or show its config or its cost."""
 
 import signal
 from argparse import Namespace
 
 import pandas as pd
 
-from ewsim import studies
+from ewsim import api
 from ewsim.cli.tables import print_outputs
+from ewsim.config import hydra_session
 from ewsim.cores import worker_count
 from ewsim.errors import require
-from ewsim.study import hydra_app
 from ewsim.text import aligned, duration
 
 
@@ -19,20 +19,20 @@ def main(arguments: Namespace) -> int:
         arguments.cfg or not (arguments.resolve or arguments.package),
         "--resolve and --package need --cfg",
     )
-    request = hydra_app.Request(arguments.overrides, **options)
+    request = hydra_session.RunRequest(arguments.overrides, **options)
     if arguments.cfg:
-        hydra_app.show_config(request, arguments.cfg, arguments.package, arguments.resolve)
+        hydra_session.show_config(request, arguments.cfg, arguments.package, arguments.resolve)
         return 0
     if arguments.info:
-        hydra_app.show_info(request, arguments.info)
+        hydra_session.show_info(request, arguments.info)
         return 0
 
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # stop as on Ctrl-C
     try:
         if arguments.dry_run:
-            _print_forecast(studies.dry_run(*arguments.overrides, save=True, **options))
+            _print_forecast(api.dry_run(*arguments.overrides, save=True, **options))
             return 0
-        result = studies.run(*arguments.overrides, save=True, **options)
+        result = api.run(*arguments.overrides, save=True, **options)
     finally:
         signal.signal(signal.SIGTERM, previous)
     if not result.has_computed:

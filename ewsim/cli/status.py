@@ -1,12 +1,11 @@
-"""ewsim status"""
+"""`ewsim status`: count the done, failed and missing calls."""
 
 from argparse import Namespace
 
+from ewsim.aggregate.status import commonest_causes, status
 from ewsim.cores import worker_count
-from ewsim.records.failures import causes
-from ewsim.records.results import load
-from ewsim.records.status import status
-from ewsim.report.trouble import MOST_CAUSES, tell_of_damage
+from ewsim.records.current import read_current
+from ewsim.report.trouble import MOST_CAUSES, report_damage
 from ewsim.text import aligned, duration
 
 COUNTS = ["done", "failed", "missing"]
@@ -14,9 +13,9 @@ MOST_LINES = 60
 
 
 def main(arguments: Namespace) -> int:
-    results = load(arguments.folder)
-    tell_of_damage(results.damaged)
-    table = status(results)
+    current = read_current(arguments.folder)
+    report_damage(current.damaged)
+    table = status(current)
     shown = table
     if len(table) > MOST_LINES and not arguments.all:
         shown = table[table["failed"] + table["missing"] > 0]
@@ -30,7 +29,7 @@ def main(arguments: Namespace) -> int:
     totals = table.groupby("method", sort=False)[COUNTS].sum().reset_index()
     print(f"\n{aligned([totals.columns, *totals.to_numpy(), ['total', *table[COUNTS].sum()]])}\n")
     for column, title in (("error", "Failures"), ("warning_text", "Warnings")):
-        if len(found := causes(results.calls, column).head(MOST_CAUSES)):
+        if len(found := commonest_causes(current.calls, column).head(MOST_CAUSES)):
             rows = [(f"{count:,} x", method, text) for method, text, count in found.to_numpy()]
             print(f"{title}:\n{aligned(rows, left=3)}\n")
     if table["failed"].any():

@@ -1,25 +1,25 @@
-"""ewsim tables"""
+"""`ewsim tables`: rebuild a folder's summaries, tables and report."""
 
 from argparse import Namespace
 
-from ewsim import studies
+from ewsim import api
+from ewsim.aggregate.comparison import Agreement, by_swept_keys
+from ewsim.aggregate.study_result import StudyResult
+from ewsim.aggregate.table_options import TableOptions
 from ewsim.datafiles.names import split_names
-from ewsim.report.comparison import Agreement, by_swept_keys
 from ewsim.report.outputs import write_outputs
-from ewsim.report.study_result import StudyResult
-from ewsim.report.view import View
 
 FEW_REPS = 30
 MOST_POINTS = 20  # of a sweep, whose agreement is printed
 
 
 def main(arguments: Namespace) -> int:
-    result = studies.load(arguments.folder)
+    result = api.load(arguments.folder)
     labels = [cell.label for cell in result.cells]
     methods = tuple(name for text in arguments.methods for name in split_names(labels, text))
-    view = View(methods, arguments.against, tuple(arguments.measure), arguments.booktabs)
-    write_outputs(result, arguments.folder.expanduser(), view)
-    print_outputs(result, has_pairs=bool(view.against))
+    options = TableOptions(methods, arguments.against, tuple(arguments.measure), arguments.booktabs)
+    write_outputs(result, arguments.folder.expanduser(), options)
+    print_outputs(result, has_pairs=bool(options.against))
     return 0
 
 

@@ -19,10 +19,12 @@ from ewsim.datafiles.numerals import (
     MISSING,
     MISSING_AMONG_NUMBERS,
     Text,
+    amounts,
     decimal_mark,
     parse_number,
+    unit_of,
+    usual_unit,
 )
-from ewsim.datafiles.units import amounts, unit_of, usual_unit
 from ewsim.errors import InputError
 from ewsim.notices import notify
 
@@ -35,6 +37,8 @@ _TRUTH = {"true": 1.0, "yes": 1.0, "t": 1.0, "y": 1.0, "false": 0.0, "no": 0.0, 
 
 
 class Column(NamedTuple):
+    """A column's kind, and its values as numbers."""
+
     kind: Literal["numbers", "factor", "labels", "dates", "empty"]
     values: Floats  # for text, positions in `levels`; NaN where missing
     levels: tuple[str, ...] = ()
@@ -42,7 +46,10 @@ class Column(NamedTuple):
 
 
 def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: bool) -> Column:
-    """With `na_level`, text such as NA is a factor's level, and only an empty cell is missing."""
+    """Decide what a column holds, and convert it.
+
+    With `na_level`, text such as NA is a factor's level, and only an empty cell is missing.
+    """
     if isinstance(series.dtype, pd.CategoricalDtype):
         codes = np.where(series.cat.codes < 0, np.nan, series.cat.codes)
         levels = tuple(map(_spelled, series.cat.categories))
@@ -75,7 +82,11 @@ def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: b
 def _from_text(
     name: Hashable, rows: pd.Index, cells: list[Any], words: list[Text], column: Column
 ) -> Column:
-    """`column` is the text as levels. A measurement must not pass for an ID, and be left out."""
+    """Read a column of text as numbers with a unit, a factor, dates or labels.
+
+    `column` is the same text as levels. A measurement with a typo is refused, or it would pass for
+    an ID and be left out.
+    """
     found = amounts(words, words[0].mark)
     if found and not any(isinstance(cell, float) and cell != 0 for cell in cells):
         notify(f"note: {name!r} is read as numbers: {words[0]!r} as {found[words[0]]:.15g}")
@@ -93,7 +104,7 @@ def _from_text(
 
 
 def _as_levels(typed: list[Any], na_level: bool, is_declared: bool) -> Column:
-    """Each cell is its own text, which is never read as a number or as true or false."""
+    """Read each cell as the name of a level, comparing the cells as text."""
     marks = set() if na_level else set(filter(_is_marked_missing, typed))
     labels = [
         "" if _is_absent(cell) or (marks and _is_marked_missing(cell)) else _spelled(cell)
@@ -114,7 +125,7 @@ def _as_levels(typed: list[Any], na_level: bool, is_declared: bool) -> Column:
 
 
 def _level_order(label: str) -> tuple[bool, float, str]:
-    """Numbers by size, and then text."""
+    """The sort key of levels: numbers by size, and then text."""
     number = parse_number(label, "," if "," in label else ".")
     return math.isnan(number), 0.0 if math.isnan(number) else number, label
 
@@ -128,7 +139,7 @@ def _is_marked_missing(cell: Any) -> bool:
 
 
 def _as_cells(typed: list[Any]) -> list[Any]:
-    """Each cell as a float, as `Text` if it is no number, or as None if it is missing."""
+    """Convert each cell to a float, to `Text` if it is no number, or to None if it is missing."""
     unread = [cell for cell in typed if isinstance(cell, str) and not isinstance(cell, Text)]
     mark = decimal_mark(unread[:200], "")
     return [_cell(cell, getattr(cell, "mark", mark)) for cell in typed]
@@ -149,14 +160,14 @@ def _cell(cell: Any, mark: str) -> float | Text | None:
 
 
 def _are_durations(words: list[Text]) -> bool:
-    """As opposed to times of day, which have no days and no hour past 24."""
+    """Whether these are durations, and not times of day, which have no day or hour past 24."""
     if not all(map(_DURATION.fullmatch, words)):
         return False
     return any("day" in word or int(word.partition(":")[0]) > 24 for word in words)
 
 
 def _are_bits(cells: Sequence[Any]) -> bool:
-    """One pair of words for true and false, perhaps beside 0 and 1. T beside Y is a level."""
+    """Whether the cells are one pair of words for true and false, perhaps beside 0 and 1."""
     distinct = set(cells)
     words = {cell.casefold() for cell in distinct if isinstance(cell, str)}
     has_one_pair = any(words <= pair for pair in _SPELLINGS_OF_BITS)
@@ -180,7 +191,7 @@ def _spelled(level: object) -> str:
 
 
 def look_alikes(levels: Sequence[str]) -> list[str]:
-    """The levels that differ from another only in case, spacing, a closing stop, or zeros."""
+    """Return the levels that differ from another only in case, spacing, a last stop, or zeros."""
     groups = defaultdict(list)
     for level in levels:
         text = unicodedata.normalize("NFKC", level).casefold().rstrip(".,;: ")

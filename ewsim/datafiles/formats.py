@@ -19,10 +19,10 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
-from ewsim.datafiles.containers import ZIP, content_of
+from ewsim.datafiles.archives import ZIP, content_of
 from ewsim.datafiles.names import clean, has_name, listed
 from ewsim.datafiles.numerals import Text, decimal_mark, is_number
-from ewsim.datafiles.sheet import Row
+from ewsim.datafiles.sheet import FileRow
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
 
@@ -39,7 +39,7 @@ _MARKS = {
 
 @dataclass(frozen=True)
 class Hints:
-    """What helps to read a file. All but the response are needed only where it is ambiguous."""
+    """What the user has said about a file, for where its content is ambiguous."""
 
     response: str = ""
     decimal: str | None = None
@@ -50,6 +50,7 @@ class Hints:
 
 
 def read_table(path: Path, hints: Hints) -> pd.DataFrame:
+    """Read a file of any supported format into a data frame."""
     content = content_of(path)
     try:
         if content.startswith(b"PAR1") and b"\0" in content[:4096]:
@@ -66,7 +67,7 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
 
 
 def _from_rows(
-    rows: Iterable[Row], hints: Hints, decimal: str | None, delimiter: str
+    rows: Iterable[FileRow], hints: Hints, decimal: str | None, delimiter: str
 ) -> pd.DataFrame:
     return sheet.from_rows(
         sheet.transposed(rows) if hints.transpose else rows,
@@ -98,7 +99,7 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
 
 
 def _width(line: str, delimiter: str) -> int:
-    """About its number of cells. A long line is split in pieces, which take little memory."""
+    """Estimate a line's number of cells, without splitting a long line all at once."""
     if delimiter != " ":
         return line.count(delimiter) + 1
     return sum(len(line[start : start + 2**20].split()) for start in range(0, len(line), 2**20))
@@ -129,7 +130,7 @@ def _numbers_found(lines: list[str], delimiter: str) -> int:
     return sum(is_number(cell.strip().strip('"')) for cell in cells)
 
 
-def _rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:
+def _rows(lines: Iterator[str], delimiter: str) -> Iterator[FileRow]:
     if delimiter == " ":
         lines = (line.strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
@@ -192,7 +193,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 
 
 def _read_stata(content: bytes, response: str) -> pd.DataFrame:
-    """A column whose values all have labels is a factor. Any other stays numbers."""
+    """Read a Stata file. A column whose values all have labels becomes a factor."""
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
         columns = len(reader.variable_labels())  # which reads the header
         # Only private attributes give the size before reading, and each column's set of labels.
@@ -212,14 +213,14 @@ def _read_stata(content: bytes, response: str) -> pd.DataFrame:
 
 
 def _with_labels(values: pd.Series, labels: dict[Any, str]) -> pd.Categorical:
-    """Values that share a label stay apart."""
+    """Replace values by their labels, adding the value to a label that several share."""
     counts = Counter(labels.values())
     names = [text if counts[text] == 1 else f"{text} ({key:g})" for key, text in labels.items()]
     return pd.Categorical(values, list(labels)).rename_categories(names)
 
 
 def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:
-    """For a format that has types. Rows are numbered from 1, unless their index has a name."""
+    """Apply the hints to a Parquet or Stata table, and number its rows from 1."""
     if hints.transpose:
         names = frame.pop(frame.columns[0]) if frame.dtypes.iloc[0].kind == "O" else frame.index
         frame = frame.set_axis(list(names)).T.infer_objects()

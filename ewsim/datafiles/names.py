@@ -7,11 +7,12 @@ from ewsim.errors import require, unknown
 
 
 def clean(name: str) -> str:
+    """Normalise a name's accents and spaces."""
     return " ".join(unicodedata.normalize("NFC", name).strip("\ufeff\u200b").split())
 
 
 def find_column(names: Sequence[Hashable], wanted: Hashable) -> int:
-    """By exact name, or else ignoring padding and then case."""
+    """Return a column's position, matching its name exactly, or else ignoring padding and case."""
     matches = [i for i, each in enumerate(names) if each == wanted and each != ""]
     if isinstance(wanted, str) and clean(wanted):
         for spelled in (clean, _folded):
@@ -29,7 +30,7 @@ def has_name(names: Sequence[Hashable], wanted: Hashable) -> bool:
 
 
 def split_names(names: Sequence[Hashable], text: str | None) -> list[str]:
-    """A list with commas, unless the whole text is one column's name."""
+    """Split a list of names at its commas, unless the whole text is one column's name."""
     if not text:
         return []
     if has_name(names, text):
@@ -38,6 +39,7 @@ def split_names(names: Sequence[Hashable], text: str | None) -> list[str]:
 
 
 def listed(names: Sequence[object], most: int = 10) -> str:
+    """Join the first names with commas, and count the rest."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more
 

@@ -1,14 +1,24 @@
-"""Numbers as people and spreadsheets write them."""
+"""Numbers as people write them: with separators, decimal commas, or a unit such as 12% or 70 kg."""
 
 import math
 import re
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from typing import Self
 
 from ewsim.errors import require
 
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "?"}
 MISSING_AMONG_NUMBERS = {"none", "-", "–", "—"}  # among text they are levels
+MEASURED_SHARE = 0.75  # of a column's texts, that make it one of measurements
+MOST_UNITS = 3  # with more, as in 12 Broadway, it is free text
+_CURRENCY = "[$€£¥₹₩₽]"
+_QUANTITY = re.compile(
+    rf"(?P<sign>[-+−]?)(?P<before>(?:[A-Z]{{0,2}}{_CURRENCY})?) ?"
+    r"(?P<numeral>[-+−]?[\d.,'’ ]*\d) ?"
+    rf"(?P<after>%|{_CURRENCY}|°?[^\W\d_]+(?:/[^\W\d_]\w*)?|)"
+)
+_MAY_BE_AN_ID = re.compile(r"\d+[^\W\d_]+")  # 101A, but not 101 A, 10.1A or 101%
 
 
 class Text(str):
@@ -34,7 +44,7 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009":
 
 
 def parse_number(text: str, decimal: str) -> float:
-    """NaN unless the text is a finite number, with or without thousands separators."""
+    """Read a finite number, with or without thousands separators, or else return NaN."""
     text = text.translate(_TYPOGRAPHY).strip()
     if not _NUMBER[decimal].fullmatch(text):
         return math.nan
@@ -47,7 +57,7 @@ def is_number(text: str) -> bool:
 
 
 def decimal_mark(texts: Iterable[str], delimiter: str) -> str:
-    """The mark that most of the unambiguous numbers use. 1,234 and 1.234 can be read both ways."""
+    """Return the mark that most of the unambiguous numbers use. 1,234 can be read both ways."""
     votes, ambiguous = {".": 0, ",": 0}, ""
     for text in texts:
         if "." in text or "," in text:
@@ -63,3 +73,31 @@ def decimal_mark(texts: Iterable[str], delimiter: str) -> str:
         f"{ambiguous!r} may have a decimal comma or a thousands separator: give --decimal , or .",
     )
     return ","
+
+
+def unit_of(text: str) -> str:
+    """Return the unit of a number that has one, or else an empty string."""
+    found = _QUANTITY.fullmatch(text)
+    return found["before"] + found["after"] if found else ""
+
+
+def amounts(texts: Sequence[str], usual_mark: str) -> dict[str, float]:
+    """Return the number in each text if they all have the same unit, and otherwise nothing."""
+    units = set(map(unit_of, texts))
+    if len(units) != 1 or "" in units:
+        return {}
+    matches = (found for text in texts if (found := _QUANTITY.fullmatch(text)))
+    numerals = {found.string: found["sign"] + found["numeral"] for found in matches}
+    for mark in (usual_mark, *".,"):
+        numbers = {text: parse_number(numeral, mark) for text, numeral in numerals.items()}
+        if not any(map(math.isnan, numbers.values())):
+            return numbers
+    return {}
+
+
+def usual_unit(texts: Sequence[str]) -> str:
+    """Return the commonest unit if the texts are mostly measurements, or else an empty string."""
+    units = Counter(unit_of(text) for text in texts if not _MAY_BE_AN_ID.fullmatch(text))
+    del units[""]
+    are_measured = units.total() >= MEASURED_SHARE * len(texts) and len(units) <= MOST_UNITS
+    return units.most_common(1)[0][0] if are_measured else ""

@@ -14,7 +14,7 @@ from ewsim.datafiles.names import clean, has_name, split_names
 from ewsim.datafiles.numerals import MISSING, Text, decimal_mark, is_number, parse_number
 from ewsim.errors import require
 
-Row = tuple[int, list[str]]  # its number in the file, and its cells
+FileRow = tuple[int, list[str]]  # its number in the file, and its cells
 SAMPLE_ROWS = 60  # that the header and the decimal mark are found from
 SAMPLE_COLUMNS = 300
 MOST_VALUES = 250_000_000
@@ -29,7 +29,11 @@ def require_within_limit(rows: int, columns: int) -> None:
 
 
 def from_rows(
-    rows: Iterable[Row], response: str, labels: Sequence[str], decimal: str | None, delimiter: str
+    rows: Iterable[FileRow],
+    response: str,
+    labels: Sequence[str],
+    decimal: str | None,
+    delimiter: str,
 ) -> pd.DataFrame:
     """Skip empty rows and whatever stands above the header, and read the rest.
 
@@ -68,8 +72,8 @@ def from_rows(
     return frame.set_axis(names, axis=1)
 
 
-def transposed(rows: Iterable[Row]) -> Iterator[Row]:
-    """For a file with a variable in each row. Its columns' numbers become the rows'."""
+def transposed(rows: Iterable[FileRow]) -> Iterator[FileRow]:
+    """Swap rows and columns, for a file that has a variable in each row."""
     filled = [cells for _, cells in rows if any(cell.strip() for cell in cells)]
     require(filled, "the file is empty")
     table = filled[_header_position(filled[:SAMPLE_ROWS], "") :]
@@ -79,7 +83,7 @@ def transposed(rows: Iterable[Row]) -> Iterator[Row]:
 
 
 def _header_position(rows: list[list[str]], response: str) -> int:
-    """The first wide row that names the response, or else the first wide row."""
+    """Find the header: the first wide row that names the response, or else the first wide row."""
     counts = [sum(bool(cell.strip()) for cell in cells) for cells in rows]
     enough = min(median_high(counts) // 2 + 1, max(counts))
     wide = [i for i, count in enumerate(counts) if count >= enough]
@@ -95,7 +99,7 @@ def _has_only_numbers(cells: list[str]) -> bool:
 
 
 def _parse_row(cells: list[str], mark: str, texts: set[int]) -> Floats:
-    """The numbers outside the columns with text, to which any further such column is added."""
+    """Read a row's numbers outside the columns in `texts`, and add new columns with text to it."""
     plain = list(cells)
     for column in texts:
         plain[column] = "0"

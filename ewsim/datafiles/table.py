@@ -28,7 +28,7 @@ _LEFT_OUT = {
 
 @dataclass(frozen=True)
 class Roles:
-    """Columns, by name."""
+    """The names of the columns that the user has given a role."""
 
     response: Hashable | None = None
     of: Sequence[Hashable] = ()
@@ -44,7 +44,9 @@ class Roles:
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class EncodedTable:
+    """A table as numbers, with a dummy column for each level of a factor but the first."""
+
     x: Floats
     names: list[Hashable]  # of x's columns
     y: Floats | None
@@ -55,7 +57,8 @@ class Table:
 
 def encode(
     frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False, na_level: bool = False
-) -> Table:
+) -> EncodedTable:
+    """Turn a data frame into numbers, and tell the user what is changed or left out."""
     names = list(frame.columns)
     for name, count in Counter(name for name in names if name != "").items():
         if count > 1:
@@ -107,7 +110,7 @@ def encode(
 
     for place in interest:
         require(blocks[place][1], f"the column {names[place]!r} is constant: it has no coefficient")
-    return Table(
+    return EncodedTable(
         np.column_stack([values for values, _ in blocks.values()]),
         [name for _, own in blocks.values() for name in own],
         y,
@@ -120,7 +123,7 @@ def encode(
 def _usable_columns(
     frame: pd.DataFrame, asked: set[int], factors: set[int], skipped: set[int], na_level: bool
 ) -> Iterator[tuple[int, Column]]:
-    """Says which others are left out."""
+    """Yield the position and content of each column to use, and name the others in a notice."""
     is_numeric = np.array([kind.kind in "biuf" for kind in frame.dtypes], bool)
     numbers = frame.iloc[:, is_numeric].to_numpy(float, na_value=np.nan).T
     numeric = dict(zip(np.flatnonzero(is_numeric).tolist(), numbers, strict=True))
@@ -172,7 +175,7 @@ def _is_counting(values: Floats) -> bool:
 
 
 def _is_like_long_ids(values: Floats) -> bool:
-    """All have more digits than a float holds, and no more than an ID."""
+    """Whether all values have more digits than a float holds, but no more than an ID may."""
     return bool(2**53 < values[0] < 1e25 and np.all(values > 2**53))
 
 
@@ -224,12 +227,12 @@ def _response(name: Hashable, column: Column, rows: Ints) -> Floats:
 
 
 def _codes(column: Column, rows: Ints) -> list[int]:
-    """Of a factor's levels that occur in these rows."""
+    """Return the codes of the factor's levels that occur in these rows."""
     return np.unique(column.values[rows]).astype(int).tolist() if column.levels else []
 
 
 def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Hashable]]:
-    """The column's numbers, or a dummy for each of its levels but the first; and their names."""
+    """Return the column's numbers or its dummies, and their names."""
     values = column.values[rows]
     if column.kind != "factor" or not len(rows):
         return values, [name]

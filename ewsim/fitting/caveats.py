@@ -29,6 +29,7 @@ def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
 
 
 def of_clusters(data: Data, regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    """Warn of too few clusters, for the standard errors or for finding a confounder."""
     if data.clusters is None:
         return
     first_rows = np.unique(data.clusters, return_index=True)[1]
@@ -44,7 +45,7 @@ def of_clusters(data: Data, regions: Mapping[Hashable, Sequence[Region]]) -> Ite
 
 
 def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) -> Iterator[str]:
-    """For a column that is constant but for a handful of rows or clusters."""
+    """Warn of a column that is constant but for a handful of rows or clusters."""
     rare = []
     for name, column in columns.items():
         values, counts = np.unique(column, return_counts=True)
@@ -62,6 +63,7 @@ def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) ->
 
 
 def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    """Warn if the sampled models are as large as they may be."""
     if full := [repr(name) for name, own in regions.items() if own[0].tuning.get("is_full")]:
         yield (
             f"the models grow as large as they may, so the data are not sparse, for {listed(full)}"
@@ -69,6 +71,7 @@ def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
 
 
 def of_failed_rows(rows: Mapping[Hashable, Sequence[Region | FailedRow]]) -> Iterator[str]:
+    """Warn of the rows of a method that have no interval."""
     failed = [
         (name, row) for name, own in rows.items() for row in own if isinstance(row, FailedRow)
     ]
@@ -78,6 +81,8 @@ def of_failed_rows(rows: Mapping[Hashable, Sequence[Region | FailedRow]]) -> Ite
 
 
 def of_p_values(regions: Mapping[Hashable, Sequence[Region]], level: float) -> Iterator[str]:
+    """Warn of the p-values that are withheld, because they would not fit their intervals."""
+
     def is_withheld(region: Region) -> bool:
         return region.se is not None and region.se[0] > 0 and np.isnan(p_value(region, level))
 
@@ -89,6 +94,7 @@ def of_p_values(regions: Mapping[Hashable, Sequence[Region]], level: float) -> I
 
 
 def of_chains(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
+    """Warn if independent chains disagree about an interval."""
     errors = {
         name: max(each.tuning.get("chain_error", 0.0) for each in own)
         for name, own in regions.items()

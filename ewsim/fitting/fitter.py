@@ -1,32 +1,35 @@
-"""Running one method for many columns of one table."""
+"""Running one method on a user's table, for a variance or for many columns."""
 
 import functools
+import itertools
 import math
 import pickle
-from collections.abc import Callable, Generator, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import cloudpickle
 import numpy as np
+from joblib.externals import loky
 from scipy import linalg
 from threadpoolctl import threadpool_limits
 
 from ewsim.data import Data, Truth
-from ewsim.errors import DegenerateFitError, require
-from ewsim.fitting.pool import map_in_workers
+from ewsim.errors import DegenerateFitError, InputError, require
 from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
 from ewsim.plugins.calling import Row, apply, checked_rows
 from ewsim.plugins.packing import pack
-from ewsim.plugins.plugin import unheeded
+from ewsim.plugins.plugin import unhonoured
 
 BATCHES_A_JOB = 10
-Answer = list[Row] | DegenerateFitError
+ColumnResult = list[Row] | DegenerateFitError
+Returned = TypeVar("Returned")
 
 
 @dataclass(frozen=True, eq=False)
 class Fitter:
-    """A column's answer does not depend on which others are asked for."""
+    """A method with the table to run it on. No column's result depends on the others asked for."""
 
     name: str
     method: Callable[..., Any]
@@ -35,10 +38,12 @@ class Fitter:
     is_named: bool = True  # and so runs as it is saved; an object runs as it is in memory
 
     def variances(self) -> list[Row]:
-        return apply(self.method, self.name, self.heeded(self.table), Truth(), self.generator())
+        return apply(self.method, self.name, self.honoured(self.table), Truth(), self.generator())
 
-    def coefficients(self, columns: Sequence[int], jobs: int) -> Generator[Answer, None, None]:
-        """In order."""
+    def coefficients(
+        self, columns: Sequence[int], jobs: int
+    ) -> Generator[ColumnResult, None, None]:
+        """Yield the result for each column in order, computed in `jobs` processes."""
         if jobs == 1 or len(columns) == 1:
             yield from map(_Prepared(self).answer, columns)
             return
@@ -53,31 +58,32 @@ class Fitter:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    def heeded(self, data: Data) -> Data:
-        return _without_kept(data) if "kept" in unheeded(self.method, data) else data
+    def honoured(self, data: Data) -> Data:
+        """Project the kept columns out of the data, if the method does not hold them itself."""
+        return _without_kept(data) if "kept" in unhonoured(self.method, data) else data
 
 
 class _Prepared:
-    """With the work that the method shares between columns, if it has a `for_columns`."""
+    """A fitter that has done the work which its method's `for_columns` shares between columns."""
 
     def __init__(self, fitter: Fitter) -> None:
         self._fitter, method, table = fitter, fitter.method, fitter.table
         self._shared: Callable[[int], Any] | None = None
-        if hasattr(method, "for_columns") and "kept" not in unheeded(method, table):
+        if hasattr(method, "for_columns") and "kept" not in unhonoured(method, table):
             self._shared = method.for_columns(replace(table), fitter.generator())
 
-    def answer(self, column: int) -> Answer:
+    def answer(self, column: int) -> ColumnResult:
         fitter = self._fitter
         try:
             if self._shared:
                 return checked_rows(self._shared(column), fitter.method, fitter.name, q=1)
-            data = fitter.heeded(fitter.table.about(column))
+            data = fitter.honoured(fitter.table.about(column))
             return apply(fitter.method, fitter.name, data, Truth(), fitter.generator())
         except DegenerateFitError as error:
             return error
 
 
-def _answer_batch(pickled: bytes, columns: Sequence[int]) -> list[Answer]:
+def _answer_batch(pickled: bytes, columns: Sequence[int]) -> list[ColumnResult]:
     with threadpool_limits(1):
         return list(map(_unpickled(pickled).answer, columns))
 
@@ -89,9 +95,9 @@ def _unpickled(pickled: bytes) -> _Prepared:
 
 
 def _without_kept(data: Data) -> Data:
-    """The data in coordinates that are orthogonal to the kept columns, and so with fewer rows.
+    """Rotate the data onto the space orthogonal to the kept columns, which leaves fewer rows.
 
-    This is how any method is made to hold them. With equal variances the new rows are independent.
+    This makes any method hold those columns. With equal variances the new rows are independent.
     """
     span = span_of(data.z[:, data.kept])
     stacked = np.column_stack([data.y, data.design])
@@ -103,3 +109,24 @@ def _without_kept(data: Data) -> Data:
     is_left = lengths > RANK_TOLERANCE * np.sqrt(data.n)
     require(is_left.any(), "`keep` leaves no column to choose from: use the method ols")
     return Data(y[:, 0], z[:, is_left] * np.sqrt(len(z)) / lengths[is_left], x, data.level)
+
+
+def map_in_workers(
+    function: Callable[[Any], Returned], items: Iterable[Any], jobs: int
+) -> Iterator[Returned]:
+    """Map a function over items in order, in new processes that end afterwards.
+
+    joblib would keep its processes, and with them the modules and the R code of an earlier call.
+    """
+    pool = loky.ProcessPoolExecutor(jobs)
+    # Not `pool.map`: loky cannot be stopped cleanly with more items than its queue holds.
+    submitted = (pool.submit(function, item) for item in items)
+    try:
+        waiting = deque(itertools.islice(submitted, 2 * jobs))
+        while waiting:
+            yield waiting.popleft().result()
+            waiting.extend(itertools.islice(submitted, 1))
+    except loky.BrokenProcessPool as error:
+        raise InputError("a worker process died: it crashed or ran out of memory") from error
+    finally:
+        pool.shutdown(kill_workers=True)

@@ -11,14 +11,14 @@ from ewsim.data import BETA, SIGNAL_VARIANCE, TARGETS
 from ewsim.datafiles.names import has_name
 from ewsim.datafiles.table import encode
 from ewsim.errors import require, unknown
-from ewsim.fitting.choice import choose, own_settings
+from ewsim.fitting.arguments import frame_and_roles
 from ewsim.fitting.fitter import Fitter
-from ewsim.fitting.inputs import as_frame
-from ewsim.fitting.problem import Problem
+from ewsim.fitting.method_choice import choose, own_settings
 from ewsim.fitting.result import COLUMNS, Inference
 from ewsim.fitting.rows import coefficient_rows, variance_rows
+from ewsim.fitting.standardised import StandardisedTable
 from ewsim.methods.shared.memo import draw_seed
-from ewsim.plugins.plugin import unheeded
+from ewsim.plugins.plugin import unhonoured
 
 ADJUSTMENTS = {"holm": "holm", "bh": "fdr_bh"}  # with their names in statsmodels
 ALL = object()  # as `of`: all columns, even if one is named "all"
@@ -43,34 +43,68 @@ def infer(
     jobs: int | Literal["all"] | None = None,
     **settings: Any,
 ) -> Inference:
-    """Confidence intervals in the linear model y = intercept + X b + noise, even if p > n.
+    """Compute confidence intervals in the model y = intercept + X b + noise, even if p > n.
 
     Parameters
     ----------
     X : data frame, array or sparse matrix
-        All covariates. Booleans and yes/no are 0/1, and text with repeated levels is a factor.
-    y : vector, or the name of a column of X
-    of : name, number, a list of them, a boolean mask, or "all"
-        The columns whose coefficients you want. Each has all the others as its nuisance.
-    target : "beta", "signal_variance" or "noise_variance"
-    method : a built-in name, a path, or a function from (Data, Generator) to regions
-        By default `ew_joint` for beta, and `ew_equivariant` for the variances or if a setting is
-        given that only it has. Built-in methods take their textbook form.
+        All covariates. Booleans and yes/no become 0/1, and text with repeated levels a factor.
+    y : vector or str
+        The response, or the name of its column in `X`.
+    of : name, number, list of them, boolean mask, or "all"
+        The columns whose coefficients you want. Each is adjusted for all the others.
+    target : {"beta", "signal_variance", "noise_variance"}
+        What to estimate.
+    method : str or function, optional
+        A built-in name, an import path, an R file or a function. The default is `ew_joint` for
+        beta. It is `ew_equivariant` for the variances, or if a setting is given that only it has.
     level : float
-    seed : int, or None for fresh randomness
-    cluster : the name of a column, or a vector
-        Rows with the same label may be dependent.
-    keep, factor, ignore : columns, as for `of`
-        Those that every model must hold, that hold codes for levels, and that are left out.
-    drop_missing : bool
-    na_level : bool
-        In a factor, text such as "NA" is a level, and only an empty cell is missing.
-    adjust : "holm" or "bh"
-        Adds `p_adjusted`, over the columns in `of`.
-    jobs : int or "all"
-        Processes that share the columns in `of`; by default one.
+        The confidence level.
+    seed : int or None
+        None gives fresh random numbers.
+    cluster : str or vector, optional
+        A label for each row, or the name of its column. Rows with one label may be dependent.
+    keep : columns as for `of`, optional
+        Controls that every model must hold.
+    factor : columns as for `of`, optional
+        Columns whose numbers are codes for levels.
+    ignore : columns as for `of`, optional
+        Columns to leave out.
+    drop_missing : bool, optional
+        Leave out the rows with a missing value, which are otherwise refused.
+    na_level : bool, optional
+        In a factor, take text such as "NA" as a level, so that only an empty cell is missing.
+    adjust : {"holm", "bh"}, optional
+        Add p-values that allow for testing all the columns in `of`.
+    jobs : int or "all", optional
+        The number of processes that share the columns in `of`. The default is one.
     **settings
-        The method's own, such as `steps=70_000` for longer chains.
+        The method's own settings, such as `steps=70_000` for longer chains.
+
+    Returns
+    -------
+    Inference
+        The estimates, intervals and p-values.
+
+    Raises
+    ------
+    InputError
+        If the data or an option cannot be used.
+    DegenerateFitError
+        If the method has no answer on these data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ewsim
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 300))
+    >>> y = 2 * X[:, 0] - X[:, 1] + rng.standard_normal(100)
+    >>> ewsim.infer(X, y, of=[0, 2]).conf_int().round(1)
+          lower  upper
+    name
+    0       2.0    2.7
+    2      -0.2    0.3
     """
     options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore}
     options |= {"drop_missing": drop_missing, "na_level": na_level, "adjust": adjust, "jobs": jobs}
@@ -82,25 +116,25 @@ def infer(
     adjust, jobs = options.pop("adjust"), options.pop("jobs")
     _check_options(of, target, level, seed, options["keep"], adjust, jobs)
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
-    frame, roles = as_frame(X, y, of=None if wants_all else of, **options)
+    frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
     table = encode(frame, roles, **reading)
-    problem = Problem(table, roles.response, level)
-    name, built = choose(method, target, settings, problem.shape)
+    standardised = StandardisedTable(table, roles.response, level)
+    name, built = choose(method, target, settings, standardised.shape)
     require(
-        "clusters" not in unheeded(built, problem.data),
+        "clusters" not in unhonoured(built, standardised.data),
         f"{name} cannot honour clusters; for beta, ew_joint, double_selection and ols can",
     )
     shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
-    fitter = Fitter(name, built, problem.data, shared_seed, is_named=not callable(method))
+    fitter = Fitter(name, built, standardised.data, shared_seed, is_named=not callable(method))
 
     if target == BETA:
         columns = list(range(len(table.names))) if wants_all else table.interest
         rows = coefficient_rows(
-            problem, fitter, columns, worker_count(jobs or 1), refuses=not wants_all
+            standardised, fitter, columns, worker_count(jobs or 1), refuses=not wants_all
         )
     else:
-        rows = variance_rows(problem, fitter, target)
+        rows = variance_rows(standardised, fitter, target)
     result = pd.DataFrame(rows, columns=COLUMNS)
     if adjust:
         result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", _adjusted(result, adjust))
@@ -140,7 +174,7 @@ def _check_options(
 
 
 def _adjusted(table: pd.DataFrame, adjust: str) -> pd.Series:
-    """Within each kind of interval, if the method gives several. One without a p-value counts."""
+    """Adjust the p-values within each kind of interval. A withheld one counts as a test too."""
     from statsmodels.stats.multitest import multipletests
 
     tested = table.dropna(subset="estimate").fillna({"p_value": 1.0}).groupby("method")["p_value"]

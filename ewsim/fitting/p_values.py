@@ -10,9 +10,9 @@ SLACK = 0.1  # of the interval's half-length; room for a bootstrap's quantile
 
 
 def p_value(region: Region, level: float) -> float:
-    """Two-sided, from the standard error and the degrees of freedom.
+    """Return the two-sided p-value from the standard error and the degrees of freedom.
 
-    It is NaN unless the interval is the one that those two give, and agrees on whether 0 is held.
+    It is NaN unless those two also give the region's interval, and agree with it about 0.
     """
     if region.se is None or not region.se[0] > 0:
         return math.nan

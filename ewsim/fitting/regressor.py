@@ -28,20 +28,39 @@ class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
     relative_alphas : sequence of float
         Candidates for alpha, as multiples of the variance of y.
     folds : int
+        The number of folds of the cross-validation.
     burn_in, steps : int
         Steps dropped and kept in each chain. Both grow with p beyond 500 columns.
     chains : int
         Independent chains that are averaged.
     fit_intercept : bool
+        Whether to centre the data first.
     random_state : int, RandomState or None
+        The seed of the folds and the chains.
 
     Attributes
     ----------
-    coef_, intercept_
+    coef_ : ndarray of shape (n_features,)
+        The averaged coefficients.
+    intercept_ : float
+        The intercept, or 0 without `fit_intercept`.
     inclusion_frequencies_ : ndarray of shape (n_features,)
         The share of the sampled models that hold each column. They sum to `size_`.
-    size_, alpha_
-        The chosen u and alpha.
+    size_ : int
+        The chosen u.
+    alpha_ : float
+        The chosen alpha.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from ewsim import ExponentialWeightsRegressor
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((100, 300))
+    >>> y = 2 * X[:, 0] - X[:, 1] + rng.standard_normal(100)
+    >>> model = ExponentialWeightsRegressor(random_state=0).fit(X, y)
+    >>> model.coef_[:2].round()
+    array([ 2., -1.])
     """
 
     def __init__(
@@ -66,6 +85,7 @@ class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
         self.random_state = random_state
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
+        """Choose u and alpha, average the fits, and return the estimator."""
         known = parameters(ScaleFreeSampling)
         sampling = ScaleFreeSampling(
             **checked(known, {name: getattr(self, name) for name in known})
@@ -87,5 +107,6 @@ class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
         return self
 
     def predict(self, X: ArrayLike) -> Floats:
+        """Return the predicted response for each row of `X`."""
         check_is_fitted(self)
         return validate_data(self, X, dtype=np.float64, reset=False) @ self.coef_ + self.intercept_

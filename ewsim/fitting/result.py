@@ -27,13 +27,42 @@ _ROBUSTNESS = (
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Inference:
-    """Estimates with their intervals, under the names that statsmodels uses.
+    """Estimates with their confidence intervals, as `infer` returns them.
 
-    The series are indexed by name, and also by method if it gives several intervals for each.
-    NaN stands for a standard error or a p-value that is not defined.
+    The attributes have the names that statsmodels uses. The series are indexed by the column's
+    name, and also by the method if that gives several intervals for each. NaN stands for a standard
+    error or a p-value that is not defined.
+
+    Attributes
+    ----------
+    table : pandas.DataFrame
+        A row for each interval: `name`, `method`, `estimate`, `se`, `lower`, `upper`, `p_value`,
+        `rests_on` and `robustness`, and `p_adjusted` if that was asked for.
+    params, bse, pvalues : pandas.Series
+        The estimates, their standard errors, and the two-sided p-values for a coefficient of 0.
+    target : str
+        What was estimated.
+    level : float
+        The confidence level.
+    nobs, n_covariates : int
+        The numbers of rows and of covariates that were used.
+    n_clusters : int or None
+        The number of clusters, if there are any.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import ewsim
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((80, 5))
+    >>> result = ewsim.infer(X, 2 * X[:, 0] + rng.standard_normal(80), of=0)
+    >>> result.conf_int().round(2)
+          lower  upper
+    name
+    0      1.76   2.45
     """
 
-    table: pd.DataFrame  # with COLUMNS, and p_adjusted if that was asked for
+    table: pd.DataFrame
     target: str
     level: float
     nobs: int
@@ -50,14 +79,14 @@ class Inference:
 
     @property
     def pvalues(self) -> pd.Series:
-        """Two-sided, for a coefficient of zero."""
         return self._indexed["p_value"]
 
     def conf_int(self) -> pd.DataFrame:
-        """The `lower` and `upper` ends, at the level that was given to `infer`."""
+        """Return the `lower` and `upper` ends, at the level that was given to `infer`."""
         return self._indexed[["lower", "upper"]]
 
     def summary(self) -> str:
+        """Return the table as text, with a line on the data."""
         clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
         title = f"{100 * self.level:g}% confidence intervals; {self.nobs} rows{clusters}, "
         title += f"{self.n_covariates} covariates and an intercept"
@@ -69,7 +98,7 @@ class Inference:
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Save a forest plot as PNG, PDF or SVG."""
-        from ewsim.report.forest import save_forest
+        from ewsim.fitting.forest import save_forest
 
         save_forest(self.table, self.level, Path(path))
 

@@ -11,9 +11,9 @@ from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.fitter import Fitter
 from ewsim.fitting.p_values import p_value
-from ewsim.fitting.problem import Problem
 from ewsim.fitting.result import COLUMNS
-from ewsim.fitting.sensitivity import robustness_of
+from ewsim.fitting.robustness import robustness_of
+from ewsim.fitting.standardised import StandardisedTable
 from ewsim.plugins.calling import Row
 from ewsim.progress import progress_display
 from ewsim.region import SPARSITY, FailedRow, Region
@@ -21,7 +21,8 @@ from ewsim.region import SPARSITY, FailedRow, Region
 MANY_COLUMNS = 20  # for which progress is shown
 
 
-def variance_rows(problem: Problem, fitter: Fitter, target: str) -> list[list[Any]]:
+def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) -> list[list[Any]]:
+    """Return the result's rows for a variance, and give their warnings."""
     try:
         answer = [row for row in fitter.variances() if row.target in (target, None)]
     except DegenerateFitError as error:
@@ -35,18 +36,21 @@ def variance_rows(problem: Problem, fitter: Fitter, target: str) -> list[list[An
         caveats.warn(message)
     for message in caveats.of_chains({target: regions}):
         caveats.warn(message, caveats.ChainWarning)
-    return [_row(target, row, problem.y_unit**2, problem.data) for row in answer]
+    return [_row(target, row, standardised.y_unit**2, standardised.data) for row in answer]
 
 
 def coefficient_rows(
-    problem: Problem, fitter: Fitter, columns: list[int], jobs: int, refuses: bool
+    standardised: StandardisedTable, fitter: Fitter, columns: list[int], jobs: int, refuses: bool
 ) -> list[list[Any]]:
-    """Unless it `refuses`, a column without an answer gets an empty row and a warning."""
-    names, reasons = problem.names, problem.unidentified(columns)
+    """Return the result's rows for these columns, and give their warnings.
+
+    A column without an interval is an error if `refuses`, and otherwise gets an empty row.
+    """
+    names, reasons = standardised.names, standardised.unidentified(columns)
     require(not (reasons and refuses), next(iter(reasons.values()), ""))
     identified = [j for j in columns if j not in reasons]
     found: dict[int, list[Row]] = {}
-    with closing(fitter.coefficients([problem.place[j] for j in identified], jobs)) as answers:
+    with closing(fitter.coefficients([standardised.place[j] for j in identified], jobs)) as answers:
         for j, answer in zip(identified, _with_progress(answers, len(identified)), strict=True):
             if isinstance(answer, DegenerateFitError):
                 reasons[j] = f"{fitter.name} has no interval for {names[j]!r}: {answer}"
@@ -61,13 +65,13 @@ def coefficient_rows(
         first = next(iter(reasons.values()))
         caveats.warn(f"{len(reasons)} of the columns have no interval. The first: {first}")
     named = {names[j]: _regions(own) for j, own in found.items()}
-    values = {names[j]: problem.data.z[:, problem.place[j]] for j in found}
+    values = {names[j]: standardised.data.z[:, standardised.place[j]] for j in found}
     for message in (
-        *caveats.of_clusters(problem.data, named),
-        *caveats.of_rare_values(values, problem.data.clusters),
+        *caveats.of_clusters(standardised.data, named),
+        *caveats.of_rare_values(values, standardised.data.clusters),
         *caveats.of_density(named),
         *caveats.of_failed_rows({names[j]: own for j, own in found.items()}),
-        *caveats.of_p_values(named, problem.data.level),
+        *caveats.of_p_values(named, standardised.data.level),
     ):
         caveats.warn(message)
     for message in caveats.of_chains(named):
@@ -76,9 +80,9 @@ def coefficient_rows(
     label = next(iter(found.values()))[0].label
     rows = []
     for j in columns:
-        unit = problem.y_unit / problem.scales[j]
+        unit = standardised.y_unit / standardised.scales[j]
         for row in found.get(j, [FailedRow("", label)]):
-            rows.append(_row(names[j], row, unit, problem.data, problem.place.get(j, 0)))
+            rows.append(_row(names[j], row, unit, standardised.data, standardised.place.get(j, 0)))
     return rows
 
 

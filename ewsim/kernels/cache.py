@@ -29,27 +29,45 @@ def _source_on_disk() -> str:
 
 
 SOURCE = _source_on_disk()
+_files: dict[str, "_Files"] = {}  # by the name of their kernel
 _sources_met = {SOURCE}  # more than one if the files have changed between this process's imports
 
 
 @functools.cache
 def note_import(module: str) -> None:
-    """A process that holds kernels from two states of the files neither loads nor saves any."""
+    """Note the source that a module was imported from. With two different ones, caching stops."""
     _sources_met.add(_source_on_disk())
 
 
-class KernelCache(caching.FunctionCache):
+def attach(kernel: Any) -> None:
+    """Make a compiled function use this cache.
+
+    Numba has no public way to do so, hence its upper bound in pyproject.toml. If its private
+    attributes are not as expected, the kernel is compiled in every process instead.
+    """
+    try:
+        cache = _KernelCache(kernel.py_func)
+        del kernel._cache  # fails if Numba no longer keeps its own there
+    except (AttributeError, TypeError):
+        _announce_no_cache()
+    else:
+        kernel._cache, _files[kernel.__name__] = cache, cache.files
+
+
+def is_filled(name: str) -> bool:
+    """Whether the kernel with this name is cached for today's source, on some processor."""
+    return name in _files and _files[name].exist()
+
+
+class _KernelCache(caching.FunctionCache):
     def __init__(self, function: Callable[..., Any]) -> None:
         try:
             super().__init__(function)
         except RuntimeError:  # neither the install nor the home folder can be written
             setattr(numba.config, "CACHE_DIR", _private_temporary_folder())  # noqa: B010
             super().__init__(function)
-        self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
-
-    def is_filled(self) -> bool:
-        """For today's source, though perhaps for another processor."""
-        return any(Path(self.cache_path).glob(f"{self._impl.filename_base}-{SOURCE}-*"))
+        del self._cache_file  # fails if Numba no longer keeps its own there
+        self.files = self._cache_file = _Files(Path(self.cache_path), self._impl.filename_base)
 
 
 class _Files:
@@ -57,6 +75,9 @@ class _Files:
 
     def __init__(self, folder: Path, name: str) -> None:
         self._folder, self._name = folder, name
+
+    def exist(self) -> bool:
+        return any(self._folder.glob(f"{self._name}-{SOURCE}-*"))
 
     def load(self, key: Any) -> Any:
         try:
@@ -87,6 +108,11 @@ class _Files:
 @functools.cache
 def _announce_compiling() -> None:
     notify("compiling the kernels, which takes about half a minute; later runs reuse them")
+
+
+@functools.cache
+def _announce_no_cache() -> None:
+    notify(f"warning: with Numba {numba.__version__} every process must compile the kernels anew")
 
 
 def _private_temporary_folder() -> str:

@@ -38,7 +38,7 @@ _POSITION = np.dtype(
 )
 
 
-class Path(NamedTuple):
+class LassoPath(NamedTuple):
     """A design, and the workspace of one path at a time on it."""
 
     design: Floats  # (n, padded p); empty when `gram` is complete
@@ -62,7 +62,7 @@ class Path(NamedTuple):
 _OUT, _FREE, _DEPENDENT = 0.0, 1.0, -1.0  # active or excluded; may enter; in the active span
 
 
-def new_path(design: Floats, *, complete_gram: bool) -> Path:
+def new_path(design: Floats, *, complete_gram: bool) -> LassoPath:
     """Prepare a design. Without `complete_gram`, memory grows with p and not with its square."""
     n, p = design.shape
     width, room = padded(p), padded(min(n, p) + 1)
@@ -71,7 +71,7 @@ def new_path(design: Floats, *, complete_gram: bool) -> Path:
     gram = aligned_zeros(p if complete_gram else room, width)
     if complete_gram:
         np.matmul(design.T / n, wide, out=gram)
-    return Path._make(
+    return LassoPath._make(
         [wide[:0] if complete_gram else wide, gram, np.zeros(1, _POSITION)]
         + [np.zeros(room, np.int64), np.arange(room)]
         + [aligned_zeros(room) for _ in range(3)]
@@ -82,7 +82,7 @@ def new_path(design: Floats, *, complete_gram: bool) -> Path:
 
 
 @kernel
-def restart(path: Path, scores: Floats, excluded: int) -> None:
+def restart(path: LassoPath, scores: Floats, excluded: int) -> None:
     """Go to the empty fit of a new response; column `excluded` (or none, if -1) never enters."""
     at = path.position[0]
     path.inverse[: at.count + 1] = 0.0
@@ -95,7 +95,7 @@ def restart(path: Path, scores: Floats, excluded: int) -> None:
 
 
 @kernel
-def cross_knot(path: Path) -> None:
+def cross_knot(path: LassoPath) -> None:
     """Move to the next knot, and change the active set there."""
     at = path.position[0]
     at.knots += 1
@@ -116,27 +116,27 @@ def cross_knot(path: Path) -> None:
 
 
 @helper
-def descend(path: Path, penalty: float) -> None:
+def descend(path: LassoPath, penalty: float) -> None:
     """Cross every knot above `penalty`."""
     while path.position[0].next_penalty > penalty:
         cross_knot(path)
 
 
 @helper
-def coefficient(path: Path, i: int, penalty: float) -> float:
+def coefficient(path: LassoPath, i: int, penalty: float) -> float:
     """The i-th active column's coefficient, at a penalty on the current segment."""
     return path.coef[i] + (path.position[0].penalty - penalty) * path.direction[i]
 
 
 @helper
-def _solve(path: Path, right_side: Floats, out: Floats, count: int) -> None:
+def _solve(path: LassoPath, right_side: Floats, out: Floats, count: int) -> None:
     combine_rows(
         path.inverse, path.all_rows, right_side, count, out[: (count // WIDTH + 1) * WIDTH]
     )
 
 
 @helper
-def _add_outer_product(path: Path, weight: float, count: int) -> None:
+def _add_outer_product(path: LassoPath, weight: float, count: int) -> None:
     inverse, vector = as_lanes(path.inverse), as_lanes(path.solved)
     for i in range(count):
         scaled = weight * path.solved[i]
@@ -145,7 +145,7 @@ def _add_outer_product(path: Path, weight: float, count: int) -> None:
 
 
 @kernel
-def _extend_inverse(path: Path, count: int) -> bool:
+def _extend_inverse(path: LassoPath, count: int) -> bool:
     """Border the inverse of `count` active columns with the next, unless it depends on them."""
     row = path.gram[path.gram_row[count]]
     norm = unexplained = row[path.active[count]]
@@ -169,7 +169,7 @@ def _extend_inverse(path: Path, count: int) -> bool:
 
 
 @helper
-def _enter(path: Path, column: int) -> None:
+def _enter(path: LassoPath, column: int) -> None:
     at, n = path.position[0], len(path.design)
     last = at.count
     if n == 0:
@@ -190,7 +190,7 @@ def _enter(path: Path, column: int) -> None:
 
 
 @helper
-def _leave(path: Path, leaving: int) -> None:
+def _leave(path: LassoPath, leaving: int) -> None:
     at, inverse = path.position[0], path.inverse
     column, pivot, last = path.active[leaving], inverse[leaving, leaving], at.count - 1
     is_fragile = pivot * path.gram[path.gram_row[leaving], column] > 1.0 / FRAGILE
@@ -229,7 +229,7 @@ def _fall_to_entry(correlation: Lanes, slope: Lanes, state: Lanes, penalty: floa
 
 
 @kernel
-def _find_next_knot(path: Path) -> None:
+def _find_next_knot(path: LassoPath) -> None:
     at = path.position[0]
     _solve(path, path.sign, path.direction, at.count)
     combine_rows(path.gram, path.gram_row, path.direction, at.count, path.slope)

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from ewsim.kernels.cache import KernelCache, note_import
+from ewsim.kernels.cache import attach, note_import
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -17,7 +17,7 @@ def kernel(function: Function) -> Function:
     """Compile an entry point on first use, and cache the machine code on disk."""
     note_import(function.__module__)
     compiled: Any = numba.njit(**OPTIONS)(function)
-    compiled._cache = KernelCache(function)
+    attach(compiled)
     return cast(Function, compiled)
 
 

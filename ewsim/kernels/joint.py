@@ -24,8 +24,8 @@ LARGEST_GRAM = 2048  # columns; with far more columns than rows, few of its rows
 REFIT_EVERY = 16  # sweeps; keeps rounding from building up
 
 
-class Target(NamedTuple):
-    """The columns have length 1 or 0, and the responses are orthonormal."""
+class JointTarget(NamedTuple):
+    """The distribution to sample. Columns have length 1 or 0, and responses are orthonormal."""
 
     matrix: Floats  # (n, padded p + d): the columns, and then the responses
     gram: Floats  # of those, or empty to take its rows as they are needed
@@ -37,7 +37,7 @@ class Target(NamedTuple):
     ridge: Floats  # (d,)
 
 
-class Chain(NamedTuple):
+class JointChain(NamedTuple):
     size: Ints  # one number
     members: Ints
     position: Ints  # of each column among the members, or -1
@@ -62,7 +62,7 @@ def new_target(
     surcharges: Floats,
     power: float,
     ridge: Floats,
-) -> Target:
+) -> JointTarget:
     (n, p), d = columns.shape, responses.shape[1]
     matrix = aligned_zeros(n, padded(p + d))
     matrix[:, :p], matrix[:, p : p + d] = columns, responses
@@ -71,13 +71,15 @@ def new_target(
     if len(gram):
         np.matmul(matrix.T, matrix, out=gram)
     norms = np.einsum("ij,ij->j", matrix, matrix)
-    return Target(matrix, gram, norms, responses.T @ matrix, costs, surcharges, float(power), ridge)
+    return JointTarget(
+        matrix, gram, norms, responses.T @ matrix, costs, surcharges, float(power), ridge
+    )
 
 
-def _new_chain(target: Target) -> Chain:
-    """At the empty set."""
+def _new_chain(target: JointTarget) -> JointChain:
+    """Start a chain at the empty set."""
     (n, width), d, room = target.matrix.shape, len(target.products), len(target.costs) + 1
-    return Chain(
+    return JointChain(
         np.zeros(1, np.int64),
         np.zeros(room, np.int64),
         np.full(len(target.surcharges), -1),
@@ -96,8 +98,8 @@ def _new_chain(target: Target) -> Chain:
     )
 
 
-def sample(target: Target, sweeps: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """After each sweep: the set, as members padded with -1, and its E_m."""
+def sample(target: JointTarget, sweeps: int, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Return the set after each sweep, as its members padded with -1, and its E_m."""
     chain, p, d = _new_chain(target), len(target.surcharges), len(target.products)
     sets, cross_products = np.full((sweeps, len(target.costs)), -1), np.empty((sweeps, d, d))
     for begin in range(0, sweeps, REFIT_EVERY):
@@ -109,9 +111,9 @@ def sample(target: Target, sweeps: int, rng: np.random.Generator) -> tuple[Ints,
 
 @kernel
 def run_sweeps(
-    target: Target, chain: Chain, allowances: Floats, sets: Ints, cross_products: Floats
+    target: JointTarget, chain: JointChain, allowances: Floats, sets: Ints, cross_products: Floats
 ) -> None:
-    """A move is made if the log weight falls by less than its allowance."""
+    """Run the sweeps, making each move that lowers the log weight by less than its allowance."""
     p, d = len(chain.position), len(chain.change)
     _refit(target, chain)
     for sweep in range(len(allowances)):
@@ -149,7 +151,7 @@ def run_sweeps(
 
 
 @helper
-def _quadratic_form(chain: Chain) -> float:
+def _quadratic_form(chain: JointChain) -> float:
     """change' precision change, leaving precision @ change in `solved`."""
     total = 0.0
     for k in range(len(chain.change)):
@@ -162,7 +164,7 @@ def _quadratic_form(chain: Chain) -> float:
 
 
 @helper
-def _refit(target: Target, chain: Chain) -> None:
+def _refit(target: JointTarget, chain: JointChain) -> None:
     size, chain.size[0] = chain.size[0], 0
     for j in range(len(chain.norms)):
         chain.norms[j] = target.norms[j]
@@ -176,7 +178,7 @@ def _refit(target: Target, chain: Chain) -> None:
 
 
 @helper
-def _add(target: Target, chain: Chain, column: int) -> None:
+def _add(target: JointTarget, chain: JointChain, column: int) -> None:
     size, n = chain.size[0], len(target.matrix)
     if len(target.gram):
         chain.row_of[size] = column
@@ -191,7 +193,7 @@ def _add(target: Target, chain: Chain, column: int) -> None:
 
 
 @kernel
-def _sweep_in(target: Target, chain: Chain, column: int) -> None:
+def _sweep_in(target: JointTarget, chain: JointChain, column: int) -> None:
     """Take the next member out of all residuals. Its row of the Gram matrix is in place."""
     size, p = chain.size[0], len(chain.position)
     rows = target.gram if len(target.gram) else chain.rows
@@ -210,7 +212,7 @@ def _sweep_in(target: Target, chain: Chain, column: int) -> None:
 
 
 @kernel
-def _drop(target: Target, chain: Chain, position: int) -> None:
+def _drop(target: JointTarget, chain: JointChain, position: int) -> None:
     last = chain.size[0] - 1
     rows = target.gram if len(target.gram) else chain.rows
     for i in range(last + 1):
@@ -232,7 +234,7 @@ def _drop(target: Target, chain: Chain, position: int) -> None:
 
 
 @helper
-def _apply(chain: Chain, scale: float) -> None:
+def _apply(chain: JointChain, scale: float) -> None:
     """The projection on the members gains scale * v v', where v = members @ weights."""
     d, size = len(chain.change), chain.size[0]
     direction, norms, products = (

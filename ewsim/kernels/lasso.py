@@ -3,7 +3,7 @@
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
-from ewsim.kernels.homotopy import Path, coefficient, cross_knot, descend, restart
+from ewsim.kernels.homotopy import LassoPath, coefficient, cross_knot, descend, restart
 from ewsim.kernels.jit import helper, kernel
 from ewsim.kernels.lanes import WIDTH, as_lanes, lane_sum, splat
 from ewsim.kernels.rows import combine_rows
@@ -11,7 +11,7 @@ from ewsim.kernels.rows import combine_rows
 
 @kernel
 def fill_coefficients(
-    path: Path, scores: Floats, excluded: int, penalties: Floats, out: Floats
+    path: LassoPath, scores: Floats, excluded: int, penalties: Floats, out: Floats
 ) -> None:
     """Write the solution at each penalty into a row of `out`, which starts as zeros."""
     restart(path, scores, excluded)
@@ -23,7 +23,7 @@ def fill_coefficients(
 
 @kernel
 def fill_knots(
-    path: Path, scores: Floats, mean_square: float, excluded: int, floor: float, out: Floats
+    path: LassoPath, scores: Floats, mean_square: float, excluded: int, floor: float, out: Floats
 ) -> int:
     """Write (penalty, RSS / n, ||b||_1, active columns) at each knot down to `floor`.
 
@@ -43,7 +43,7 @@ def fill_knots(
 
 @kernel
 def add_nodewise_errors(
-    path: Path,
+    path: LassoPath,
     columns: Ints,
     scores: Floats,
     scales: Floats,
@@ -76,7 +76,7 @@ def add_nodewise_errors(
 
 @kernel
 def fill_training_gram(
-    path: Path, gram: Floats, removed: Floats, inverse_scales: Floats, weights: Floats
+    path: LassoPath, gram: Floats, removed: Floats, inverse_scales: Floats, weights: Floats
 ) -> None:
     """Set the path's Gram matrix to D (gram - removed'removed) D, for D = diag(inverse_scales)."""
     target, source, scaling = as_lanes(path.gram), as_lanes(gram), as_lanes(inverse_scales)
@@ -90,7 +90,7 @@ def fill_training_gram(
 
 @kernel
 def fill_scaled_lasso(
-    path: Path, scores: Floats, mean_square: float, unit_penalty: float, out: Floats
+    path: LassoPath, scores: Floats, mean_square: float, unit_penalty: float, out: Floats
 ) -> float:
     """Iterate sigma = sqrt(RSS(unit_penalty * sigma) / n) as R's scalreg does.
 
@@ -113,7 +113,7 @@ def fill_scaled_lasso(
 
 @helper
 def _mean_square_and_norm(
-    path: Path, scores: Floats, mean_square: float, penalty: float
+    path: LassoPath, scores: Floats, mean_square: float, penalty: float
 ) -> tuple[float, float]:
     """RSS / n and ||b||_1, using b'Gb = b'scores - penalty * ||b||_1 at a solution."""
     explained = norm = 0.0

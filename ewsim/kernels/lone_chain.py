@@ -46,7 +46,7 @@ def sample_alone(
     proposals: Proposals,
     burn_in: int,
 ) -> Averages | None:
-    """None if the chain has met a nearly singular model. `total` is y'y."""
+    """Run one chain, or return None if it meets a nearly singular model. `total` is y'y."""
     p, size = len(gram), len(start) + 1
     chain = _Chain._make(
         [gram, scores, np.r_[0, start], np.bincount(start, minlength=p).astype(float)]

@@ -34,7 +34,7 @@ FRAGILE = 1e-5  # below this an update would lose digits, so every step refits i
 REFIT_EVERY = 512  # steps; keeps rounding from building up
 
 
-class Problem(NamedTuple):
+class LaneData(NamedTuple):
     """The regression that each lane solves."""
 
     columns: Floats  # (p, n), with n padded by zeros to a multiple of WIDTH
@@ -77,10 +77,10 @@ class _Workspace(NamedTuple):
 
 
 def sample(
-    problem: Problem, start: Ints, alpha: Floats, proposals: Proposals, burn_in: int
+    data: LaneData, start: Ints, alpha: Floats, proposals: Proposals, burn_in: int
 ) -> Averages:
     """Average over models with weights exp(-RSS / alpha), from the models `start` (WIDTH, u)."""
-    p, n = problem.columns.shape
+    p, n = data.columns.shape
     size = start.shape[1] + 1
     model = aligned_zeros(size, WIDTH, dtype=np.int64)
     model[1:] = start.T
@@ -91,13 +91,13 @@ def sample(
         + [np.full(size, burn_in), np.zeros(n)]
     )
     totals = Averages(np.zeros((WIDTH, p)), np.zeros((WIDTH, p)), np.zeros(WIDTH))
-    run_chains(problem, np.ascontiguousarray(alpha, float), proposals, burn_in, work, totals)
+    run_chains(data, np.ascontiguousarray(alpha, float), proposals, burn_in, work, totals)
     return Averages._make(total / (len(proposals.slots) - burn_in) for total in totals)
 
 
 @kernel
 def run_chains(
-    problem: Problem,
+    data: LaneData,
     alpha: Floats,
     proposals: Proposals,
     burn_in: int,
@@ -107,7 +107,7 @@ def run_chains(
     size, steps = len(work.model), len(proposals.slots)
     model, sums, swept = as_lanes(work.model), as_lanes(work.sums), as_lanes(work.swept)
     products, cross = as_lanes(work.products), as_lanes(work.cross)
-    _fill_products(problem, work)
+    _fill_products(data, work)
     fragile = False
 
     for step in range(steps):
@@ -122,10 +122,10 @@ def run_chains(
         for i in range(2, size):
             is_new &= model[i] != column
         allowed_rise = where(is_new, as_lanes(alpha)[0] * proposals.allowances[step], -np.inf)
-        norm = as_lanes(problem.norms)[column]
-        _take_inner_products(problem, work, column)
-        if len(problem.grams) and step + 2 < steps:
-            _prefetch_inner_products(problem, work, proposals.columns, step)
+        norm = as_lanes(data.norms)[column]
+        _take_inner_products(data, work, column)
+        if len(data.grams) and step + 2 < steps:
+            _prefetch_inner_products(data, work, proposals.columns, step)
 
         unexplained, rise = _prepare_swap(work, slot, norm)
         fragile |= any_lane(is_new & (unexplained <= FRAGILE * norm))
@@ -148,45 +148,45 @@ def run_chains(
 
 
 @helper
-def _fill_products(problem: Problem, work: _Workspace) -> None:
+def _fill_products(data: LaneData, work: _Workspace) -> None:
     for lane in range(WIDTH):
-        rows = problem.rows[problem.subset[lane]]
-        work.products[0, 0, lane] = problem.total[lane]
+        rows = data.rows[data.subset[lane]]
+        work.products[0, 0, lane] = data.total[lane]
         for i in range(1, len(work.model)):
             column = work.model[i, lane]
-            work.products[i, 0, lane] = problem.scores[column, lane]
-            _mask(problem.columns[column], rows, work.masked)
+            work.products[i, 0, lane] = data.scores[column, lane]
+            _mask(data.columns[column], rows, work.masked)
             for j in range(1, i + 1):
-                work.products[i, j, lane] = _dot(problem.columns[work.model[j, lane]], work.masked)
+                work.products[i, j, lane] = _dot(data.columns[work.model[j, lane]], work.masked)
 
 
 @helper
-def _take_inner_products(problem: Problem, work: _Workspace, column: int) -> None:
-    as_lanes(work.cross)[0] = as_lanes(problem.scores)[column]
+def _take_inner_products(data: LaneData, work: _Workspace, column: int) -> None:
+    as_lanes(work.cross)[0] = as_lanes(data.scores)[column]
     for lane in range(WIDTH):
-        subset = problem.subset[lane]
-        if len(problem.grams):
-            known = problem.grams[subset, column]
+        subset = data.subset[lane]
+        if len(data.grams):
+            known = data.grams[subset, column]
             for i in range(1, len(work.model)):
                 work.cross[i, lane] = known[np.uint64(work.model[i, lane])]
         else:
             # Neighbouring lanes often have the same rows, and many columns in common.
-            has_same_rows = lane > 0 and subset == problem.subset[lane - 1]
+            has_same_rows = lane > 0 and subset == data.subset[lane - 1]
             if not has_same_rows:
-                _mask(problem.columns[column], problem.rows[subset], work.masked)
+                _mask(data.columns[column], data.rows[subset], work.masked)
             for i in range(1, len(work.model)):
                 held = work.model[i, lane]
                 if has_same_rows and held == work.model[i, lane - 1]:
                     work.cross[i, lane] = work.cross[i, lane - 1]
                 else:
-                    work.cross[i, lane] = _dot(problem.columns[held], work.masked)
+                    work.cross[i, lane] = _dot(data.columns[held], work.masked)
 
 
 @helper
-def _prefetch_inner_products(problem: Problem, work: _Workspace, columns: Ints, step: int) -> None:
+def _prefetch_inner_products(data: LaneData, work: _Workspace, columns: Ints, step: int) -> None:
     """Request all that the step after next may read: the Gram matrices outgrow the cache."""
     for lane in range(WIDTH):
-        known = problem.grams[problem.subset[lane], columns[step + 2]]
+        known = data.grams[data.subset[lane], columns[step + 2]]
         prefetch(known, columns[step])
         prefetch(known, columns[step + 1])
         for i in range(1, len(work.model)):

@@ -1,19 +1,18 @@
 """Compiling every kernel, or loading it from the cache, ahead of its first use."""
 
 import functools
-from typing import Any
 
 import numpy as np
 
 from ewsim.kernels import homotopy, joint, lasso, lone_chain, sampler, scad
+from ewsim.kernels.cache import is_filled
 from ewsim.kernels.lanes import WIDTH
 
 
 @functools.cache
 def fill_cache() -> None:
-    """For a process that will not use the kernels itself. Loading them would take a second."""
-    last_compiled: Any = scad.fill_scad_path
-    if not last_compiled._cache.is_filled():
+    """Compile the kernels unless they are cached. Loading them here would waste a second."""
+    if not is_filled(scad.fill_scad_path.__name__):  # which is compiled last
         warm_up()
 
 
@@ -21,8 +20,8 @@ def fill_cache() -> None:
 def warm_up() -> None:
     """Call each entry point once, on a tiny problem."""
     square, ones, zeros = np.eye(WIDTH), np.ones(WIDTH), np.zeros(WIDTH, np.int64)
-    problem = sampler.Problem(square, square, np.empty((0, 0, 0)), zeros, square, square, ones)
-    sampler.sample(problem, zeros[:, None], ones, sampler.Proposals(zeros, zeros, ones), 0)
+    data = sampler.LaneData(square, square, np.empty((0, 0, 0)), zeros, square, square, ones)
+    sampler.sample(data, zeros[:, None], ones, sampler.Proposals(zeros, zeros, ones), 0)
     lone_chain.sample_alone(
         square, ones, 1.0, zeros[:1], 1.0, sampler.Proposals(zeros, zeros, ones), 0
     )

@@ -40,7 +40,7 @@ class DebiasedLasso(NodewiseSettings):
         return Region.wald(estimate / scales[0], variance, data.level, label="DLA", tuning=tuning)
 
     def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region]:
-        """Both cross-validations serve every column, as in R."""
+        """Cross-validate once for all columns, as R does, and return each column's fit."""
         self.check(table)
         design, _, scales = standardise(table.z, ddof=1)
         residual_of = residuals_at(design, self.cross_validate(design, rng)[1])

@@ -12,7 +12,7 @@ from ewsim.methods.shared.linear import draw_folds, require_identified
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.region import Region
 
-Variance = Literal["textbook", "flipped"]
+VarianceForm = Literal["textbook", "flipped"]
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class DoubleMachineLearning:
     """
 
     folds: int = 4
-    variance: Variance = "textbook"
+    variance: VarianceForm = "textbook"
 
     max_q: ClassVar = 1
 
@@ -42,7 +42,7 @@ class DoubleMachineLearning:
         return cross_fit(data, draw_folds(data.n, self.folds, rng), self.variance)
 
 
-def cross_fit(data: Data, fold_of_row: Ints, form: Variance = "textbook") -> Region:
+def cross_fit(data: Data, fold_of_row: Ints, form: VarianceForm = "textbook") -> Region:
     v = _held_out_residual(data.z, data.x[:, 0], fold_of_row)
     w = _held_out_residual(data.z, data.y, fold_of_row)
     require_identified(v[:, None], data.x)

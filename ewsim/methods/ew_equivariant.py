@@ -1,7 +1,7 @@
 """Exponential weights that depend neither on the data's units nor on the size of beta.
 
-This estimator is ewsim's own. The paper's theorems do not cover it; docs/equivariant.md has the
-evidence for it, and says which constants were chosen on the paper's grid.
+This estimator is ewsim's own, and the paper's theorems do not cover it. docs/evidence/ew-
+equivariant.md has the evidence for it, and says what it was tuned on.
 """
 
 from dataclasses import dataclass, replace

@@ -1,7 +1,7 @@
 """Exponential weights on one set of columns that X and Y share.
 
-This estimator is ewsim's own. The paper's theorems do not cover it; docs/joint.md has the evidence
-for it, and says which designs its constants were chosen on.
+This estimator is ewsim's own, and the paper's theorems do not cover it. docs/evidence/ew-joint.md
+has the evidence for it, and says which designs its constants were chosen on.
 """
 
 import math
@@ -39,7 +39,7 @@ class _Refit(NamedTuple):
 
 
 class _Draws(NamedTuple):
-    """From one chain."""
+    """What one chain has sampled."""
 
     coefs: Floats  # (sweeps, q)
     sizes: Floats
@@ -99,7 +99,7 @@ class JointWeights:
         return replace(region, tuning=tuning)
 
     def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region] | None:
-        """Only least squares has work to share."""
+        """Share one factorisation between all columns, if least squares is used."""
         span = self._affordable_span(table.z, 0)
         return LeastSquares().within(span, table, LABEL) if span else None
 
@@ -128,9 +128,9 @@ class JointWeights:
 
 
 def _dof(refits: Sequence[_Refit], weights: Floats) -> float:
-    """The residuals', unless few rows or clusters carry the estimate.
+    """Return the residual degrees of freedom, or fewer if few rows or clusters carry the estimate.
 
-    Their effective number is Kish's, of which a Gaussian X has a third of its rows.
+    Their effective number is Kish's, which for a Gaussian X is a third of the rows.
     """
     shares = refits[0].fit.summed(weights**2)
     effective = np.min(shares.sum(axis=0) ** 2 / np.sum(shares**2, axis=0))
@@ -139,7 +139,7 @@ def _dof(refits: Sequence[_Refit], weights: Floats) -> float:
 
 
 class _Sampler:
-    """The chains' target, with the intercept and the kept columns taken out of everything."""
+    """Samples sets of columns, after the intercept and the kept columns are projected out."""
 
     def __init__(self, data: Data, method: JointWeights) -> None:
         self._data, self._method, q = data, method, data.q
@@ -196,6 +196,6 @@ class _Sampler:
 
 
 def _unit_length(columns: Floats) -> Floats:
-    """For what is left of columns of length 1. Mere rounding error becomes 0."""
+    """Rescale residuals of unit columns to length 1, or to 0 if they are mere rounding error."""
     lengths = np.linalg.norm(columns, axis=0)
     return columns / np.where(lengths > RANK_TOLERANCE, lengths, np.inf)

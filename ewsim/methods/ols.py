@@ -33,6 +33,7 @@ class LeastSquares:
         return self.beside(span_of(data.z), data, label=self.label)
 
     def beside(self, controls: Span, data: Data, **details: Any) -> Region:
+        """Return the region for X, with these controls in the regression."""
         self.check(data)
         _require_room(controls.rank + data.q, data.n)
         fit, weights = project(data.y, data.x, controls.basis, data.clusters)
@@ -43,7 +44,7 @@ class LeastSquares:
         return self.within(span_of(table.z), table, self.label)
 
     def within(self, span: Span, table: Data, label: str) -> Callable[[int], Region]:
-        """One factorisation serves every column."""
+        """Return a function that gives any column's region from one factorisation."""
         self.check(table)
         _require_room(span.rank, table.n)
         fit, square = Projection(table.y, span.basis, table.clusters), span.triangle[:, : span.rank]

@@ -42,7 +42,7 @@ class Silm(NodewiseSettings):
         return self.band_from(data, residuals, rng, tuning={"nodewise_lambda": penalty})
 
     def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region]:
-        """One nodewise penalty, and one set of bootstrap draws, serve every column."""
+        """Share one nodewise penalty and one set of bootstrap draws between all columns."""
         self.check(table)
         (residual_of, _), seed = _nodewise(table.z, self, rng), draw_seed(rng)
         return lambda j: self.band_from(
@@ -77,7 +77,7 @@ def _nodewise_residuals(design: Floats, q: int, settings: Silm, seed: int) -> tu
 def _nodewise(
     design: Floats, settings: Silm, rng: np.random.Generator
 ) -> tuple[Callable[[int], Floats], float]:
-    """Any column's residual on the others, and the penalty."""
+    """Return a function that gives any column's residual on the others, and the penalty."""
     n, p = design.shape
     if p <= n // 2:  # few enough columns to invert X'X
         return lambda j: least_squares_residual(np.delete(design, j, axis=1), design[:, j]), 0.0

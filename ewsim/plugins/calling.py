@@ -20,6 +20,7 @@ Checked = TypeVar("Checked", Data, Region)
 
 
 def draw(process: Callable[..., Any], rng: np.random.Generator) -> Sample:
+    """Call a process, and check that it returns data and their truth."""
     sample = process(rng)
     kinds = tuple(map(type, sample)) if isinstance(sample, tuple) else type(sample)
     require(kinds == (Data, Truth), "a process must return the pair (Data, Truth)")
@@ -29,18 +30,19 @@ def draw(process: Callable[..., Any], rng: np.random.Generator) -> Sample:
 def answer_of(
     method: Callable[..., Any], data: Data, truth: Truth, rng: np.random.Generator
 ) -> Any:
-    """What the method returns, unchecked. Only an oracle gets the truth."""
+    """Call a method and return its answer unchecked. Only an oracle gets the truth."""
     return method(data, rng, truth) if is_oracle(method) else method(data, rng)
 
 
 def apply(
     method: Callable[..., Any], name: str, data: Data, truth: Truth, rng: np.random.Generator
 ) -> list[Row]:
+    """Call a method and return its checked rows."""
     return checked_rows(answer_of(method, data, truth, rng), method, name, data.q)
 
 
 def checked_rows(answer: Any, method: Callable[..., Any], name: str, q: int) -> list[Row]:
-    """Each row of a method's answer with its label and target, as a region or as a failure.
+    """Turn a method's answer into rows with a label and a target, each a region or a failure.
 
     If no row is a region, the first one's failure is raised as an `InputError`.
     """
@@ -72,7 +74,7 @@ def _checked_row(item: Any, name: str, targets: list[str], length: int) -> Row:
 
 
 def replaced(value: Checked, **changes: Any) -> Checked:
-    """As `dataclasses.replace`, but without converting and checking every field again."""
+    """Copy with changes, like `dataclasses.replace` but without checking every field again."""
     copied = object.__new__(type(value))
     vars(copied).update(vars(value), **changes)
     return copied
@@ -90,7 +92,7 @@ def _with_repeats_failed(rows: list[Row]) -> list[Row]:
 
 
 def _flaw(region: Region, length: int) -> str:
-    """Why the region is no answer, or else an empty string. An end may be infinite."""
+    """Return why the region is no answer, or an empty string. An end may be infinite."""
     for part in ("estimate", "lower", "upper", "se"):
         if (values := getattr(region, part)) is not None and values.shape != (length,):
             return f"the {part} has shape {values.shape}; it must be ({length},)"
@@ -111,7 +113,7 @@ def _flaw(region: Region, length: int) -> str:
 
 
 def _is_positive_definite(values: Floats, length: int) -> bool:
-    """Judged on the correlations, so that the coefficients' units do not matter."""
+    """Judge a matrix by its correlations, so that the coefficients' units do not matter."""
     matrix = np.asarray(values, float)
     if matrix.shape != (length, length) or not np.isfinite(matrix).all():
         return False

@@ -1,4 +1,4 @@
-"""The check that a method keeps its side of the bargain."""
+"""Checking a method against the contract that the manual states."""
 
 import copy
 import inspect
@@ -11,18 +11,44 @@ import numpy as np
 from ewsim.data import Data, Truth
 from ewsim.errors import InputError, one_line, require
 from ewsim.plugins.calling import apply, draw
-from ewsim.plugins.plugin import why_not
+from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
 
 
 def check_method(method: Callable[..., Any]) -> None:
-    """Raise `InputError`, naming the cause, unless the method honours the contract.
+    """Check that a method honours the contract, as `ewsim check` does.
 
-    On small data sets for each target that it declares, the method must return sound regions of
-    the right shape, depend only on its data and generator, and leave the data unchanged.
-    A class is built with its default settings.
+    The method is called on small data sets, for each target that it declares. It must return sound
+    regions of the right shape, depend only on its data and its generator, and leave the data
+    unchanged.
+
+    Parameters
+    ----------
+    method : function or class
+        A class is built with its default settings.
+
+    Returns
+    -------
+    None
+        If the method passes.
+
+    Raises
+    ------
+    InputError
+        If it does not. The message names the cause.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> def too_sure(data, rng):
+    ...     return ewsim.Region(0, -1, 1)
+    >>> ewsim.check_method(too_sure)
+    Traceback (most recent call last):
+    ewsim.errors.InputError: at q = 3, the estimate has shape (1,); it must be (3,) ...
+    >>> too_sure.max_q = 1
+    >>> ewsim.check_method(too_sure)
     """
     built: Any = method() if inspect.isclass(method) else method
     processes: list[Any] = [
@@ -33,7 +59,7 @@ def check_method(method: Callable[..., Any]) -> None:
     for process in processes:
         sample, other = (draw(process, np.random.default_rng(seed)) for seed in (0, 1))
         data, truth = sample
-        if why_not(built, list(truth.values(data.q)), data.q):
+        if why_inapplicable(built, list(truth.values(data.q)), data.q):
             continue
         where = f"at q = {data.q}" if data.q else "for the variances"
         first = _answer(built, *sample, where)

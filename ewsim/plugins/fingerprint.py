@@ -22,10 +22,10 @@ _BOOKKEEPING = set(
 
 
 def of_files(codes: Mapping[str, ast.Module | bytes], name: str) -> str:
-    """Of the function or class `name` in these modules, whose trees are changed on the way.
+    """Hash the code that the function or class `name` needs from these modules.
 
     Other functions and classes count only if they are mentioned, so one file can hold several
-    methods and a process.
+    methods and a process. The trees are changed on the way.
     """
     trees = [code for code in codes.values() if isinstance(code, ast.Module)]
     for node in (node for tree in trees for node in ast.walk(tree)):
@@ -55,7 +55,10 @@ def _is_inert(statement: ast.stmt) -> bool:
 
 
 def _is_used(statement: ast.stmt, mentioned: set[str]) -> bool:
-    """A decorator or a base class may register a definition that nothing mentions."""
+    """Whether a statement counts: all do but the plain functions and classes that go unmentioned.
+
+    A definition with a decorator or a base class is not plain, since those may register it.
+    """
     if not isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return True
     hooks = [
@@ -68,18 +71,18 @@ def _is_used(statement: ast.stmt, mentioned: set[str]) -> bool:
 
 
 def _words(statement: ast.AST) -> set[str]:
-    """Every name, attribute and text in it."""
+    """Return every name, attribute and text in a statement."""
     values = (value for node in ast.walk(statement) for _, value in ast.iter_fields(node))
     return {value for value in values if isinstance(value, str)}
 
 
 def of_object(function: Any, own_modules: Collection[str]) -> str:
-    """Of a function, class or instance as it is in memory, with the values that it refers to."""
+    """Hash a function, class or instance as it is in memory, with the values that it refers to."""
     return str(_Hasher({"__main__", *own_modules}).hash(function))[:12]
 
 
 class _Hasher(NumpyHasher):
-    """joblib's hash of a pickle, which here holds the user's code and not only its names."""
+    """joblib's hasher, extended to hash the user's code and not only its name."""
 
     def __init__(self, own_modules: set[str]) -> None:
         super().__init__("sha256")
@@ -123,7 +126,7 @@ class _Hasher(NumpyHasher):
         return None
 
     def _is_own(self, value: FunctionType | type) -> bool:
-        """As opposed to one that a library offers under its name."""
+        """Whether it is the user's code, and not something that a library offers by that name."""
         found: Any = sys.modules.get(value.__module__)
         for name in value.__qualname__.split("."):
             found = getattr(found, name, None)
@@ -131,7 +134,7 @@ class _Hasher(NumpyHasher):
 
 
 def _steps(code: CodeType) -> list[tuple[str, Any]]:
-    """The instructions with their values, since a docstring shifts the constants' numbers."""
+    """List the instructions with their constants' values, whose indices a docstring would shift."""
     return [
         (each.opname, code.co_consts[each.arg or 0] if each.opcode in dis.hasconst else each.argval)
         for each in dis.get_instructions(code)

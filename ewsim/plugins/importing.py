@@ -15,7 +15,7 @@ from ewsim.plugins import provenance
 
 
 def locate(kind: str, path: str) -> tuple[ModuleType, Any]:
-    """The module and the class or function that `path` names."""
+    """Import the class or function that `path` names, and return its module and it."""
     module_name, _, name = path.rpartition(".")
     require(module_name, f"name the {kind} by its import path, as MODULE.NAME, and not {path!r}")
     require(
@@ -35,7 +35,7 @@ def locate(kind: str, path: str) -> tuple[ModuleType, Any]:
 
 
 def _import_as_saved(name: str) -> ModuleType:
-    """The module as its files are now, which is how a worker process will find it."""
+    """Import a module as its files are now, which is how a worker process will find it."""
     if name.startswith("ewsim."):
         return importlib.import_module(name)
     if str(Path.cwd()) not in sys.path:
@@ -46,7 +46,7 @@ def _import_as_saved(name: str) -> ModuleType:
 
 
 def _outdated_modules(name: str) -> dict[str, ModuleType]:
-    """The module and its helpers, if any of their files is newer than this process."""
+    """Return the module and its helpers, if any of their files is newer than this process."""
     if name not in sys.modules:
         return {}
     files = provenance.of_module(sys.modules[name], "").files
@@ -63,6 +63,7 @@ def _outdated_modules(name: str) -> dict[str, ModuleType]:
 
 @contextlib.contextmanager
 def _hidden(modules: dict[str, ModuleType]) -> Iterator[None]:
+    """Take modules out of `sys.modules` for a while, so that an import reads them afresh."""
     for key in modules:
         del sys.modules[key]
     try:
@@ -73,7 +74,7 @@ def _hidden(modules: dict[str, ModuleType]) -> Iterator[None]:
 
 @contextlib.contextmanager
 def _without_bytecode() -> Iterator[None]:
-    """Bytecode is checked only by size and whole seconds, so it can outlive a quick edit."""
+    """Write no bytecode, which Python checks by whole seconds and so can outlive a quick edit."""
     previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
         yield

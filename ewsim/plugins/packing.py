@@ -20,12 +20,14 @@ from ewsim.plugins.provenance import Provenance, is_library_folder, root_of
 
 @dataclass(frozen=True)
 class Packed:
+    """A pickled method or process, with its fingerprint."""
+
     pickled: bytes = field(repr=False)
     provenance: Provenance
 
 
 def path_of(function: Callable[..., Any]) -> str:
-    """The import path that it has, or would have."""
+    """Return the import path that a function has, or would have."""
     if isinstance(function, functools.partial):
         return path_of(function.func)
     named = function if hasattr(function, "__name__") else type(function)
@@ -34,7 +36,7 @@ def path_of(function: Callable[..., Any]) -> str:
 
 
 def pack(function: Callable[..., Any]) -> Packed:
-    """The function as it is in memory, with all that it uses from the user's own modules."""
+    """Pickle a function as it is in memory, with all that it uses from the user's own modules."""
     buffer = io.BytesIO()
     pickler = _NotingPickler(buffer)
     own = _own_modules(path_of(function).rpartition(".")[0])
@@ -54,11 +56,13 @@ def pack(function: Callable[..., Any]) -> Packed:
     # For the few objects that only cloudpickle can hash, a moved line counts as an edit too.
     with contextlib.suppress(Exception):
         source = fingerprint.of_object(function, [module.__name__ for module in own])
-    provenance = Provenance(source, frozenset(pickler.imports), source_in_format_2=of_pickle)
+    provenance = Provenance(source, frozenset(pickler.imports), fingerprint_in_format_2=of_pickle)
     return Packed(buffer.getvalue(), provenance)
 
 
 class _NotingPickler(cloudpickle.Pickler):
+    """A pickler that also notes which libraries are referred to."""
+
     def __init__(self, file: io.BytesIO) -> None:
         super().__init__(file)
         self.imports: set[str] = set()
@@ -90,7 +94,7 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
 
 
 def _own_modules(home: str) -> list[ModuleType]:
-    """The imported source modules from the working folder, the script's, and that of `home`."""
+    """Return the imported modules from the working folder, the script's, and that of `home`."""
     by_value = cloudpickle.list_registry_pickle_by_value()
     modules = {
         name: module

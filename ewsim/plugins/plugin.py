@@ -20,7 +20,7 @@ DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns",
 
 
 class Plugin:
-    """A class or function, by its built-in name, its import path or its R file, or else packed."""
+    """A method or process, loaded from a built-in name, an import path, an R file or a pickle."""
 
     def __init__(self, kind: str, path: str, packed: Packed | None = None) -> None:
         self.kind, self.path, self.packed = kind, path, packed
@@ -39,7 +39,7 @@ class Plugin:
 
     @functools.cached_property
     def parameters(self) -> dict[str, inspect.Parameter]:
-        """A class's arguments, or those of a function after the ones that the runner supplies."""
+        """Its settings or factors: the arguments that ewsim does not supply itself."""
         if isinstance(self.factory, RMethod):
             return self.factory.parameters
         if inspect.isclass(self.factory):
@@ -57,13 +57,17 @@ class Plugin:
             return of_built_ins()
         return of_module(self._module, self.path.rpartition(".")[2])
 
-    def is_edited(self, sources: Set[str]) -> bool:
-        """Whether this is a user's code, and not what it was when it had these fingerprints.
+    def is_edited(self, fingerprints: Set[str]) -> bool:
+        """Whether this is a user's code that has none of these stored fingerprints.
 
-        Format 1 has no fingerprints, and format 2 may list code that only a sample vouched for.
+        Records of format 1 have no fingerprint, which counts as no edit. Those of format 2 count as
+        unedited only if they all have today's.
         """
         today = self.provenance
-        is_same = today.source in sources or sources <= {"", today.source_in_format_2}
+        is_same = today.fingerprint in fingerprints or fingerprints <= {
+            "",
+            today.fingerprint_in_format_2,
+        }
         return not (is_same or self._is_ewsims)
 
     @property
@@ -72,15 +76,17 @@ class Plugin:
 
     @functools.cached_property
     def defaults(self) -> dict[str, Any]:
-        """As far as they are plain values."""
+        """The default of each parameter, if it is a value that JSON can hold."""
         return {
             name: each.default for name, each in self.parameters.items() if _is_plain(each.default)
         }
 
     def with_defaults(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
+        """Check the given values and add the defaults. Errors name a key as `prefix` + key."""
         return self.defaults | settings.checked(self.parameters, given, prefix)
 
     def build(self, values: Mapping[str, Any]) -> Callable[..., Any]:
+        """Return the callable with these settings or factors applied."""
         changed = {
             name: value
             for name, value in values.items()
@@ -99,6 +105,7 @@ class Plugin:
 
 
 def name_of(path: str) -> str:
+    """Return a method's name: the stem of its R file, or the last part of its path."""
     return Path(path).stem if is_r_file(path) else path.rpartition(".")[2]
 
 
@@ -111,8 +118,8 @@ def targets_of(method: Any) -> list[str]:
     return targets
 
 
-def why_not(method: Any, targets: Sequence[str], q: int) -> str:
-    """Why the method has nothing to say on any of these targets, or else an empty string."""
+def why_inapplicable(method: Any, targets: Sequence[str], q: int) -> str:
+    """Return why the method applies to none of these targets at this q, or an empty string."""
     if not set(targets) & set(targets_of(method)):
         return f"applies only to {' and '.join(targets_of(method))}"
     if q > getattr(method, "max_q", q):
@@ -120,8 +127,8 @@ def why_not(method: Any, targets: Sequence[str], q: int) -> str:
     return ""
 
 
-def unheeded(method: Any, data: Data) -> list[str]:
-    """Of `clusters` and `kept`, those that the data have and the method does not honour."""
+def unhonoured(method: Any, data: Data) -> list[str]:
+    """Return those of `clusters` and `kept` that the data have and the method ignores."""
     present = {"clusters": data.clusters is not None, "kept": bool(data.kept)}
     return [
         name for name in present if present[name] and name not in getattr(method, "honours", ())
@@ -133,7 +140,7 @@ def is_oracle(method: Any) -> bool:
 
 
 def _bound(function: Callable[..., Any], arguments: dict[str, Any]) -> Callable[..., Any]:
-    """The function with these arguments, and with all that it declares about itself."""
+    """Bind arguments to a function, keeping the attributes that it declares."""
     bound = functools.partial(function, **arguments)
     for declaring in (bound.func, function):  # they differ if it was a partial already
         for name in DECLARATIONS:
@@ -149,7 +156,7 @@ def _is_plain(value: Any) -> bool:
 
 
 def _same(stored: Any, default: Any) -> bool:
-    """Equal, allowing for tuples that JSON has turned into lists."""
+    """Whether a value equals its default, although JSON has turned tuples into lists."""
     if isinstance(stored, list | tuple) and isinstance(default, list | tuple):
         return len(stored) == len(default) and all(map(_same, stored, default))
     return type(stored) is type(default) and stored == default

@@ -22,26 +22,29 @@ _NUMERIC = (
     "kernels/*.py",
     "methods/**/*.py",
     "scenarios/*.py",
-    "study/*.py",
+    "simulation/*.py",
 )
 
 
 class Provenance(NamedTuple):
-    source: str  # the fingerprint
+    """The fingerprint of a method's or process's code, and the libraries that it uses."""
+
+    fingerprint: str
     imports: frozenset[str] = frozenset()  # top-level names
     files: frozenset[Path] = frozenset()
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
-    source_in_format_2: str = ""  # which counted docstrings, and fewer helpers
+    fingerprint_in_format_2: str = ""  # which counted docstrings, and fewer helpers
 
 
 @functools.cache
 def of_built_ins() -> Provenance:
+    """Return the provenance that all built-in methods and processes share."""
     package = Path(__file__).parents[1]
     return Provenance(hash_files(path for pattern in _NUMERIC for path in package.glob(pattern)))
 
 
 def of_module(module: ModuleType, name: str) -> Provenance:
-    """Of `name` in this module, with every file of the user's that is imported on the way."""
+    """Return the provenance of `name` in this module, following the user's own imports."""
     if not getattr(module, "__file__", None):
         return Provenance(module.__name__)
     package, root = module.__name__.partition(".")[0], root_of(module)
@@ -62,17 +65,17 @@ def of_module(module: ModuleType, name: str) -> Provenance:
             named |= imported
             waiting += [each for dotted in imported for each in _with_parents(dotted)]
     known_to_format_2 = {files[key]: codes[key] for key in named & files.keys()}
-    former = _source_in_format_2(known_to_format_2, root)
+    former = _fingerprint_in_format_2(known_to_format_2, root)
     return Provenance(
         fingerprint.of_files(codes, name),
         frozenset(libraries - {key.partition(".")[0] for key in files}),
         frozenset(files.values()),
-        source_in_format_2=former,
+        fingerprint_in_format_2=former,
     )
 
 
 def root_of(module: ModuleType) -> Path:
-    """The folder on the search path that the module was found in."""
+    """Return the folder on the search path in which the module was found."""
     file = Path(str(module.__file__))
     return file.parents[module.__name__.count(".") + (file.stem == "__init__")]
 
@@ -86,7 +89,7 @@ def is_library_folder(folder: Path) -> bool:
 
 
 def versions_of(imports: Iterable[str]) -> dict[str, str]:
-    """For those top-level names that belong to an installed library."""
+    """Return the version of each installed library among these top-level names."""
     versions = {}
     for name in sorted(set(imports) - sys.stdlib_module_names - {"ewsim"}):
         for distribution in _distributions(name):
@@ -104,7 +107,7 @@ def _distributions(name: str) -> list[str]:
 
 
 def _own_file(dotted: str, package: str, root: Path) -> Path | None:
-    """A module's file, unless it is a library's. An installed `package` is the user's own."""
+    """Return a module's file, or None if it is a library's. `package` counts as the user's own."""
     top = dotted.partition(".")[0]
     if top == "ewsim":
         return None
@@ -118,7 +121,7 @@ def _own_file(dotted: str, package: str, root: Path) -> Path | None:
 
 
 def _folders_of(top: str) -> list[Path]:
-    """Where Python finds a top-level module, which is not imported for it."""
+    """Return where Python finds a top-level module, without importing it."""
     try:
         spec = importlib.util.find_spec(top)
     except (ImportError, ValueError):
@@ -138,7 +141,7 @@ def _parsed(file: Path) -> ast.Module | bytes:
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
-    """The absolute names of all that a module of this package may import."""
+    """Yield the absolute name of all that a module of this package may import."""
     for node in ast.walk(tree):
         match node:
             case ast.Import(names):
@@ -160,7 +163,7 @@ def _with_parents(dotted: str) -> Iterator[str]:
         dotted = dotted.rpartition(".")[0]
 
 
-def _source_in_format_2(codes: dict[Path, ast.Module | bytes], root: Path) -> str:
+def _fingerprint_in_format_2(codes: dict[Path, ast.Module | bytes], root: Path) -> str:
     inside = (codes[file] for file in sorted(codes) if file.is_relative_to(root))
     texts = (code if isinstance(code, bytes) else ast.dump(code).encode() for code in inside)
     return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]

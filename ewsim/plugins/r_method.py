@@ -21,7 +21,7 @@ _COMPUTED_IN_R = object()  # a default that is no constant
 
 
 def is_r_file(path: str) -> bool:
-    """`module.R` may also be the import path of a Python function named R."""
+    """Whether a path names an R file, and not a Python function that is called R."""
     stem, _, suffix = path.rpartition(".")
     if suffix not in ("R", "r"):
         return False
@@ -32,28 +32,30 @@ def is_r_file(path: str) -> bool:
 
 
 class RMethod:
+    """The function `method` of an R file, which is called like a method in Python."""
+
     def __init__(self, path: str) -> None:
         self._file = str(Path(path).expanduser().absolute())
         require(Path(self._file).is_file(), f"there is no file {path}")
         r_session.end(self._file)  # which may hold the file as it was before an edit
         try:
-            described = r_session.ask(self._file, action="describe")
+            plans_as_json = r_session.ask(self._file, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
-        arguments = described["arguments"]
+        arguments = plans_as_json["arguments"]
         require(
             len(arguments) >= 4 and "..." not in arguments[:4],
             f"in {path}, `method` must begin with the arguments y, x, z and level",
         )
         self.honours = [name for name in ("clusters", "kept") if name in arguments[4:]]
-        for name, value in dict(described["declared"]).items():
+        for name, value in dict(plans_as_json["declared"]).items():
             setattr(self, name, int(value) if name == "max_q" else value)
 
         # Hydra takes a dot for a level of nesting, so a setting has an underscore in its place.
         further = [name for name in arguments[4:] if name not in ("...", *self.honours)]
         self._r_names = {name.replace(".", "_"): name for name in further}
-        defaults = dict.fromkeys(described["required"], Parameter.empty) | dict(
-            described["constants"]
+        defaults = dict.fromkeys(plans_as_json["required"], Parameter.empty) | dict(
+            plans_as_json["constants"]
         )
         self.parameters = {
             key: Parameter(
@@ -64,15 +66,17 @@ class RMethod:
             )
             for key, name in self._r_names.items()
         }
-        if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
+        if plans_as_json["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        codes = described["codes"]  # the file's, and then those of the files that it sources
+        codes = plans_as_json["codes"]  # the file's, and then those of the files that it sources
         source, alone = (
             hashlib.sha256("\0".join(some).encode()).hexdigest()[:12] for some in (codes, codes[:1])
         )
-        versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
-        self.provenance = Provenance(source, versions=versions, source_in_format_2=alone)
+        versions = tuple(
+            (f"R {name}", version) for name, version in plans_as_json["versions"].items()
+        )
+        self.provenance = Provenance(source, versions=versions, fingerprint_in_format_2=alone)
 
     def __call__(
         self, data: Data, rng: np.random.Generator, /, **settings: Any

@@ -26,15 +26,18 @@ _NULL, _LOGICAL, _NUMBERS, _TEXTS, _LIST = range(5)
 
 
 class RError(DegenerateFitError):
-    """R's own message, or how R ended."""
+    """An error in R, or the end of its process."""
 
 
 class RWarning(UserWarning):
-    """R's own message."""
+    """A warning from R."""
 
 
 def ask(file: str, **request: Any) -> Any:
-    """R's answer. Its warnings and errors are raised here, and a new R replaces one that ends."""
+    """Send a request to the file's R process, and return its answer or raise its error.
+
+    If R ends, the next request starts a new process.
+    """
     message = b"".join(_encoded(request | {"file": file}))
     session = _session(file)
     try:
@@ -81,7 +84,7 @@ class _Session:
         self.requests, self.answers = os.fdopen(our_output, "wb"), os.fdopen(our_input, "rb")
 
     def close(self, patience: float) -> int:
-        """Returns R's exit code."""
+        """End R, killing it after `patience` seconds, and return its exit code."""
         for pipe in (self.requests, self.answers):
             with contextlib.suppress(OSError):
                 pipe.close()
@@ -104,7 +107,7 @@ def _session(file: str) -> _Session:
 
 
 def end(file: str) -> None:
-    """The next request about this file goes to a fresh R process."""
+    """End the file's R process, so that the next request reads the file afresh."""
     if session := _sessions.pop(file, None):
         session.close(patience=1)
 
@@ -140,7 +143,7 @@ def _encoded_text(text: str) -> bytes:
 
 
 def _decoded(pipe: IO[bytes]) -> Any:
-    """A vector of length 1 becomes its item, and a list becomes a dict if it has names."""
+    """Read a value. A vector of length 1 becomes its item, and a list with names a dict."""
 
     def read(size: int) -> bytes:
         if len(content := pipe.read(size)) < size:

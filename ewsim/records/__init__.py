@@ -1,1 +1,1 @@
-"""Stored records: the files, which of them count, and checking them."""
+"""The stored records: their files, which of them count, and checking them."""

@@ -1,4 +1,4 @@
-"""Does the code at hand give the numbers that are stored?"""
+"""Comparing stored records with freshly computed ones, for the spot check and `ewsim verify`."""
 
 import math
 from collections import defaultdict
@@ -9,44 +9,46 @@ import numpy as np
 import pandas as pd
 
 from ewsim.records.store import CALL, NUMBERS, PAIR, belongs_to
-from ewsim.study.plan import Call
-from ewsim.study.replication import Record
+from ewsim.simulation.plan import Call
+from ewsim.simulation.replication import Record
 
 TOLERANCE = 1e-6  # of the interval's length
 NUDGES = 12
 Compute = Callable[[Sequence[Call]], list[list[Record]]]  # the records of each call, in order
 
 
-class Stored(NamedTuple):
+class StoredCall(NamedTuple):
     call: Call
     records: list[Record]
 
 
-class Outcome(NamedTuple):
+class Match(NamedTuple):
+    """The outcome of comparing a sample of calls."""
+
     difference: str  # the first one, or empty
     nudged: int  # calls that matched only on nudged data
 
 
 def spread_sample(calls: pd.DataFrame, count: int, rng: np.random.Generator) -> pd.DataFrame:
-    """Random calls, with no scenario again before all have had a turn."""
+    """Choose calls at random, taking no scenario again before all have had a turn."""
     in_order = calls.astype(dict.fromkeys(PAIR, str)).sort_values(CALL)
     shuffled = in_order.sample(frac=1, random_state=rng)
     turn = shuffled.groupby("scenario").cumcount()
     return shuffled.loc[turn.sort_values(kind="stable").index[:count]]
 
 
-def records_of(calls: Sequence[Call], records: pd.DataFrame) -> list[Stored]:
-    """These calls, each with its stored records."""
+def records_of(calls: Sequence[Call], records: pd.DataFrame) -> list[StoredCall]:
+    """Look up the stored records of each call."""
     keys = [(call.scenario.id, call.method.id, call.rep) for call in calls]
     own = records[records["rep"].isin({call.rep for call in calls})]
     own = own[belongs_to(own, (key[:2] for key in keys))].astype(object)
     by_call = defaultdict(list)
     for row in own.where(own.notna(), None).to_dict("records"):
         by_call[tuple(row[name] for name in CALL)].append(Record(**row))
-    return [Stored(call, by_call[key]) for call, key in zip(calls, keys, strict=True)]
+    return [StoredCall(call, by_call[key]) for call, key in zip(calls, keys, strict=True)]
 
 
-def compare(sample: Iterable[tuple[Stored, list[Record]]], compute: Compute) -> Outcome:
+def compare(sample: Iterable[tuple[StoredCall, list[Record]]], compute: Compute) -> Match:
     """Hold each stored call against its fresh records, up to the first that differs.
 
     A chain's move or a cross-validated choice can hinge on the last bits of a sum, which differ
@@ -60,12 +62,13 @@ def compare(sample: Iterable[tuple[Stored, list[Record]]], compute: Compute) -> 
         seeds = () if fresh[0].error else range(1, NUDGES + 1)
         retries = [call._replace(nudge=seed) for seed in seeds]
         if all(difference(stored, records) for records in compute(retries)):
-            return Outcome(f"{call}: {found}", nudged)
+            return Match(f"{call}: {found}", nudged)
         nudged += 1
-    return Outcome("", nudged)
+    return Match("", nudged)
 
 
 def difference(stored: list[Record], fresh: list[Record]) -> str:
+    """Describe the first difference between two sets of records of a call, or return ''."""
     if fresh[0].error and not stored[0].error:
         return f"it now fails with {fresh[0].error}"
     if stored[0].error and not fresh[0].error:
@@ -86,7 +89,7 @@ def difference(stored: list[Record], fresh: list[Record]) -> str:
 
 
 def _finite_length(record: Record) -> float:
-    """Of the interval, with the estimate in place of an infinite end."""
+    """Return the interval's length, with the estimate in place of an infinite end."""
     if record.error:
         return 0.0
     values = [_number(record, name) for name in ("lower", "estimate", "upper")]

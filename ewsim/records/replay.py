@@ -11,26 +11,30 @@ from ewsim.errors import require, unknown
 from ewsim.files import write_atomically
 from ewsim.notices import notify
 from ewsim.plugins.calling import Sample
-from ewsim.records.results import Results
-from ewsim.study.plan import Call, spelling
-from ewsim.study.signature import is_same_data
+from ewsim.records.current import CurrentRecords
+from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.plan import Call
+from ewsim.text import format_value
 
 
-def find_call(results: Results, filters: Mapping[str, str]) -> Call:
-    """The first failed call that fits the filters; without one, they must fit a single entry."""
+def find_call(current: CurrentRecords, filters: Mapping[str, str]) -> Call:
+    """Return the first failed call that fits the filters.
+
+    If none has failed, the filters must single out one method on one scenario.
+    """
     wanted = {key.removeprefix("scenario."): value for key, value in filters.items()}
     rep = wanted.pop("rep", None)
     require(rep is None or rep.isdecimal(), f"rep must be a whole number from 0, not {rep!r}")
-    fitting = [(entry, entry.factors | {"method": entry.method.name}) for entry in results.entries]
+    fitting = [(entry, entry.factors | {"method": entry.method.name}) for entry in current.entries]
     for key, text in wanted.items():
-        present = [spelling(values[key]) for _, values in fitting if key in values]
+        present = [format_value(values[key]) for _, values in fitting if key in values]
         if not present:
             raise unknown("key", key, {"rep", *(name for _, values in fitting for name in values)})
         fitting = [(entry, values) for entry, values in fitting if _fits(values.get(key), text)]
         if not fitting:
             raise unknown(key, text, present)
 
-    entries, calls = {entry.key: entry for entry, _ in fitting}, results.calls
+    entries, calls = {entry.key: entry for entry, _ in fitting}, current.calls
     for row in calls[calls["error"].notna()].itertuples():
         if (entry := entries.get((row.scenario, row.variant))) and int(rep or row.rep) == row.rep:
             return Call(entry.scenario, entry.method, int(row.rep))
@@ -38,16 +42,16 @@ def find_call(results: Results, filters: Mapping[str, str]) -> Call:
     open_keys = [
         key for key in first if any(values.get(key) != first[key] for _, values in fitting)
     ]
-    example = " ".join(f"{key}={spelling(first[key])}" for key in open_keys)
+    example = " ".join(f"{key}={format_value(first[key])}" for key in open_keys)
     require(
         len(entries) == 1, f"{len(entries)} pairs of scenario and method fit; add, say, {example}"
     )
     return Call(entry.scenario, entry.method, int(rep or 0))
 
 
-def require_same_data(results: Results, call: Call, signature: float) -> None:
-    """A method that is being debugged may have changed since the run, but not its data."""
-    calls = results.calls
+def require_same_data(current: CurrentRecords, call: Call, signature: float) -> None:
+    """Refuse to replay a call if its process no longer gives the stored data."""
+    calls = current.calls
     own = calls[(calls["scenario"] == call.scenario.id) & (calls["rep"] == call.rep)]
     stored = own["data_signature"].dropna()
     require(
@@ -60,13 +64,13 @@ def require_same_data(results: Results, call: Call, signature: float) -> None:
 
 def _fits(value: object, text: str) -> bool:
     try:
-        return spelling(value) in (text, spelling(float(text)))
+        return format_value(value) in (text, format_value(float(text)))
     except ValueError:
-        return spelling(value) == text
+        return format_value(value) == text
 
 
 def save_sample(sample: Sample, path: Path) -> None:
-    """As arrays with the truth (.npz), or as a table that `ewsim fit` reads (.csv)."""
+    """Save the data as arrays with the truth (.npz), or as a table for `ewsim fit` (.csv)."""
     data, truth = sample
     require(path.suffix in (".npz", ".csv"), f"{path} must end in .npz or .csv")
     if path.suffix == ".csv":

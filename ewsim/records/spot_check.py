@@ -11,11 +11,10 @@ from ewsim.errors import InputError, one_line
 from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin
 from ewsim.records import matching
-from ewsim.records.failures import exceeded_limits
-from ewsim.records.store import Contents, positions_by
-from ewsim.study.plan import Call, Method, Scenario
-from ewsim.study.replication import Record, Replicator
-from ewsim.study.signature import is_same_data
+from ewsim.records.store import StoredRecords, exceeded_limits, positions_by
+from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.plan import Call, Method, Scenario
+from ewsim.simulation.replication import Record, Replicator
 
 SECONDS, FEWEST_CALLS, MOST_CALLS = 0.5, 3, 100  # for each method, with recheck=auto
 FAILURES = 4  # of each method, that are tried again
@@ -23,14 +22,21 @@ FEWEST_DATA_SETS = 40  # of each process, and at least one of each scenario
 
 
 class Finding(NamedTuple):
+    """How many stored results a check could compare, and the first difference."""
+
     compared: int
     difference: str = ""  # as a sentence without its subject
 
 
 class SpotCheck:
-    """A call or a data set that fails now proves nothing, since the fault may pass."""
+    """Compares a sample of the stored calls and data sets with what today's code gives.
 
-    def __init__(self, stored: Contents, recheck: int | str, compute: matching.Compute) -> None:
+    One that fails today does not count as a difference, since the fault may pass.
+    """
+
+    def __init__(
+        self, stored: StoredRecords, recheck: int | str, compute: matching.Compute
+    ) -> None:
         self._stored, self._recheck, self._compute = stored, recheck, compute
         self._by_variant = positions_by(stored.records, ["variant"])
         self._rng = np.random.default_rng(len(stored.records))  # other calls after a top-up
@@ -48,11 +54,11 @@ class SpotCheck:
         )
 
     def use(self, scenarios: Iterable[Scenario], plugin: Plugin) -> None:
-        """Let methods be checked on these scenarios, whose version counts."""
+        """Allow methods to be checked on these scenarios, which are known not to be stale."""
         sound = (each for each in scenarios if each.id not in self._faulty)
         self._scenarios |= {each.id: _with_todays_code(each, plugin) for each in sound}
 
-    def tell_of_agreement(self) -> None:
+    def report_agreement(self) -> None:
         if self._agreeing:
             notify(
                 f"a spot check computed {self._agreeing:,} of {self._among:,} stored calls again, "
@@ -71,7 +77,7 @@ class SpotCheck:
                 signature = replicator.signature(scenario, row.rep)
             except (Exception, SystemExit) as error:
                 if not self._faulty & scenarios.keys():
-                    _tell_of_fault(f"the process {scenario.process} at {scenario}", one_line(error))
+                    _report_fault(f"the process {scenario.process} at {scenario}", one_line(error))
                 self._faulty.add(scenario.id)
                 continue
             compared += not np.isnan(row.data_signature)  # format 1 has none
@@ -112,7 +118,7 @@ class SpotCheck:
                 len(comparable), f"no longer gives the stored numbers: a spot check {where}."
             )
         if faults:
-            _tell_of_fault(
+            _report_fault(
                 f"{name}, in {len(faults)} of the {len(sample)} calls checked,", faults[0]
             )
         if is_mended:
@@ -122,7 +128,7 @@ class SpotCheck:
         return Finding(len(comparable))
 
     def _sample(self, calls: pd.DataFrame) -> pd.DataFrame:
-        """From the run's own scenarios if they have any answer, and else from the others."""
+        """Choose calls that worked, in the run's own scenarios if possible, and a few failures."""
         is_asked, has_answer = calls["scenario"].isin(self.asked), calls["label"].notna()
         answered = calls[has_answer & is_asked if (has_answer & is_asked).any() else has_answer]
         failed = calls[is_asked & calls["error"].notna() & exceeded_limits(calls["error"]).isna()]
@@ -138,11 +144,11 @@ class SpotCheck:
 
 
 def _with_todays_code(part: Any, plugin: Plugin) -> Any:
-    return replace(part, source=plugin.provenance.source, packed=plugin.packed)
+    return replace(part, fingerprint=plugin.provenance.fingerprint, packed=plugin.packed)
 
 
 def _builds(plugin: Plugin, method: Method) -> bool:
-    """Stored settings may be ones that today's code no longer takes."""
+    """Whether today's code still accepts the stored settings."""
     try:
         plugin.build(method.settings)
     except InputError:
@@ -154,7 +160,7 @@ def _rows_with_answers(records: Sequence[Record]) -> set[tuple[str | None, str |
     return {(record.target, record.label) for record in records if not record.error}
 
 
-def _tell_of_fault(subject: str, error: str) -> None:
+def _report_fault(subject: str, error: str) -> None:
     notify(
         f"warning: {subject} now fails where it worked ({error}). Its stored records still count."
     )

@@ -1,9 +1,10 @@
 """Records on disk: Parquet chunks that are written once, with the plans that made them.
 
-docs/records.md defines the format.
+docs/reference/output-folder.md defines the format.
 """
 
 import json
+import re
 import time
 import uuid
 from collections.abc import Iterable, Sequence
@@ -20,9 +21,8 @@ import pyarrow.parquet as pq
 from ewsim.arrays import Ints
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
-from ewsim.records.failures import exceeded_limits
-from ewsim.study.plan import Plan
-from ewsim.study.replication import Record
+from ewsim.simulation.plan import Plan
+from ewsim.simulation.replication import Record
 
 FORMAT = 3
 PRINTED_LOGS = "logs/printed-*.log"
@@ -43,11 +43,12 @@ SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
 _NEW_IN_FORMAT_2 = ["data_signature", "warning_text"]
 MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
+_TIMEOUT = re.compile(r"Timeout: no answer within (\S+) s")
 
 
 @dataclass(frozen=True)
-class Contents:
-    """All that a folder holds, under any settings."""
+class StoredRecords:
+    """All the plans and records that a folder holds, whether or not they count."""
 
     plans: list[Plan]  # oldest first
     records: pd.DataFrame  # each call once
@@ -56,12 +57,15 @@ class Contents:
 
     @cached_property
     def calls(self) -> pd.DataFrame:
-        """Each call's first record: it has an `error` if any row failed, a `label` if any works."""
+        """The first record of each call.
+
+        It has an `error` if any row failed, and a `label` if any row worked.
+        """
         return self.records.drop_duplicates(CALL)
 
 
 def positions_by(records: pd.DataFrame, columns: Sequence[str]) -> dict[tuple[Any, ...], Ints]:
-    """The positions of the records that have each combination of values in these columns.
+    """Group the records by these columns, and return the positions in each group.
 
     pandas' own index of groups overflows on a categorical column with more than 127 values.
     """
@@ -81,17 +85,17 @@ def belongs_to(records: pd.DataFrame, pairs: Iterable[tuple[str, str]]) -> np.nd
     return found
 
 
-def described(plans: Sequence[Plan]) -> str:
+def plans_as_json(plans: Sequence[Plan]) -> str:
     return json.dumps([plan.as_dict() for plan in plans])
 
 
-def repeated(description: str) -> str:
-    """What later chunks hold of plans that one has described: all, unless they are large."""
-    return description if len(description) <= MOST_REPEATED_BYTES else described([])
+def plans_to_repeat(description: str) -> str:
+    """Return the plans' JSON for a run's later chunks, which is empty if the plans are large."""
+    return description if len(description) <= MOST_REPEATED_BYTES else plans_as_json([])
 
 
 def write_chunk(folder: Path, description: str, records: Sequence[Record]) -> None:
-    """Add a chunk with its described plans. One without records announces them."""
+    """Write records to a new file, with the JSON of their plans. There may be no records."""
     frame = pd.DataFrame(records, columns=Record._fields)
     fraction, exponent = np.frexp(frame[NUMBERS].to_numpy(float))
     frame[NUMBERS] = np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
@@ -119,8 +123,8 @@ def _write(folder: Path, prefix: str, description: str, frame: pd.DataFrame) -> 
     write_atomically(folder / "records" / name, sink.getvalue().to_pybytes())
 
 
-def read(folder: Path) -> Contents:
-    """Read every sound chunk, also while jobs add more."""
+def read(folder: Path) -> StoredRecords:
+    """Read every sound chunk, also while other runs add more."""
     while True:
         try:
             paths = (folder / "records").glob("[!.]*.parquet")
@@ -130,7 +134,7 @@ def read(folder: Path) -> Contents:
                 raise InputError(f"{error.filename} is a broken link") from error
 
 
-def _read(paths: list[Path]) -> Contents:
+def _read(paths: list[Path]) -> StoredRecords:
     plans: dict[bytes, list[Plan]] = {}
     tables, sound, damaged = [], [], []
     for path in paths:
@@ -156,7 +160,7 @@ def _read(paths: list[Path]) -> Contents:
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     distinct = {json.dumps(plan.as_dict()): plan for group in plans.values() for plan in group}
     ordered = sorted(distinct.values(), key=lambda plan: plan.created)
-    return Contents(ordered, _each_call_once(records, source), sound, damaged)
+    return StoredRecords(ordered, _each_call_once(records, source), sound, damaged)
 
 
 _IN_MEMORY = pa.schema(
@@ -173,9 +177,9 @@ def _in_current_format(table: pa.Table, version: int) -> pa.Table:
 
 
 def _each_call_once(records: pd.DataFrame, chunk: np.ndarray) -> pd.DataFrame:
-    """Where jobs overlapped or a failure was retried, keep one chunk's answer.
+    """Keep one chunk's records of each call, where runs overlapped or a failure was retried.
 
-    A success comes first, then the attempt that was given the most time, then the newest.
+    A success is preferred, then the attempt that was given the most time, then the newest.
     """
     patience = exceeded_limits(records["error"]).fillna(np.inf)
     merit = np.empty(len(records), int)
@@ -187,15 +191,30 @@ def _each_call_once(records: pd.DataFrame, chunk: np.ndarray) -> pd.DataFrame:
     return records[chunk == chunk_by_merit[best]].reset_index(drop=True)
 
 
-def compact(folder: Path) -> Contents:
+def compact(folder: Path) -> StoredRecords:
     """Merge the chunks into one file a method, and return what the folder held before."""
-    contents = read(folder)
-    require(contents.files, f"{folder} holds no records")
-    records = contents.records.astype(dict.fromkeys(TEXTS, object))
-    description = described(contents.plans)
+    stored = read(folder)
+    require(stored.files, f"{folder} holds no records")
+    records = stored.records.astype(dict.fromkeys(TEXTS, object))
+    description = plans_as_json(stored.plans)
     for _, frame in records.groupby("method") if len(records) else [("", records)]:
         _write(folder, "merged", description, frame.sort_values(CALL, kind="stable"))
-        description = repeated(description)
-    for path in contents.files:  # only now, so that a crash leaves duplicates and not holes
+        description = plans_to_repeat(description)
+    for path in stored.files:  # only now, so that a crash leaves duplicates and not holes
         path.unlink(missing_ok=True)
-    return contents
+    return stored
+
+
+def timeout_error(limit: float) -> str:
+    """Return the error text of a call that ran past its time limit."""
+    return f"Timeout: no answer within {limit:.15g} s"
+
+
+def exceeded_limits(errors: pd.Series) -> pd.Series:
+    """Return the time limit that each error says was exceeded, or NaN for any other error."""
+    limits = {
+        error: float(found[1])
+        for error in errors.dropna().unique()
+        if (found := _TIMEOUT.match(error))
+    }
+    return errors.astype(object).map(limits).astype(float)

@@ -1,1 +1,1 @@
-"""From records to summaries, tables, figures and the report page. No method runs here."""
+"""From numbers to what people look at: tables, figures and the report page."""

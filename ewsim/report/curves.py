@@ -1,4 +1,4 @@
-"""Coverage, length or power along one factor."""
+"""Drawing coverage, length or power along one factor."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,10 +9,18 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from ewsim import plotting
+from ewsim.aggregate.cells import Cell, value_order
+from ewsim.aggregate.grouping import (
+    describe,
+    grouped,
+    labels_of,
+    symbol,
+    values_of,
+    varying_factors,
+)
 from ewsim.report import style
-from ewsim.report.cells import Cell, value_order
-from ewsim.report.grouping import describe, grouped, labels_of, symbol, values_of, varying_factors
-from ewsim.study.plan import spelling
+from ewsim.text import format_value
 
 MOST_PANELS, MOST_TICKS = 6, 24
 METRICS = ("coverage", "length")
@@ -22,11 +30,11 @@ LOG_RANGE = 30  # a factor whose positive values span this ratio gets a logarith
 def along(
     factor: str, cells: Sequence[Cell], styles: style.Styles, metrics: Sequence[str] = METRICS
 ) -> Figure:
-    """A line for each method, and a row of panels for each setting of the other factors."""
+    """Draw a line for each method, and a row of panels for each value of the other factors."""
     others = [name for name in varying_factors(cells) if name != factor]
     rows = list(grouped(cells, lambda cell: values_of(cell, others)).values())
     shown = rows[:MOST_PANELS]
-    figure, grid = style.panels(len(shown), len(metrics), 2.3 * len(shown) + 0.7)
+    figure, grid = plotting.panels(len(shown), len(metrics), 2.3 * len(shown) + 0.7)
     if len(rows) > len(shown):
         figure.suptitle(f"The first {len(shown)} of {len(rows)} settings of the other factors")
     for row, members in zip(grid, shown, strict=True):
@@ -43,16 +51,16 @@ def draw_along(
     styles: style.Styles,
     metrics: Sequence[str] = METRICS,
 ) -> None:
-    """One metric on each of the axes. Numbers stand to scale, and other values in order."""
+    """Draw one metric on each of the axes. Numbers stand to scale, and other values in order."""
     values = {
-        spelling(v): v
+        format_value(v): v
         for v in sorted((cell.factors.get(factor) for cell in cells), key=value_order)
     }
     is_numeric = all(type(value) in (int, float) for value in values.values())
     places: dict[str, Any] = values if is_numeric else {text: i for i, text in enumerate(values)}
 
     def place(cell: Cell) -> float:
-        return float(places[spelling(cell.factors.get(factor))])
+        return float(places[format_value(cell.factors.get(factor))])
 
     for axes, metric in zip(row, metrics, strict=True):
         present = sorted(
@@ -89,6 +97,7 @@ def _mark_each_level(axes: Axes, places: Sequence[float], cells: Sequence[Cell])
 
 
 def finish(axes: Axes, metric: str, cells: Sequence[Cell]) -> None:
+    """Label the axes, and mark the nominal level or make a wide range of lengths logarithmic."""
     axes.set_ylabel(metric)
     for level, own in grouped(cells, lambda cell: cell.level).items():
         if metric == "coverage":
@@ -109,6 +118,7 @@ def add_legend(figure: Figure, styles: style.Styles) -> None:
 def plot_means(
     axes: Axes, places: Sequence[float], cells: Sequence[Cell], metric: str, **look: Any
 ) -> None:
+    """Draw the cells' means with bars of 1.96 Monte Carlo standard errors."""
     if cells:
         values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
         values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis

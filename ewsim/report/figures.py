@@ -9,29 +9,41 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ewsim import plotting
+from ewsim.aggregate import paper
+from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO
+from ewsim.aggregate.grouping import (
+    describe,
+    grouped,
+    labels_of,
+    symbol,
+    values_of,
+    varying_factors,
+)
+from ewsim.aggregate.ranking import contenders, ranking
 from ewsim.data import BETA
-from ewsim.report import curves, paper, style
-from ewsim.report.cells import Cell
-from ewsim.report.comparison import ALLOWANCE, MONTE_CARLO
-from ewsim.report.grouping import describe, grouped, labels_of, symbol, values_of, varying_factors
-from ewsim.report.ranking import contenders, ranking
+from ewsim.report import curves, style
 
 MOST_LABELS, MOST_ZIPPERS, MOST_INTERVALS = 24, 16, 1000  # that a reader can tell apart
 
 
 class Plot(NamedTuple):
+    """A figure that has not been drawn yet."""
+
     name: str  # of its files
     caption: str
     draw: Callable[[], Figure]
 
 
 def plots(cells: list[Cell], compared: pd.DataFrame) -> Iterator[Plot]:
+    """Choose the figures that suit these cells."""
     cells = [cell for cell in cells if cell.reps]
     styles = style.line_styles(labels_of(cells))
     for target, every in grouped(cells, lambda cell: cell.target).items():
         members, selection = _best_ranked(every)
         varying = varying_factors(members)
-        is_sweep = len(varying) == 1 or any(cell.tags or not cell.table for cell in members)
+        is_sweep = len(varying) == 1 or any(cell.swept or not cell.table for cell in members)
         for factor, name in _file_names(varying if is_sweep else []).items():
             caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}.{selection}"
             yield Plot(
@@ -58,11 +70,11 @@ def plots(cells: list[Cell], compared: pd.DataFrame) -> Iterator[Plot]:
 
 
 def _best_ranked(cells: list[Cell]) -> tuple[list[Cell], str]:
-    """The cells of as many rows as a figure can show, and a sentence if that is not all."""
+    """Keep the cells of the best MOST_LABELS methods, and return a sentence if others are cut."""
     labels = labels_of(cells)
     if len(labels) <= MOST_LABELS:
         return cells, ""
-    plain = {cell.label: cell.untagged_label for cell in contenders(cells)}
+    plain = {cell.label: cell.plain_label for cell in contenders(cells)}
     best = list(dict.fromkeys(plain[label] for label in ranking(cells)["method"]))[:MOST_LABELS]
     shown = [cell for cell in cells if cell.label in best]
     return shown, f" Shown are the {MOST_LABELS} best ranked of {len(labels):,} methods."
@@ -77,13 +89,14 @@ def _file_names(factors: Sequence[str]) -> dict[str, str]:
 
 
 def agreement(compared: pd.DataFrame) -> Figure:
-    figure, (row,) = style.panels(1, 2, 4.4)
+    """Draw each cell against its printed value."""
+    figure, (row,) = plotting.panels(1, 2, 4.4)
     passed_by = compared["passed_by"]
     dots = {"marker": "o", "alpha": 0.45, "linewidth": 0}
     kinds: list[tuple[pd.Series, str, dict[str, Any]]] = [
-        (passed_by == MONTE_CARLO, "within Monte Carlo error", {"color": style.BLUE, **dots}),
-        (passed_by == ALLOWANCE, "within 5%", {"color": style.GREEN, **dots}),
-        (passed_by == "", "differs", {"color": style.VERMILION, "marker": "x"}),
+        (passed_by == MONTE_CARLO, "within Monte Carlo error", {"color": plotting.BLUE, **dots}),
+        (passed_by == ALLOWANCE, "within 5%", {"color": plotting.GREEN, **dots}),
+        (passed_by == "", "differs", {"color": plotting.VERMILION, "marker": "x"}),
     ]
     for axes, metric in zip(row, ("coverage", "length"), strict=True):
         of_metric = compared["metric"] == metric
@@ -105,7 +118,7 @@ def agreement(compared: pd.DataFrame) -> Figure:
 
 
 def zipper(cells: Sequence[Cell]) -> Plot:
-    """Every interval of the headline scenario, or else of the first."""
+    """Plan the figure of every interval in the paper's headline scenario, or else in the first."""
     scenarios = list(grouped(cells, lambda cell: f"{cell.target} {cell.factors}").values())
     headline = [
         each
@@ -130,13 +143,13 @@ def zipper(cells: Sequence[Cell]) -> Plot:
 def _draw_zipper(chosen: Sequence[Cell]) -> Figure:
     columns = min(len(chosen), 4)
     rows = -(-len(chosen) // columns)
-    figure, grid = style.panels(rows, columns, 2.7 * rows, sharey=True)
+    figure, grid = plotting.panels(rows, columns, 2.7 * rows, sharey=True)
     for axes, cell in zip(grid.flat, chosen, strict=False):
-        lower, upper = style.within_view(np.array([cell.lower, cell.upper]) - cell.truth)
+        lower, upper = plotting.within_view(np.array([cell.lower, cell.upper]) - cell.truth)
         half = np.maximum((upper - lower) / 2, 1e-150)
         places = np.linspace(0, cell.reps - 1, min(cell.reps, MOST_INTERVALS)).round().astype(int)
         order = np.argsort(np.abs((lower + upper) / 2) / half)[places]
-        colours = np.where(cell.covered[order], style.SKY, style.VERMILION)
+        colours = np.where(cell.covered[order], plotting.SKY, plotting.VERMILION)
         rank, width = 100 * (places + 0.5) / cell.reps, min(200 / len(places), 2)
         axes.hlines(rank, lower[order], upper[order], colors=colours, linewidth=width)
         axes.axvline(0, color="black", linewidth=0.7)
@@ -150,12 +163,12 @@ def _draw_zipper(chosen: Sequence[Cell]) -> Figure:
 
 
 def across_scenarios(cells: Sequence[Cell], styles: style.Styles) -> Figure:
-    """A row for each method, with a point for each scenario, spread out in the tables' order."""
+    """Draw each method's coverage and length, with a point for each scenario."""
     labels, names = labels_of(cells), varying_factors(cells)
     scenarios = list(grouped(cells, lambda cell: values_of(cell, names)))
     offsets = dict(zip(scenarios, np.linspace(-0.4, 0.4, len(scenarios) + 2)[1:-1], strict=True))
     metrics = max((cell.metrics for cell in cells), key=len)
-    figure, grid = style.panels(len(metrics), 1, 2.6 * len(metrics), sharex=True)
+    figure, grid = plotting.panels(len(metrics), 1, 2.6 * len(metrics), sharex=True)
     for axes, metric in zip(grid.flat, metrics, strict=True):
         for label, members in grouped(cells, lambda cell: cell.label).items():
             members = [cell for cell in members if metric in cell.metrics]

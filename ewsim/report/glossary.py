@@ -35,6 +35,6 @@ TERMS = {
 
 
 def explained(used: Iterable[str]) -> dict[str, str]:
-    """A label may have a method's name before it, and swept keys after it."""
+    """Return the meaning of each term that is used, ignoring a label's prefix and swept keys."""
     terms = {text.rpartition(": ")[2].partition(" (")[0] for text in used}
     return {term: meaning for term, meaning in TERMS.items() if term in terms}

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.data import BETA
-from ewsim.report.cells import Cell, factor_names, quirk_note
-from ewsim.report.comparison import Verdict, verdict
-from ewsim.report.grouping import (
+from ewsim.aggregate.cells import Cell, factor_names, quirk_note
+from ewsim.aggregate.comparison import Verdict, verdict
+from ewsim.aggregate.grouping import (
     columns_of,
     describe,
     grouped,
@@ -16,8 +15,9 @@ from ewsim.report.grouping import (
     symbol,
     values_of,
     varying_factors,
-    with_tags_in_labels,
+    with_swept_in_labels,
 )
+from ewsim.data import BETA
 
 BLOCKS = {"coverage": "AvgCov", "length": "AvgLen"}
 MOST_COLUMNS, MOST_LABELS = 8, 20  # in one part of a table, so that it fits a page
@@ -36,6 +36,8 @@ class Number:
 
 @dataclass(frozen=True)
 class Table:
+    """A table's content, ready to be written as Markdown, LaTeX or HTML."""
+
     name: str  # of its files
     title: str
     caption: str
@@ -51,7 +53,7 @@ class Table:
 
 
 def lay_out(cells: list[Cell]) -> list[Table]:
-    """The paper's tables, and one for each target that has scenarios off its grid."""
+    """Arrange the cells into the paper's tables, and one for each target off the paper's grid."""
     tables = []
     for number, members in grouped(filter(_is_on_grid, cells), lambda cell: cell.table).items():
         members = _side_by_side(members)
@@ -79,14 +81,15 @@ def _is_on_grid(cell: Cell) -> bool:
 
 
 def _side_by_side(cells: list[Cell]) -> list[Cell]:
-    """The values of swept keys are columns if they fit, and otherwise rows."""
+    """Leave the values of swept keys as columns if they fit, and otherwise make them rows."""
     if len(columns_of(cells)) <= MOST_COLUMNS:
         return cells
-    own = [name for name in factor_names(cells) if not any(name in cell.tags for cell in cells)]
-    return with_tags_in_labels(cells, lambda cell: values_of(cell, own))
+    own = [name for name in factor_names(cells) if not any(name in cell.swept for cell in cells)]
+    return with_swept_in_labels(cells, lambda cell: values_of(cell, own))
 
 
 def _numbered(name: str, title: str, header: list[str], cells: list[Cell]) -> list[Table]:
+    """Make one table, or several numbered parts if it would not fit a page."""
     across = {cell: i // MOST_COLUMNS for i, own in enumerate(columns_of(cells)) for cell in own}
     down = {label: i // MOST_LABELS for i, label in enumerate(labels_of(cells))}
     by_place = grouped(across, lambda cell: (across[cell], down[cell.label]))
@@ -147,6 +150,7 @@ def _number(cell: Cell | None, metric: str) -> Number | None:
 
 
 def digits(number: float) -> str:
+    """Format a number with three decimals, or with an exponent if it is very large or small."""
     if np.isnan(number):
         return ""
     return f"{number:.3f}" if number == 0 or 5e-4 <= abs(number) < 1e5 else f"{number:.1e}"

@@ -7,12 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from ewsim.report.cells import Cell, quirk_note, value_order
-from ewsim.report.grouping import columns_of, describe, grouped, symbol, varying_factors
+from ewsim.aggregate.cells import Cell, quirk_note, value_order
+from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
+from ewsim.aggregate.ranking import RELIABLE_SHARE, contenders
 from ewsim.report.layout import digits
-from ewsim.report.ranking import RELIABLE_SHARE, contenders
-from ewsim.study.plan import spelling
-from ewsim.text import counted
+from ewsim.text import counted, format_value
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
 MOST_METHODS, MOST_MARKS = 40, 120  # rows and columns of the map
@@ -20,12 +19,16 @@ MOST_METHODS, MOST_MARKS = 40, 120  # rows and columns of the map
 
 @dataclass(frozen=True)
 class Mark:
+    """One square of the map of coverage."""
+
     shade: str
     text: str
 
 
 @dataclass(frozen=True)
 class Overview:
+    """The ranking and the map of one target."""
+
     target: str
     verdict: str
     notes: list[str]
@@ -63,8 +66,8 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     bands = []
     for name in (name for name in varying if step == 1 or any(name in each for each in scenarios)):
         own = [each.get(name) for each in scenarios]
-        values = list(dict.fromkeys(map(spelling, sorted(own, key=value_order))))
-        bands.append((symbol(name), values, [values.index(spelling(value)) for value in own]))
+        values = list(dict.fromkeys(map(format_value, sorted(own, key=value_order))))
+        bands.append((symbol(name), values, [values.index(format_value(value)) for value in own]))
     verdict = _verdict(ranking, len(every))
     return Overview(
         symbol(cells[0].target), verdict, list(filter(None, notes)), scenarios, rows, bands
@@ -77,6 +80,7 @@ def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
+    """Return the headline, which names the best method."""
     ranked = ranking[~ranking["oracle"]]
     if ranked.empty:
         return "only an oracle was run"
@@ -91,7 +95,7 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
 
 
 def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
-    """For the worst of the cells."""
+    """Return the mark of the cell that covers least."""
     if not cells:
         return None
     cell = min(cells, key=lambda each: (not each.undercovers, each.coverage_with_failures))

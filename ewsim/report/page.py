@@ -9,15 +9,16 @@ import jinja2
 import pandas as pd
 import yaml
 
-from ewsim.report import causes, glossary, style
-from ewsim.report.cells import Cell, factor_names, label_order, value_order
-from ewsim.report.comparison import Agreement, by_swept_keys
-from ewsim.report.grouping import labels_of, symbol
+from ewsim.aggregate import differences
+from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
+from ewsim.aggregate.comparison import Agreement, by_swept_keys
+from ewsim.aggregate.grouping import labels_of, symbol
+from ewsim.aggregate.status import doubts_about_data
+from ewsim.aggregate.study_result import StudyResult
+from ewsim.report import glossary, style
 from ewsim.report.layout import BLOCKS, Table, digits
 from ewsim.report.overview import overviews
-from ewsim.report.study_result import StudyResult
-from ewsim.report.trouble import doubts_about_data
-from ewsim.study.plan import spelling
+from ewsim.text import format_value
 
 MOST_ERRORS = 50
 # The page shows tables and figures up to these, and links to the files for the rest.
@@ -33,7 +34,7 @@ def render(
     tables: Sequence[Table],
     images: Sequence[tuple[str, bytes]],
 ) -> str:
-    """`cells` are those of the chosen methods. `images` holds each figure's caption and PNG."""
+    """Return the report's HTML for the chosen cells. `images` holds captions and PNG files."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ewsim.report", "templates"),
         autoescape=True,
@@ -41,10 +42,10 @@ def render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    results, labels = result.results, labels_of(cells)
-    latest, calls = results.plans[-1], results.calls
+    current, labels = result.results, labels_of(cells)
+    latest, calls = current.plans[-1], current.calls
     settings = {key: latest.config[key] for key in ("seed", "level", "reps", "reading")}
-    methods = {entry.method.name: entry.method.settings for entry in results.entries}
+    methods = {entry.method.name: entry.method.settings for entry in current.entries}
     factors = [name for name in factor_names(cells) if any(name in cell.factors for cell in cells)]
     filters = _Filters(cells, factors, labels)
     environment.filters |= {
@@ -62,15 +63,15 @@ def render(
     shown_images = _first(images, (len(png) for _, png in images), MOST_IMAGE_BYTES)
     return environment.get_template("report.html.jinja").render(
         config=latest.config,
-        tags=sorted({name for entry in results.entries for name in entry.tags}),
-        scenarios=len({entry.scenario.id for entry in results.entries}),
+        swept=sorted({name for entry in current.entries for name in entry.swept}),
+        scenarios=len({entry.scenario.id for entry in current.entries}),
         calls=len(calls),
         labels=labels,
         colours=[look["color"] for look in style.line_styles(labels).values()],
         filters={symbol(name): values for name, values in filters.options.items()},
         overviews=overviews(cells, ranking),
         **_agreement(cells),
-        doubts=list(doubts_about_data(results)),
+        doubts=list(doubts_about_data(current)),
         most_lines=MOST_LINES,
         tables=shown_tables,
         further_tables=len(tables) - len(shown_tables),
@@ -81,8 +82,8 @@ def render(
         failures=result.failures.head(MOST_ERRORS).to_numpy().tolist(),
         warnings=result.warnings.head(MOST_ERRORS).to_numpy().tolist(),
         times=calls.groupby("method", observed=True)["seconds"].agg(["size", "mean", "sum"]),
-        set_aside=results.set_aside,
-        damaged=[path.name for path in results.damaged],
+        set_aside=current.set_aside,
+        damaged=[path.name for path in current.damaged],
         settings=yaml.safe_dump(
             settings | {"methods": methods, "environment": latest.environment},
             default_flow_style=None,
@@ -93,19 +94,19 @@ def render(
 
 
 def _first(items: Sequence[Any], sizes: Iterable[int], room: int) -> Sequence[Any]:
-    """As many as there is room for."""
+    """Return as many of the first items as fit in the room."""
     return items[: sum(total <= room for total in itertools.accumulate(sizes))]
 
 
 class _Filters:
-    """The page's script sees only positions in these lists, and never a user's text."""
+    """The options of the page's filters. Its script sees only their positions, never their text."""
 
     def __init__(self, cells: Sequence[Cell], factors: Iterable[str], labels: list[str]) -> None:
         self._places = {label: place for place, label in enumerate(labels)}
         self.options: dict[str, list[str]] = {}
         for name in factors:
             values = (cell.factors[name] for cell in cells if name in cell.factors)
-            spelled = list(dict.fromkeys(map(spelling, sorted(values, key=value_order))))
+            spelled = list(dict.fromkeys(map(format_value, sorted(values, key=value_order))))
             if name == "q" and "0" in spelled:  # which stands for the variances
                 spelled.remove("0")
             if 1 < len(spelled) <= MOST_OPTIONS:
@@ -113,11 +114,11 @@ class _Filters:
 
     def scenario(self, factors: dict[str, Any]) -> str:
         """For each filter, the position of the scenario's value, or -1 if it has none."""
-        texts = ((spelling(factors.get(name)), values) for name, values in self.options.items())
+        texts = ((format_value(factors.get(name)), values) for name, values in self.options.items())
         return " ".join(str(values.index(text) if text in values else -1) for text, values in texts)
 
     def method(self, label: str) -> int:
-        """A label may end with the values of swept keys."""
+        """Return the position of a label, ignoring any swept keys at its end."""
         while label not in self._places and " (" in label:
             label = label.rpartition(" (")[0]
         return self._places[label]
@@ -138,5 +139,5 @@ def _agreement(cells: list[Cell]) -> dict[str, Any]:
         "agreements": [Agreement.of(*point) for point in points.items()],
         "by_method": sorted(by_method, key=lambda each: label_order(each.name)),
         "by_table": by_table,
-        "causes": {name: text for name, text in causes.TEXTS.items() if name in found},
+        "causes": {name: text for name, text in differences.TEXTS.items() if name in found},
     }

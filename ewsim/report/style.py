@@ -1,24 +1,15 @@
-"""The look that all figures share."""
+"""The colours, markers and axes of the report's figures."""
 
-import io
-import warnings
 import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Iterable
 from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from ewsim.arrays import Floats
+from ewsim.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 
-# Okabe & Ito's palette, which readers with any common colour deficiency can tell apart.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
-    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
-)  # fmt: skip
 BAND = "#DDDDDD"
 Styles = dict[str, dict[str, Any]]
 _MARKERS = "os^vDPX<>"
@@ -32,35 +23,13 @@ _BUILT_IN = {
 }  # fmt: skip
 # Darker ones, after Paul Tol's "muted" palette.
 _USERS_COLOURS = ("#332288", "#117733", "#999933", "#882255", "#AA4499", "#CC6677", "#663333")
-_SETTINGS: Any = {
-    "font.size": 9,
-    "axes.titlesize": 9,
-    "axes.spines.top": False,
-    "axes.spines.right": False,
-    "legend.frameon": False,
-    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
-    "pdf.fonttype": 42,
-}
-
-
-@contextmanager
-def house_style() -> Iterator[None]:
-    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
-
-
-def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
-    """A figure of the page's width, and its axes as a matrix."""
-    figure = Figure(figsize=(9, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 
 def line_styles(labels: Iterable[str]) -> Styles:
-    """A colour and a marker for each label, so that neither carries the meaning alone.
+    """Give each label a colour and a marker, so that neither carries the meaning alone.
 
-    Both follow from the label, so they are the same in every figure. Only if two of a user's labels
-    would look just alike does the later one move on to another marker.
+    Both follow from the label, so they are the same in every figure. If two of a user's labels
+    would look just alike, the later one takes another marker.
     """
     looks = {label: _BUILT_IN.get(label) for label in labels}
     taken = set(looks.values())
@@ -80,20 +49,13 @@ def line_styles(labels: Iterable[str]) -> Styles:
 
 
 def nominal_band(level: float, reps: int) -> tuple[float, float]:
-    """Holds 95% of the estimated coverages of an exact method."""
+    """Return the range that holds 95% of an exact method's estimated coverages."""
     reach = 1.96 * np.sqrt(level * (1 - level) / max(reps, 1))
     return level - reach, min(level + reach, 1)
 
 
-def within_view(ends: Floats) -> Floats:
-    """An infinite end is drawn well beyond all the finite ones."""
-    finite = np.append(ends[np.isfinite(ends)], 0)
-    margin = np.ptp(finite) / 2 or 1.0
-    return np.clip(ends, finite.min() - margin, finite.max() + margin)
-
-
 def log_scale(axes: Axes, which: str) -> None:
-    """A logarithmic axis with plain numbers on it."""
+    """Make the axes named in `which` logarithmic, with plain numbers on them."""
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
@@ -102,11 +64,3 @@ def log_scale(axes: Axes, which: str) -> None:
         axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())
-
-
-def rendered(figure: Figure, file_format: str) -> bytes:
-    buffer = io.BytesIO()
-    undated = {"CreationDate": None} if file_format == "pdf" else None
-    figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
-    figure.set_layout_engine("none")  # the next format reuses the layout
-    return buffer.getvalue()

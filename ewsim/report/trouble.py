@@ -1,26 +1,23 @@
-"""Saying what went wrong in a study, or is missing from its summaries."""
+"""Printing what went wrong in a study, or is missing from its summaries."""
 
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
+from ewsim.aggregate.status import doubts_about_data
+from ewsim.aggregate.study_result import StudyResult
 from ewsim.notices import notify
-from ewsim.records.results import Results
-from ewsim.records.store import positions_by
-from ewsim.report.study_result import StudyResult
-from ewsim.study.plan import Scenario
-from ewsim.study.signature import is_same_data
 from ewsim.text import counted
 
 MOST_CAUSES = 5
 
 
-def tell_of_trouble(result: StudyResult) -> None:
+def report_trouble(result: StudyResult) -> None:
+    """Print the damaged files, failures, warnings and records set aside, if there are any."""
     calls, folder = result.results.calls, result.folder
-    tell_of_damage(result.results.damaged)
+    report_damage(result.results.damaged)
     if failed := int(calls["error"].notna().sum()):
         hint = f" `ewsim replay {shlex.quote(str(folder))}` shows a traceback." if folder else ""
         notify(f"{counted(failed, 'call')} failed.{hint} The commonest causes:")
@@ -41,36 +38,7 @@ def tell_of_trouble(result: StudyResult) -> None:
         notify(f"note: {apart} stored under other settings or by other code are kept apart")
 
 
-def doubts_about_data(results: Results) -> Iterator[str]:
-    """Whether a process repeats one data set, or has given the methods different ones."""
-    calls, scenarios = results.calls, {each.scenario.id: each.scenario for each in results.entries}
-    calls = calls[calls["data_signature"].notna()]
-    reps, signatures = calls["rep"].to_numpy(), calls["data_signature"].to_numpy(float)
-    alike, unlike = [], []
-    for (key,), own in positions_by(calls, ["scenario"]).items():  # in the order of `rep`
-        is_same_rep = np.diff(reps[own]) == 0
-        if not is_same_rep.all() and np.ptp(signatures[own]) == 0:
-            alike.append(scenarios[key])
-        if not is_same_data(signatures[own][1:], signatures[own][:-1])[is_same_rep].all():
-            unlike.append(scenarios[key])
-    if alike:
-        yield (
-            f"the data sets are all alike in {_places(alike)}, so the replications say nothing "
-            "new and the Monte Carlo errors are wrong. A process must draw from its rng"
-        )
-    if unlike:
-        yield (
-            f"the methods saw different data in {_places(unlike)}. Such replications are not "
-            f"paired, and recompute=[{unlike[0].process}] computes them all anew"
-        )
-
-
-def _places(scenarios: Sequence[Scenario]) -> str:
-    first = f"{scenarios[0].process} {scenarios[0]}".strip()
-    return f"{counted(len(scenarios), 'scenario')} ({first}{', ...' if scenarios[1:] else ''})"
-
-
-def tell_of_damage(paths: Iterable[Path]) -> None:
+def report_damage(paths: Iterable[Path]) -> None:
     for path in paths:
         notify(f"{path} is damaged and left out; a run computes its records again. Delete it then.")
 

@@ -61,6 +61,8 @@ def _large(rng: Generator) -> Parts:
 
 @dataclass(frozen=True)
 class HeldOut(Stress):
+    """One of the five held-out designs, chosen by name."""
+
     design: str = "small"
 
     designs: ClassVar = {

@@ -67,7 +67,7 @@ class Plasmode:
 
 @functools.lru_cache(2)
 def _read(path: Path, ignore: str, most: int | None, stamp: tuple[int, int]) -> _Covariates:
-    """`stamp` only tells one state of the file from the next."""
+    """Read and standardise the covariates. `stamp` makes the cache miss when the file changes."""
     frame = read_table(path, Hints())
     values = encode(frame, Roles(ignore=split_names(list(frame), ignore))).x
     spreads = values.std(axis=0)

@@ -91,6 +91,8 @@ DESIGNS: dict[str, Callable[[Generator], Parts]] = {
 
 @dataclass(frozen=True)
 class Stress:
+    """One of the stress designs, chosen by name."""
+
     design: str = "five_shared"
     beta: float = 0.5
 

@@ -27,8 +27,8 @@ BENCHMARKS = {
 
 
 def processor() -> str:
-    described = Path("/proc/cpuinfo")
-    lines = described.read_text().splitlines() if described.exists() else []
+    plans_as_json = Path("/proc/cpuinfo")
+    lines = plans_as_json.read_text().splitlines() if plans_as_json.exists() else []
     return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
 
 

@@ -5,7 +5,7 @@ from sklearn.linear_model import lasso_path
 
 from ewsim.arrays import Floats, Ints
 from ewsim.kernels.lanes import WIDTH, padded
-from ewsim.kernels.sampler import Problem, Proposals
+from ewsim.kernels.sampler import LaneData, Proposals
 
 
 def least_squares(design: Floats, y: Floats) -> tuple[Floats, float]:
@@ -34,7 +34,7 @@ def refitting_chain(
     return total / kept, total_rss / kept
 
 
-def lane_problem(design: Floats, y: Floats) -> Problem:
+def lane_problem(design: Floats, y: Floats) -> LaneData:
     """The same regression in every lane of the kernel."""
     n = len(y)
     columns, gram = np.pad(design.T, ((0, 0), (0, padded(n) - n))).copy(), design.T @ design
@@ -42,7 +42,7 @@ def lane_problem(design: Floats, y: Floats) -> Problem:
         np.repeat(part[:, None], WIDTH, axis=1) for part in (np.diag(gram), y @ design)
     )
     rows, subset = np.ones((1, padded(n))), np.zeros(WIDTH, np.int64)
-    return Problem(columns, rows, gram[None], subset, norms, scores, np.full(WIDTH, y @ y))
+    return LaneData(columns, rows, gram[None], subset, norms, scores, np.full(WIDTH, y @ y))
 
 
 def nodewise_errors_by_sklearn(

@@ -1,4 +1,4 @@
-"""`infer`, beside hidimstat and the first release.
+"""`infer`, beside hidimstat and as the data grow.
 
 BENCH_TABLE=FILE:RESPONSE puts a real table, with 4,088 columns or more, for the simulated genes.
 """
@@ -7,17 +7,11 @@ import os
 from pathlib import Path
 
 from experiments.benchmarks.kernels import Rows
-from experiments.benchmarks.release import FIRST, python
+from experiments.benchmarks.release import python
 
 
-def _probe(table: str, method: str, of: str, released: bool = False) -> tuple[float, float]:
-    printed = python(
-        Path(__file__).with_name("fit_probe.py"),
-        table,
-        method,
-        of,
-        release=FIRST if released else None,
-    )
+def _probe(table: str, method: str, of: str) -> tuple[float, float]:
+    printed = python(Path(__file__).with_name("fit_probe.py"), table, method, of)
     seconds, memory = map(float, printed.split()[-2:])
     return seconds, memory
 
@@ -33,22 +27,9 @@ def genes() -> Rows:
         "DLA, all of 500 columns",
         f"{ours:.2f} s; hidimstat {theirs:.2f} s; {theirs / ours:.1f} times faster",
     )
-    (every, memory), one = (
-        _probe(_genes(4088), "dla", "all"),
-        _probe(_genes(4088), "dla", "one", True)[0],
-    )
-    yield (
-        "DLA, all of 4,088 columns",
-        f"{every:.1f} s, {memory:.0f} MB; {every / one:.1f} times one column at {FIRST}",
-    )
-    new, old = (
-        _probe(_genes(4088), "ew_joint", "one")[0],
-        _probe(_genes(4088), "ew_equivariant", "one", True)[0],
-    )
-    yield (
-        "the default, one of 4,088 columns",
-        f"{new:.2f} s; {new / old:.2f} times that at {FIRST}",
-    )
+    for method, of in (("dla", "all"), ("ew_joint", "one")):
+        seconds, memory = _probe(_genes(4088), method, of)
+        yield f"{method}, {of} of 4,088 columns", f"{seconds:.2f} s, {memory:.0f} MB"
 
 
 def growth() -> Rows:

@@ -11,18 +11,16 @@ import numpy as np
 
 
 def peak_memory(pid: int | str) -> float:
-    """Unlike getrusage, this does not count what the parent held when it forked."""
+    """Return a process's peak MB. Unlike getrusage, it leaves out what the parent held."""
     return int(re.findall(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0]) / 1024
 
 
 def compute(*overrides: str) -> tuple[float, float]:
-    """A run without its report: from the start of the workers, and the largest of them."""
-    from ewsim.execution import conductor
-    from ewsim.study.composing import compose_jobs
-    from ewsim.study.hydra_app import Request
+    """Return the seconds of a run without its report, and the MB of its largest worker."""
+    from ewsim.config.hydra_session import RunRequest
+    from ewsim.runner.run import Run
 
-    request = Request(overrides)
-    jobs = compose_jobs(request)
+    run = Run(RunRequest(overrides), {})
     times, peaks = [], []
 
     def progress(done: int, total: int) -> None:
@@ -33,7 +31,7 @@ def compute(*overrides: str) -> tuple[float, float]:
                     if f"PPid:\t{os.getpid()}\n" in status.read_text():
                         peaks.append(peak_memory(status.parent.name))
 
-    conductor.Run(request, jobs, {}).carry_out(Path(jobs[0].settings.out), progress)
+    run.carry_out(run.out, progress)
     return times[-1] - times[0], max(peaks)
 
 

@@ -8,9 +8,9 @@ import sys
 import tarfile
 from pathlib import Path
 
-from ewsim.execution.worker_process import ONE_THREAD
+from ewsim.runner.supervisor import ONE_THREAD
 
-FIRST, LATEST = "278bae7", "5c75117"  # releases
+LATEST = "5c75117"  # the latest release
 ROOT = Path(__file__).parents[2]
 
 

@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ewsim import Data, Region, load_records, run
-from ewsim.execution.worker_process import ONE_THREAD
+from ewsim.runner.supervisor import ONE_THREAD
 from experiments.benchmarks.kernels import Rows
 from experiments.benchmarks.release import LATEST, python
 

@@ -29,7 +29,7 @@ class Cost(NamedTuple):
 
 
 def cost(*overrides: str, release: str | None = None) -> Cost:
-    """Of the whole command, with its tables, figures and report."""
+    """Measure a whole `ewsim run`, with its tables, figures and report."""
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-P", "-m", "ewsim.cli", "run", *PLUGINS, *overrides]
         command += ["jobs=1", f"out={folder}"]
@@ -38,7 +38,10 @@ def cost(*overrides: str, release: str | None = None) -> Cost:
 
 
 def cheap_call() -> Rows:
-    """Start-up cancels between a short and a long run. Each time is the least of three."""
+    """Time a cheap call against a plain loop, as the least of three rounds.
+
+    Start-up cancels between a short and a long run.
+    """
     few, many = 1000, 21_000
 
     def plain_loop() -> float:

@@ -12,8 +12,8 @@ import pandas as pd
 import pytest
 
 from ewsim import InputError, infer
-from ewsim.study.composing import compose_jobs
-from ewsim.study.hydra_app import Request
+from ewsim.config.hydra_session import RunRequest
+from ewsim.config.sweep import compose_points
 from tests.helpers import ROOT
 
 TABLE = pd.read_csv(ROOT / "examples/trial.csv").iloc[:30, :8].rename(columns={"age": "âge"})
@@ -153,9 +153,9 @@ def test_the_limit_on_values_holds_in_every_format(ewsim, monkeypatch, form):
 def test_a_compressed_file_is_measured_before_it_is_kept(ewsim, monkeypatch, form):
     FORMS[form](Path("data"))
     expected = ewsim("fit", "data", *FIT).out
-    monkeypatch.setattr("ewsim.datafiles.containers.SMALL_BYTES", 100)
+    monkeypatch.setattr("ewsim.datafiles.archives.SMALL_BYTES", 100)
     assert ewsim("fit", "data", *FIT).out == expected
-    monkeypatch.setattr("ewsim.datafiles.containers.MOST_BYTES", len(CSV) - 9)
+    monkeypatch.setattr("ewsim.datafiles.archives.MOST_BYTES", len(CSV) - 9)
     assert "it unpacks past the limit" in ewsim("fit", "data", *FIT, code=2).err
 
 
@@ -174,8 +174,8 @@ def test_a_setting_is_read_as_a_run_reads_it(ewsim, text):
         "--method=mine.echo",
         f"--set=value={text}",
     )
-    (job,) = compose_jobs(Request([f"method.echo.value={text}"]))
-    assert json.loads(fitted.out)[0]["method"] == repr(job.settings.method["echo"]["value"])
+    (job,) = compose_points(RunRequest([f"method.echo.value={text}"]))
+    assert json.loads(fitted.out)[0]["method"] == repr(job.config.method["echo"]["value"])
 
 
 def test_a_setting_that_changes_the_method_says_so(ewsim):

@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ewsim
 from ewsim import ChainWarning, ExponentialWeightsRegressor, InputError, ReliabilityWarning, infer
-from ewsim.fitting.sensitivity import robustness
+from ewsim.fitting.robustness import robustness
 from tests.helpers import ROOT
 from tests.kernels.plain import enumerated
 
@@ -88,7 +88,9 @@ def test_every_method_copes_with_a_small_table(method, rows, columns):
 def test_the_manuals_example_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}
-    exec((ROOT / "docs/your-data.md").read_text().split("```python")[1].split("```")[0], names)
+    exec(
+        (ROOT / "docs/how-to/your-data.md").read_text().split("```python")[1].split("```")[0], names
+    )
     assert set(names["frequencies"].nlargest(3).index) == {"dose", "gene3", "gene40"}
 
 

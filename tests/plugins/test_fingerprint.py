@@ -73,7 +73,7 @@ def fingerprint(folder, monkeypatch):
         for module in ("mine", "helpers", "helpers.inner", "far"):
             sys.modules.pop(module, None)
         plugin = Plugin("method", f"mine.{name}")
-        return (pack(plugin.factory) if in_memory else plugin).provenance.source
+        return (pack(plugin.factory) if in_memory else plugin).provenance.fingerprint
 
     return after
 
@@ -97,7 +97,7 @@ def test_a_helper_counts_wherever_it_lies_and_however_it_is_reached(fingerprint)
 def test_a_function_of_a_script_has_the_same_fingerprint_in_every_process(fingerprint):
     fingerprint()
     script = "import sys; sys.path.append('elsewhere')" + FILES["mine.py"]
-    script += "from ewsim.plugins.packing import pack; print(pack(method).provenance.source)"
+    script += "from ewsim.plugins.packing import pack; print(pack(method).provenance.fingerprint)"
     printed = {
         subprocess.check_output(
             [sys.executable, "-c", script.replace("13", seed)],
@@ -134,7 +134,7 @@ def test_every_file_that_r_sources_counts(folder):
         ("second.R", "a <- 2"),
     ]:
         Path(name).write_text(f"{text}\n")
-        seen.append(Plugin("method", "mine.R").provenance.source)
+        seen.append(Plugin("method", "mine.R").provenance.fingerprint)
     assert len(set(seen)) == 4
     Path("second.R").write_text("# why\na  <-  2\n")
-    assert Plugin("method", "mine.R").provenance.source == seen[-1]
+    assert Plugin("method", "mine.R").provenance.fingerprint == seen[-1]

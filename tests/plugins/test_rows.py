@@ -10,7 +10,7 @@ import ewsim as api
 from ewsim import InputError, Region, ReliabilityWarning
 from ewsim.plugins.calling import checked_rows
 from ewsim.records.matching import difference
-from ewsim.study.replication import Record
+from ewsim.simulation.replication import Record
 from tests import user_plugins as plugins
 from tests.helpers import ROOT, SMALL, assert_compiles, summary
 

@@ -73,7 +73,7 @@ def test_a_folder_in_each_format_can_be_topped_up(ewsim, version):
 
 def test_large_plans_are_stored_once(ewsim, monkeypatch):
     monkeypatch.setattr(store, "MOST_REPEATED_BYTES", 0)
-    monkeypatch.setattr("ewsim.execution.writer.MOST_RECORDS", 1)
+    monkeypatch.setattr("ewsim.runner.compute.MOST_RECORDS", 1)
     ewsim("run", *SMALL, "methods=[ls,plugins.plain]", "reps=8", "out=out")
     whole = summary_text("out")
     for command in ("tables", "compact", "tables"):
@@ -93,10 +93,10 @@ def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     run = ["run", *SMALL, "reps=3", "jobs=1", "out=old"]
     message = ewsim(*run).err
     assert "15 calls stored under other settings" in message
-    assert "the overrides that docs/reproduction.md gives" in message
+    assert "the overrides that docs/reference/output-folder.md gives" in message
     ewsim(*run[:-1], "out=fresh")
     assert summary_text("old") == summary_text("fresh") != summary_text(stored)
-    page = (ROOT / "docs/reproduction.md").read_text().partition("## Folders from the first")[2]
+    page = (ROOT / "docs/reference/output-folder.md").read_text().partition("## Upgrading")[2]
     overrides = shlex.split(page.split("```")[1].replace("\\\n", ""))[3:]
     assert "Nothing to compute" in ewsim(*run, *overrides).out
     assert summary_text("old") == summary_text(stored)

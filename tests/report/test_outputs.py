@@ -16,7 +16,7 @@ LABELS = ["=SUM(A1)", "<b>a&b</b>", "x|y_z_", "50% $\\input{x}#~^ é λ 漢"]
 def test_the_whole_study_fills_every_printed_cell(ewsim):
     ran = ewsim("run", "reps=1", "out=out")
     ours = pd.read_csv("out/summary.csv", dtype=str, keep_default_na=False)
-    printed = pd.read_csv(ROOT / "ewsim/report/published.csv", dtype=str, keep_default_na=False)
+    printed = pd.read_csv(ROOT / "ewsim/aggregate/published.csv", dtype=str, keep_default_na=False)
     keys = list(printed.columns[:-1])
     assert list(ours.columns[:14]) == [*printed.columns, "mcse", "reps", "failed"]
     assert len(ours) == len(ours.merge(printed, on=keys)) == 1248

@@ -13,7 +13,7 @@ LARGEST_CORRELATION = 0.9
 
 
 def decorrelated(values: Floats, responses: Floats, clusters: Ints) -> Floats:
-    """Less the share of each cluster's mean that would leave the responses' rows uncorrelated."""
+    """Subtract as much of each cluster's mean as would leave the responses' rows uncorrelated."""
     counts = np.bincount(clusters)
     correlation = min(_of_responses(responses, clusters), LARGEST_CORRELATION)
     shares = 1 - (1 + counts * correlation / (1 - correlation)) ** -0.5

@@ -48,7 +48,7 @@ class Lasso:
         return centred.T @ self.standardised / len(centred)
 
     def depth(self, excluded: int) -> float:
-        """The smallest penalty of a path, as a share of its largest."""
+        """Return the smallest penalty of a path, as a share of its largest."""
         n, p = self.standardised.shape
         return 0.01 if n < p - (excluded >= 0) else 1e-4
 
@@ -77,7 +77,7 @@ def log_grid(largest: float, depth: float) -> Floats:
 
 
 def own_path_length(r_squared: Floats) -> int:
-    """glmnet stops, from the fifth penalty on, once R^2 passes 0.999 or barely grows."""
+    """Return where glmnet ends a path: from the fifth penalty on, once R^2 is 0.999 or stalls."""
     is_last = (r_squared > 0.999) | (np.diff(r_squared, prepend=0.0) < 1e-5 * r_squared)
     is_last[:4], is_last[-1] = False, True
     return int(is_last.argmax()) + 1

@@ -7,11 +7,11 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Pure = TypeVar("Pure", bound=Callable[..., Any])
 LARGEST_KEPT_BYTES = 2**24
 
 
-def remember_last(function: Function) -> Function:
+def remember_last(function: Pure) -> Pure:
     """Skip a call whose arguments equal the last call's, arrays included.
 
     The function must be pure, so a result never depends on what ran before it.
@@ -28,9 +28,9 @@ def remember_last(function: Function) -> Function:
             last["call"] = known or copy.deepcopy(arguments), result
         return result
 
-    return cast(Function, remembering)
+    return cast(Pure, remembering)
 
 
 def draw_seed(rng: np.random.Generator) -> int:
-    """A seed, which unlike a generator can be compared with the last call's."""
+    """Draw a seed, which unlike a generator can be compared with the last call's."""
     return int(rng.integers(2**63))

@@ -118,7 +118,7 @@ class Nodewise:
         return found
 
     def _down_to(self, floor: float) -> list[_Knots]:
-        """The paths of the whole pool."""
+        """Return the paths of all pooled columns, followed at least down to the penalty `floor`."""
         return self._full + self._follow(self.pool[len(self._full) :], floor)
 
     def cross_validated_penalty(self, fold_of_row: Ints, search: str = "full_grid") -> float:
@@ -146,16 +146,13 @@ class Nodewise:
             by_fold.append(errors / rows)
         return np.mean(by_fold, axis=0) / len(self.pool)
 
-    def variance_factor(self, penalties: Floats) -> Floats:
-        """V: the pool's mean of ||u_j||^2 / (u_j'X_j)^2, where u_j is the residual."""
-        return _mean_factor(self._down_to(penalties.min()), penalties) / len(self.design)
-
     def lowered_penalty(
         self, cross_validated: float, inflation: float = 1.25, largest_share: float = 1.0
     ) -> float:
         """Zhang & Zhang's rule: the smallest penalty that multiplies V by under `inflation`.
 
-        It is not lowered so far that the fits hold more than `largest_share` of n columns.
+        V is the pool's mean of ||u_j||^2 / (u_j'X_j)^2, where u_j is column j's residual. The
+        penalty is not lowered so far that the fits hold more than `largest_share` of n columns.
         """
 
         def is_allowed(paths: list[_Knots], penalties: Floats, margin: float = 1.0) -> Any:
@@ -182,7 +179,7 @@ class Nodewise:
 
 
 def residuals_at(design: Floats, penalty: float) -> Callable[[int], Floats]:
-    """Any column of a centred design less its exact fit. For use on many columns."""
+    """Return a function that gives any column's exact lasso residual, for a centred design."""
     lasso = Lasso(design, complete_gram=design.shape[1] <= LARGEST_GRAM_FOR_ALL)
 
     def residual(column: int) -> Floats:

@@ -26,7 +26,7 @@ class Estimate(NamedTuple):
     is_classical: bool = False  # the covariance is one estimated variance times a known matrix
 
     def region(self, level: float, **details: Any) -> Region:
-        """For several coefficients it is F's if classical, and otherwise Hotelling's."""
+        """Return the t interval, or for a vector the F ellipsoid, Hotelling's unless classical."""
         if self.is_classical:
             return Region.wald(self.coef, self.covariance, level, self.dof, **details)
         q = len(self.coef)
@@ -37,7 +37,7 @@ class Estimate(NamedTuple):
 def project(
     y: Floats, x: Floats, controls: Floats, clusters: Ints | None
 ) -> tuple["Projection", Floats]:
-    """y on x and on the controls, which are an orthonormal basis; and the weights A for x."""
+    """Fit y on x and an orthonormal basis of controls. Return the fit and the weights A for x."""
     v = x - controls @ (controls.T @ x)
     require_identified(v, x - x.mean(axis=0))
     own, triangle = np.linalg.qr(v)
@@ -45,7 +45,7 @@ def project(
 
 
 class Projection:
-    """y on an orthonormal basis."""
+    """The least-squares fit of y on an orthonormal basis."""
 
     def __init__(self, y: Floats, basis: Floats, clusters: Ints | None) -> None:
         self.y, self.basis, self.clusters = y, basis, clusters
@@ -68,7 +68,7 @@ class Projection:
             ]
 
     def estimate(self, weights: Floats, errors: Errors) -> Estimate:
-        """Of weights'y, for weights in the span of the basis."""
+        """Return weights'y with its covariance, for weights in the span of the basis."""
         coef, n = weights.T @ self.y, len(self.y)
         if errors == "classical":
             return Estimate(coef, self.noise * weights.T @ weights, self.dof, is_classical=True)
@@ -84,7 +84,7 @@ class Projection:
         return Estimate(coef, covariance, self.dof if self.clusters is None else count - 1)
 
     def covariance_hc3(self, weights: Floats) -> Floats:
-        """Of weights'y for any weights, from the residuals that leave each cluster out."""
+        """Return the covariance of weights'y for any weights, leaving each cluster out in turn."""
         left_out = self._adjusted(self.residual[:, None], 1.0)[0]
         scores, unseen = self.summed(weights * left_out), self._adjusted(weights, 1.0)[1]
         return scores.T @ scores + self.noise * unseen.T @ unseen
@@ -103,7 +103,7 @@ class Projection:
         return adjusted, unseen
 
     def summed(self, values: Floats) -> Floats:
-        """Within each cluster."""
+        """Sum the values within each cluster."""
         if self.clusters is None:
             return values
         return np.add.reduceat(values[self._order], self._starts)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
-from ewsim.kernels.homotopy import Path
+from ewsim.kernels.homotopy import LassoPath
 from ewsim.kernels.lanes import aligned_zeros, padded
 from ewsim.kernels.lasso import fill_training_gram
 from ewsim.methods.shared.glmnet import Lasso
@@ -16,7 +16,7 @@ LEAST_VARIANCE = 1e-3
 
 
 class TrainingSet(NamedTuple):
-    path: Path
+    path: LassoPath
     gram_rows: Callable[[Ints], Floats]
     scales: Floats
     held_out: Floats  # (p, padded rows), on the training set's scale
@@ -24,7 +24,7 @@ class TrainingSet(NamedTuple):
 
 
 def training_sets(design: Floats, whole: Lasso, fold_of_row: Ints) -> Iterator[TrainingSet]:
-    """Each is good only until the next is taken: they share their memory."""
+    """Yield each fold's training set. They share memory, so each is valid only until the next."""
     has_gram = not len(whole.path.design)
     shared = whole.path._replace(gram=aligned_zeros(*whole.path.gram.shape)) if has_gram else None
     for fold in np.unique(fold_of_row):
@@ -34,8 +34,8 @@ def training_sets(design: Floats, whole: Lasso, fold_of_row: Ints) -> Iterator[T
         )
 
 
-def _downdated(whole: Lasso, is_held_out: Ints, path: Path) -> TrainingSet | None:
-    """From the Gram matrix of all rows, less the held-out ones and the shift in the means."""
+def _downdated(whole: Lasso, is_held_out: Ints, path: LassoPath) -> TrainingSet | None:
+    """Derive a training set from the Gram matrix of all rows, or return None if digits are lost."""
     (n, p), held_out = whole.standardised.shape, whole.standardised[is_held_out]
     kept = n - len(held_out)
     means = -held_out.sum(axis=0) / kept

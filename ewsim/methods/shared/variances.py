@@ -39,7 +39,7 @@ def signal_region(
 
 @dataclass(frozen=True)
 class VarianceSwitches:
-    """Where the paper's text and its tables differ on the variances; see docs/methods.md."""
+    """The switches for where the paper's text and its tables differ on the variances."""
 
     noise_divisor: Divisor = "n"
     signal_divisor: Divisor = "n"

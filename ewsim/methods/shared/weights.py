@@ -11,7 +11,7 @@ from ewsim.arrays import Floats, Ints
 from ewsim.errors import require
 from ewsim.kernels.lanes import WIDTH, aligned_zeros, padded
 from ewsim.kernels.lone_chain import sample_alone
-from ewsim.kernels.sampler import Averages, Problem, Proposals, sample
+from ewsim.kernels.sampler import Averages, LaneData, Proposals, sample
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.region import Region
 
@@ -123,7 +123,7 @@ class Regression:
         return grid[int(np.argmin(errors))]
 
     def average(self, size: int, alpha: float, sampling: Sampling) -> Fit:
-        """The fit on all rows. Lanes share their proposals, so each chain has a run of its own."""
+        """Fit on all rows at this tuning, averaging over independent chains."""
         chains = []
         for _ in range(sampling.chains):
             averages = self.run(size, [(self.folded.all_rows, alpha)], sampling)
@@ -158,8 +158,8 @@ class Regression:
                 ):
                     return alone
             by_lane = (values.take(subset, axis=-1) for values in (folded.norms, *self._products))
-            problem = Problem(folded.columns, folded.rows, folded.grams, subset, *by_lane)
-            batches.append(sample(problem, start, alpha, proposals, burn_in))
+            lane_data = LaneData(folded.columns, folded.rows, folded.grams, subset, *by_lane)
+            batches.append(sample(lane_data, start, alpha, proposals, burn_in))
         joined = map(np.concatenate, zip(*batches, strict=True))
         return Averages._make(values[: len(chains)] for values in joined)
 
@@ -177,7 +177,7 @@ class Regression:
 
 
 def with_chain_error(build: Callable[..., list[Region]], fits: Sequence[Fit]) -> list[Region]:
-    """`build(*fits)`, with the chains' disagreement added to each region's tuning."""
+    """Return `build(*fits)`, with the chains' disagreement added to each region's tuning."""
     regions = build(*fits)
     chains = len(fits[0].chains)
     if chains == 1:

@@ -1,0 +1,1 @@
+"""From records to numbers: summaries, the ranking, and the comparison with the paper."""

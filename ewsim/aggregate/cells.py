@@ -1,0 +1,236 @@
+"""The records, gathered by the row and column of a table that they belong to."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ewsim.aggregate import paper
+from ewsim.arrays import Floats, Ints
+from ewsim.config.schema import PAPER_FACTORS, SIZES
+from ewsim.data import BETA, TARGETS
+from ewsim.records.current import CurrentRecords, Entry
+from ewsim.records.store import PAIR, ROW, positions_by
+from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.simulation import quirks
+from ewsim.text import format_value
+
+SIGNIFICANCE = 0.025
+MOST_CLAUSES = 8
+_VALUES = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """The replications behind one place in a table: one row of a method, in one scenario."""
+
+    table: str
+    target: str
+    factors: dict[str, Any]
+    swept: dict[str, Any]
+    label: str
+    method: str
+    failed: int
+    dimension: int
+    # For each replication that gave a region, in its first coordinate; `covered` is joint.
+    truth: Floats
+    estimate: Floats
+    se: Floats
+    lower: Floats
+    upper: Floats
+    covered: Floats
+    rep: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    data_signature: Floats = field(default_factory=lambda: np.empty(0))
+    failed_reps: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    left_out: int = 0  # of the failed ones: the method answered, but without this row
+    level: float = 0.95
+    seconds: float = np.nan  # a call
+    entry: Entry | None = None
+    records_label: str = ""  # `label` may begin with the method's name
+    plain_label: str = ""  # if `label` ends with the values of swept keys
+    place: int = 0  # among the methods that a user chose
+    measured: dict[str, tuple[float, float]] = field(default_factory=dict)  # by a user's measures
+
+    @property
+    def reps(self) -> int:
+        return len(self.covered)
+
+    @property
+    def metrics(self) -> list[str]:
+        return ["coverage", "length"] if self.dimension == 1 else ["coverage"]
+
+    @property
+    def scenario(self) -> str:
+        """The scenario's id. Cells with the same one saw the same data."""
+        return self.entry.scenario.id if self.entry else ""
+
+    @property
+    def is_oracle(self) -> bool:
+        return bool(self.entry and self.entry.method.oracle)
+
+    @property
+    def coverage_with_failures(self) -> float:
+        """The coverage if each failed replication counts as a miss."""
+        return float(self.covered.sum() / (self.reps + self.failed))
+
+    @cached_property
+    def undercovers(self) -> bool:
+        """Whether `coverage_with_failures` is below the level by a one-sided binomial test."""
+        return bool(
+            special.bdtr(self.covered.sum(), self.reps + self.failed, self.level) < SIGNIFICANCE
+        )
+
+    def values(self, metric: str) -> Floats:
+        """Return the metric in each replication. `score` is that of Gneiting & Raftery (2007)."""
+        if metric == "coverage":
+            return self.covered
+        if metric == "power":
+            return ((self.lower > 0) | (self.upper < 0)).astype(float)
+        length = self.upper - self.lower
+        if metric == "length":
+            return length
+        miss = np.maximum(self.lower - self.truth, 0) + np.maximum(self.truth - self.upper, 0)
+        return length + 2 / (1 - self.level) * miss
+
+    def mean_and_error(self, metric: str) -> tuple[float, float]:
+        """A metric's mean over the replications, and its Monte Carlo standard error."""
+        if metric in self.measured:
+            return self.measured[metric]
+        if self.reps == 0:
+            return np.nan, np.nan
+        is_share = metric in ("coverage", "power")
+        return (share_and_error if is_share else mean_and_error)(self.values(metric))
+
+
+def share_and_error(flags: Floats) -> tuple[float, float]:
+    """Return the share of true flags, and its Monte Carlo standard error."""
+    share = float(np.mean(flags))
+    return share, float(np.sqrt(share * (1 - share) / len(flags)))
+
+
+def mean_and_error(values: Floats) -> tuple[float, float]:
+    """Return the mean and its Monte Carlo standard error, which is NaN if a value is infinite."""
+    with np.errstate(invalid="ignore", over="ignore"):
+        error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+        return float(np.mean(values)), float(error)
+
+
+def gather_cells(current: CurrentRecords) -> list[Cell]:
+    """Group the records into cells, in the order of the tables.
+
+    A method is expected to give every row that it gives anywhere, so a missing row is a failure.
+    """
+    records, calls = current.records, current.calls
+    first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
+    values, reps = first[_VALUES].to_numpy(float), first["rep"].to_numpy(np.int64)
+    by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
+    by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
+    call_reps, seconds = calls["rep"].to_numpy(np.int64), calls["seconds"].to_numpy(float)
+    has_answer = calls["label"].notna().to_numpy()
+    largest = dict(records.groupby("scenario", observed=True)["coordinate"].max().dropna().items())
+    labels: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for _, variant, target, label in [*by_row, *failures_by_row]:
+        labels[variant, target].add(label)
+    shared = _shared_labels(current.entries, labels)
+
+    cells = []
+    for entry in (entry for entry in current.entries if entry.key in by_pair):
+        name, own, scenario = entry.method.name, by_pair[entry.key], entry.scenario
+        is_known = scenario.id in largest
+        dimension = int(largest[scenario.id] + 1 if is_known else entry.factors.get("q", 1))
+        for target in entry.targets:
+            table, factors = paper.table_of(scenario, target), _factors(entry, target, dimension)
+            for label in labels.get((entry.method.id, target)) or [name]:
+                key = *entry.key, target, label
+                rows = by_row.get(key, none)
+                is_renamed = label in shared and entry.method.path != name
+                shown = f"{name}: {label}" if is_renamed else label
+                failed = len(own) - len(rows)
+                cell = Cell(
+                    *(table, target, factors, entry.swept, shown, name, failed, dimension),
+                    **dict(zip(_VALUES, values[rows].T, strict=True)),
+                    rep=reps[rows],
+                    failed_reps=np.setdiff1d(call_reps[own], reps[rows]) if failed else none,
+                    left_out=int(has_answer[own].sum())
+                    - len(rows)
+                    - len(failures_by_row.get(key, none)),
+                    level=scenario.level,
+                    seconds=float(seconds[own].mean()),
+                    entry=entry,
+                    records_label=label,
+                )
+                cells.append(cell)
+    names = factor_names(cells)
+    return sorted(cells, key=lambda cell: _position(cell, names))
+
+
+def quirk_note(cells: Iterable[Cell]) -> str:
+    """Return a sentence on the quirks behind these cells, or an empty string."""
+    entries = (cell.entry for cell in cells if cell.entry)
+    clauses = list({each: None for e in entries for each in quirks.notes(e.scenario, e.method)})
+    more = [f"and {len(clauses) - MOST_CLAUSES} more"] if len(clauses) > MOST_CLAUSES else []
+    listed = "; ".join(clauses[:MOST_CLAUSES] + more)
+    return f"To imitate the printed tables, {listed}." if clauses else ""
+
+
+def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:
+    factors = {"q": dimension if target == BETA else 0} | entry.factors
+    if entry.scenario.process not in PAPER_PROCESSES:
+        factors["process"] = entry.scenario.process
+    return factors
+
+
+def _shared_labels(entries: Iterable[Entry], labels: dict[tuple[str, str], set[str]]) -> set[str]:
+    """Return the labels that the paper or several methods use, and that so need a prefix."""
+    users = defaultdict(set)
+    for entry in entries:
+        for target in entry.targets:
+            for label in labels.get((entry.method.id, target), ()):
+                users[label].add(entry.method.name)
+    return {label for label, names in users.items() if len(names) > 1} | {*paper.ROWS}
+
+
+def factor_names(cells: Iterable[Cell]) -> list[str]:
+    """Return the names of the paper's factors, and then those of any others."""
+    others = {name for cell in cells for name in cell.factors} - {*PAPER_FACTORS}
+    return PAPER_FACTORS + sorted(others, key=lambda name: (name not in SIZES, name))
+
+
+def value_order(value: Any) -> tuple[int, float, str]:
+    """A sort key: the paper's distributions in its order, numbers by size, and then text."""
+    if isinstance(value, int | float):
+        return 1, value, ""
+    text = format_value(value)
+    return (
+        (0, list(paper.DISTRIBUTIONS).index(text), "")
+        if text in paper.DISTRIBUTIONS
+        else (2, 0, text)
+    )
+
+
+def label_order(label: str) -> tuple[int, str]:
+    return paper.ROWS.index(label) if label in paper.ROWS else len(paper.ROWS), label
+
+
+def _position(cell: Cell, names: list[str]) -> tuple[Any, ...]:
+    table = paper.TABLES.index(cell.table) if cell.table else len(paper.TABLES)
+    factors = [value_order(cell.factors.get(name)) for name in names]
+    return table, TARGETS.index(cell.target), factors, label_order(cell.label)
+
+
+def as_frame(cells: list[Cell], rows: Iterable[tuple[Cell, dict[str, Any]]]) -> pd.DataFrame:
+    """Make a data frame from (cell, its own columns), with the cell's factors around those."""
+    names = factor_names(cells)
+    table = [
+        {"table": cell.table, "target": cell.target}
+        | {name: format_value(cell.factors.get(name)) for name in PAPER_FACTORS}
+        | {"method": cell.label, **own}
+        | {name: format_value(cell.factors.get(name)) for name in names[len(PAPER_FACTORS) :]}
+        for cell, own in rows
+    ]
+    return pd.DataFrame(table, columns=None if table else ["table", "target", *names, "method"])

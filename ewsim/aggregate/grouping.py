@@ -1,0 +1,94 @@
+"""Grouping cells by scenario and by method, and naming the groups."""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
+from ewsim.data import BETA, NOISE_VARIANCE, SIGNAL_VARIANCE
+from ewsim.text import format_value
+
+SYMBOLS = {
+    BETA: "β",
+    SIGNAL_VARIANCE: "σ²(μ)",
+    NOISE_VARIANCE: "σ²(ε)",
+    "rho": "ρ",
+    "snr_x": "SNR_X",
+}
+Key = TypeVar("Key", bound=Hashable)
+
+
+def symbol(name: str) -> str:
+    return SYMBOLS.get(name, name)
+
+
+def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
+    groups = defaultdict(list)
+    for cell in cells:
+        groups[key(cell)].append(cell)
+    return dict(groups)
+
+
+def values_of(cell: Cell, names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(format_value(cell.factors.get(name)) for name in names)
+
+
+def varying_factors(cells: Sequence[Cell]) -> list[str]:
+    return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
+
+
+def describe(cell: Cell, names: Iterable[str]) -> str:
+    """Spell out the cell's values of these factors, as in 'n = 100, s = 3'."""
+    pairs = ((symbol(name), format_value(cell.factors.get(name))) for name in names)
+    return ", ".join(f"{name} = {value}" for name, value in pairs if value)
+
+
+def labels_of(cells: Iterable[Cell]) -> list[str]:
+    """Return the cells' labels, in the order that the user chose or else in the paper's."""
+    return list({cell.label: None for cell in sorted(cells, key=_row_order)})
+
+
+def _row_order(cell: Cell) -> tuple[object, ...]:
+    return (
+        cell.place,
+        label_order(cell.plain_label or cell.label),
+        list(map(value_order, cell.swept.values())),
+    )
+
+
+def columns_of(cells: Sequence[Cell]) -> list[list[Cell]]:
+    """Group the cells by scenario, in the order of the factors' values."""
+    names = factor_names(cells)
+    columns = grouped(cells, lambda cell: values_of(cell, names)).values()
+    return sorted(
+        columns, key=lambda column: [value_order(column[0].factors.get(n)) for n in names]
+    )
+
+
+def with_swept_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable]) -> list[Cell]:
+    """Move swept keys from the factors into the labels, as in 'EW_I (steps = 700)'.
+
+    A key is moved if it tells apart cells that have the same `key` and label. A method that the
+    sweep does not affect has the same records at each point, and is kept once.
+    """
+    distinct = {(cell.entry and cell.entry.key, cell.target, cell.label): cell for cell in cells}
+    rivals = grouped(distinct.values(), lambda cell: (key(cell), cell.target, cell.label)).values()
+    telling: dict[str, set[str]] = defaultdict(set)
+    for group in rivals:
+        telling[group[0].label].update(
+            name
+            for name in {name for cell in group for name in cell.swept}
+            if len({values_of(cell, [name]) for cell in group}) > 1
+        )
+    moved = set().union(*telling.values())
+    found = []
+    for cell in distinct.values():
+        own = [name for name in cell.swept if name in telling[cell.label]]
+        suffix = ", ".join(
+            f"{name.rpartition('.')[2]} = {format_value(cell.swept[name])}" for name in own
+        )
+        factors = {name: value for name, value in cell.factors.items() if name not in moved}
+        label = f"{cell.label} ({suffix})" if own else cell.label
+        found.append(replace(cell, factors=factors, label=label, plain_label=cell.label))
+    return found

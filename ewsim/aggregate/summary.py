@@ -1,0 +1,101 @@
+"""The summaries: coverage and length, further measures of performance, and the user's own."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ewsim.aggregate.cells import Cell, as_frame, mean_and_error
+from ewsim.aggregate.grouping import describe
+from ewsim.errors import InputError, one_line, require
+from ewsim.records import store
+from ewsim.records.current import CurrentRecords
+
+Measure = Callable[[pd.DataFrame], Any]
+_TAKEN = ("coverage", "length", "score", "power")
+
+
+def summary(cells: list[Cell]) -> pd.DataFrame:
+    """Return the rows of `summary.csv`: coverage, length and the user's own measures."""
+    rows = (
+        (cell, row(cell, metric, *cell.mean_and_error(metric)))
+        for cell in cells
+        for metric in [*cell.metrics, *cell.measured]
+    )
+    return as_frame(cells, rows)
+
+
+def performance(cells: list[Cell]) -> pd.DataFrame:
+    """Return the rows of `performance.csv`, for the cells whose target is one number."""
+    rows = (
+        (cell, row(cell, *measure))
+        for cell in cells
+        if cell.dimension == 1 and cell.reps > 1
+        for measure in performance_measures(cell)
+    )
+    return as_frame(cells, rows)
+
+
+def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
+    return {
+        "metric": metric,
+        "value": value,
+        "mcse": mcse,
+        "reps": cell.reps,
+        "failed": cell.failed,
+    }
+
+
+def performance_measures(cell: Cell) -> Iterator[tuple[str, float, float]]:
+    """Yield the name, value and Monte Carlo error of each (Morris, White & Crowther, 2019)."""
+    error = cell.estimate - cell.truth
+    yield "bias", *mean_and_error(error)
+    spread = float(np.std(error, ddof=1))
+    yield "empirical_se", spread, spread / np.sqrt(2 * (cell.reps - 1))
+    variance, variance_error = mean_and_error(cell.se**2)
+    if variance > 0:  # NaN if the method gives no standard error
+        yield "model_se", np.sqrt(variance), variance_error / (2 * np.sqrt(variance))
+    yield "mse", *mean_and_error(error**2)
+    yield "power", *cell.mean_and_error("power")
+
+
+def measured(
+    cells: Sequence[Cell], current: CurrentRecords, measures: Mapping[str, Measure]
+) -> list[Cell]:
+    """Return the cells with the value of each of the user's measures added."""
+    if not measures:
+        return list(cells)
+    for name in measures:
+        require(name not in _TAKEN, f"rename the measure {name}: ewsim has one of that name")
+    records = current.records[current.records["error"].isna()]
+    rows = store.positions_by(records, store.ROW)
+    records = records.astype(dict.fromkeys(store.TEXTS, object))
+    found = []
+    for cell in cells:
+        values = {}
+        if cell.reps and cell.entry:
+            own = records.iloc[rows[(*cell.entry.key, cell.target, cell.records_label)]]
+            own = own.astype({"covered": bool, "coordinate": int}).assign(**cell.factors)
+            values = {name: _applied(name, each, own, cell) for name, each in measures.items()}
+        found.append(replace(cell, measured=values))
+    return found
+
+
+def _applied(name: str, measure: Measure, records: pd.DataFrame, cell: Cell) -> tuple[float, float]:
+    """Apply a measure to one cell's records, and return its value and Monte Carlo error."""
+    try:
+        answer = measure(records.reset_index(drop=True))
+        require(answer is not None, "it returned None")
+        if isinstance(answer, tuple):
+            value, error = answer
+            return float(value), float(error)
+        if np.ndim(answer) == 0:
+            return float(answer), np.nan
+        values = np.asarray(answer, float)
+        require(values.shape == (len(records),), "it must give one number, or one for each record")
+        return mean_and_error(np.bincount(pd.factorize(records["rep"])[0], values) / cell.dimension)
+    except Exception as error:
+        place = f"{cell.label} at {describe(cell, cell.factors)}"
+        raise InputError(f"the measure {name} fails on {place}: {one_line(error)}") from error

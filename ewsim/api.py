@@ -1,0 +1,189 @@
+"""Running a study and opening a stored one. The command is a thin layer over these functions."""
+
+import contextlib
+import tempfile
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ewsim.aggregate.study_result import StudyResult
+from ewsim.config.hydra_session import RunRequest
+from ewsim.config.overrides import as_overrides
+from ewsim.errors import require
+from ewsim.notices import notify
+from ewsim.progress import progress_display
+from ewsim.records.current import current_records, read_current
+from ewsim.report.outputs import write_outputs
+from ewsim.report.trouble import report_trouble
+from ewsim.runner.run import Run
+
+FilePath = str | PathLike[str]
+
+
+def run(
+    *overrides: str,
+    multirun: bool = False,
+    config_dir: FilePath | None = None,
+    config_name: str = "config",
+    save: bool = False,
+    **keys: Any,
+) -> StudyResult:
+    """Run a simulation study, or the part of it that its folder still lacks.
+
+    Parameters
+    ----------
+    *overrides : str
+        Keys as on the command line, such as `"+experiment=mine"` or `"seed=1,2"`.
+    multirun : bool
+        Sweep over the overrides that have several values, as the command's `-m` does.
+    config_dir : path, optional
+        A folder with Hydra configs of your own.
+    config_name : str
+        The primary config, if it is one of your own.
+    save : bool
+        Keep the results in the command's default folder. Without this or the key `out`, nothing
+        is left on disk.
+    **keys
+        The command's keys, such as `study="beta"`, `reps=50` or `scenario={"rho": [0, 0.5]}`.
+        `methods` and `process` also take functions and classes, and `methods` takes a dict that
+        names them. An object runs as it is in memory, and a path as its file is saved.
+
+    Returns
+    -------
+    StudyResult
+        The summaries and the records, as data frames.
+
+    Raises
+    ------
+    InputError
+        If a key, a method or a process cannot be used. Nothing has been computed then.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> result = ewsim.run(study="beta", methods=["ls"], scenario={"rho": [0, 0.5]}, reps=20)
+    >>> result.summary[["rho", "method", "metric", "value"]].round(2)
+       rho method    metric  value
+    0  0.0     LS  coverage   0.90
+    1  0.0     LS    length   0.43
+    2  0.5     LS  coverage   0.95
+    3  0.5     LS    length   0.50
+    """
+    planned = _planned(overrides, multirun, config_dir, config_name, keys)
+    is_kept = save or planned.names_folder
+    require(
+        is_kept or not planned.launcher,
+        "a launcher needs a folder that its tasks share: give `out`",
+    )
+    with _folder_of(planned, is_kept) as folder:
+        with progress_display() as progress:
+            stored, has_computed, failed_methods = planned.carry_out(folder, progress)
+        result = StudyResult(current_records(stored), folder, failed_methods, has_computed)
+        if is_kept:
+            write_outputs(result, folder, redraw=has_computed)
+        else:
+            result.detach()
+    report_trouble(result)
+    for name in failed_methods:
+        notify(f"error: {name} failed on every call")
+    return result
+
+
+def dry_run(
+    *overrides: str,
+    multirun: bool = False,
+    config_dir: FilePath | None = None,
+    config_name: str = "config",
+    save: bool = False,
+    **keys: Any,
+) -> pd.DataFrame:
+    """Say what `run` would compute and how long that would take, and write nothing.
+
+    It makes a few calls, to check the stored records and to time the methods.
+
+    Parameters
+    ----------
+    *overrides : str
+        As for `run`.
+    multirun : bool
+        As for `run`.
+    config_dir : path, optional
+        As for `run`.
+    config_name : str
+        As for `run`.
+    save : bool
+        Take account of the records in the command's default folder.
+    **keys
+        As for `run`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each `method` that has work left, with its numbers of `scenarios` and `calls`,
+        and the estimated `core_seconds`.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> ewsim.dry_run(study="table_1", methods=["ls"], reps=100).drop(columns="core_seconds")
+      method  scenarios  calls
+    0     ls          8    800
+    """
+    planned = _planned(overrides, multirun, config_dir, config_name, keys)
+    with _folder_of(planned, save or planned.names_folder) as folder:
+        return planned.forecast(folder)
+
+
+def load(folder: FilePath) -> StudyResult:
+    """Open the results of an earlier run, without computing any replication.
+
+    Parameters
+    ----------
+    folder : path
+        The run's output folder.
+
+    Returns
+    -------
+    StudyResult
+        The summaries, worked out afresh from the folder's records.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> _ = ewsim.run(study="beta", methods=["ls"], reps=20, out="outputs/oracle")
+    >>> ewsim.load("outputs/oracle").summary[["method", "metric", "reps"]]
+      method    metric  reps
+    0     LS  coverage    20
+    1     LS    length    20
+    """
+    path = Path(folder).expanduser()
+    result = StudyResult(read_current(path), path)
+    report_trouble(result)
+    return result
+
+
+def _planned(
+    overrides: tuple[str, ...],
+    multirun: bool,
+    config_dir: FilePath | None,
+    config_name: str,
+    keys: dict[str, Any],
+) -> Run:
+    for each in overrides:
+        require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
+    more, packed = as_overrides(keys)
+    folder = None if config_dir is None else Path(config_dir).expanduser()
+    return Run(RunRequest([*overrides, *more], multirun, folder, config_name), packed)
+
+
+@contextlib.contextmanager
+def _folder_of(planned: Run, is_kept: bool) -> Iterator[Path]:
+    """The run's output folder, or a temporary one if nothing is to be kept."""
+    if is_kept:
+        yield planned.out
+    else:
+        with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
+            yield Path(scratch)

@@ -1,0 +1,147 @@
+"""Using Hydra without its side effects on the process, and showing what it composes."""
+
+import contextlib
+import logging
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+from hydra import version
+from hydra._internal.hydra import Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.singleton import Singleton
+from hydra.core.utils import JobRuntime
+from hydra.errors import HydraException, MissingConfigException
+from hydra.types import RunMode
+from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
+
+from ewsim.config.overrides import parse_override, quoted
+from ewsim.errors import InputError, require, unknown
+from ewsim.scenarios import PAPER_PROCESSES
+
+_GLOBAL_STATE: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
+
+
+@dataclass(frozen=True)
+class RunRequest:
+    """The arguments of `ewsim run` that Hydra composes a config from."""
+
+    overrides: Sequence[str] = ()
+    multirun: bool = False
+    config_dir: Path | None = None
+    config_name: str = "config"
+
+
+@contextlib.contextmanager
+def session(request: RunRequest) -> Iterator[Hydra]:
+    """Set Hydra up, turn its errors into `InputError`, and restore its global state afterwards.
+
+    The caller may itself be a Hydra application.
+    """
+    search_path = create_config_search_path("pkg://ewsim.conf")
+    if (folder := request.config_dir) is not None:
+        require(folder.is_dir(), f"the config folder {folder} does not exist")
+        search_path.prepend("command-line", f"file://{folder.resolve()}", SearchPathQuery("schema"))
+    instances, root = Singleton._instances, logging.getLogger()
+    callers = {kind: instances.pop(kind) for kind in _GLOBAL_STATE if kind in instances}
+    level, handlers = root.level, list(root.handlers)
+    try:
+        version.setbase("1.3")
+        _resolve_quirks(on_paper=True)
+        yield Hydra.create_main_hydra2("ewsim", search_path)
+    except InputError:
+        raise
+    except MissingConfigException as error:
+        raise _missing_config(error) from error
+    except MissingMandatoryValue as error:
+        raise InputError(f"{error.full_key} needs a value") from error
+    except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+        cause = f": {error.__cause__}" if str(error.__cause__ or "") not in str(error) else ""
+        text = " ".join(f"{error}{cause}".split())
+        raise InputError(f"cannot compose the config: {text}") from error
+    finally:
+        root.setLevel(level)
+        root.handlers = handlers
+        for kind in _GLOBAL_STATE:
+            instances.pop(kind, None)
+        instances.update(callers)
+
+
+def each_kind_of_process(config: DictConfig) -> Iterator[list[str]]:
+    """Yield the config's processes in two lists, the paper's and the others, skipping an empty one.
+
+    Until the next list is taken, `${paper_only:A,B}` resolves as it should for these processes.
+    """
+    named = config.get("process")
+    processes = list(named) if isinstance(named, ListConfig) else [named]
+    for on_paper in (True, False):
+        own = [each for each in processes if (each in PAPER_PROCESSES) == on_paper]
+        if own or not processes:
+            _resolve_quirks(on_paper)
+            yield own
+
+
+def _resolve_quirks(on_paper: bool) -> None:
+    OmegaConf.register_new_resolver(
+        "paper_only", lambda printed, textbook: printed if on_paper else textbook, replace=True
+    )
+
+
+def show_config(request: RunRequest, part: str, package: str | None, resolve: bool) -> None:
+    """Print the config as Hydra's --cfg does, once for each kind of process in the run."""
+    with session(request) as hydra:
+        overrides = _single_point(hydra, request)
+        config = hydra.compose_config(request.config_name, overrides, RunMode.RUN)
+        HydraConfig.instance().set_config(config)
+        decided = list(_decided_quirks(config)) if part != "hydra" else [[]]
+        for more in decided:
+            if len(decided) > 1:
+                print("---")
+            try:
+                hydra.show_cfg(request.config_name, overrides + more, part, package, resolve)
+            except SystemExit as error:
+                raise InputError("correct --package") from error
+
+
+def _decided_quirks(config: DictConfig) -> Iterator[list[str]]:
+    """For each kind of process, yield overrides that spell out the values of the quirks."""
+    if OmegaConf.is_missing(config, "process"):
+        config.process = "your own"
+    reading = config.get("reading", OmegaConf.create())
+    written: Any = OmegaConf.to_container(reading, resolve=False)
+    undecided = [key for key, value in written.items() if "${paper_only:" in str(value)]
+    for processes in each_kind_of_process(config):
+        overrides = [f"reading.{key}={reading[key]}" for key in undecided]
+        if isinstance(config.get("process"), ListConfig) and processes != config.process:
+            overrides.append(f"process=[{','.join(map(quoted, processes))}]")
+        yield overrides
+
+
+def show_info(request: RunRequest, topic: str) -> None:
+    """Print what Hydra's --info does."""
+    with session(request) as hydra:
+        hydra.show_info(topic, request.config_name, _single_point(hydra, request))
+
+
+def _single_point(hydra: Hydra, request: RunRequest) -> list[str]:
+    overrides = [parse_override(hydra, argument) for argument in request.overrides]
+    for each in overrides:
+        require(not each.is_sweep_override(), f"give {each.key_or_group} one value to see a config")
+    return [str(each.input_line) for each in overrides]
+
+
+def _missing_config(error: MissingConfigException) -> InputError:
+    group, _, name = str(error.missing_cfg_file).rpartition("/")
+    if name.startswith("submitit"):
+        return InputError("SLURM needs the extra `slurm`: pip install hydra-submitit-launcher")
+    if group == "method":
+        return InputError(f"there is no method config {name!r}; did you mean methods=[{name}]?")
+    if not group:
+        return InputError(f"there is no config {name!r}; --config-dir names the folder of your own")
+    return unknown(group, name, error.options or [])

@@ -1,0 +1,126 @@
+"""Hydra's overrides: reading them from the command line, and writing them for `ewsim.run`."""
+
+import itertools
+import math
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+from hydra._internal.hydra import Hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.errors import HydraException
+
+from ewsim.config.schema import MOST_POINTS, MOST_SCENARIOS
+from ewsim.errors import InputError, require
+from ewsim.plugins.packing import Packed, pack, path_of
+
+
+def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]:
+    """Turn the keywords of `ewsim.run` into overrides.
+
+    A function among the values is replaced by a path, and returned packed under that path.
+    """
+    functions: dict[str, Callable[..., Any]] = {}
+
+    def text(key: str, value: Any) -> str:
+        if isinstance(value, np.generic | np.ndarray):
+            value = value.tolist()
+        if value is None:
+            return "null"
+        if isinstance(value, bool | int | float):
+            return repr(value)
+        if isinstance(value, str | os.PathLike):
+            # In Python a string is itself, and not one of Hydra's interpolations.
+            return quoted(os.fspath(value).replace("${", "\\${"))
+        if callable(value) and (key in ("methods", "process") or key.endswith("._target_")):
+            path = path_of(value)
+            if key.endswith("._target_"):  # two of them may be one function with other arguments
+                path = f"{path.rpartition('.')[0]}.{key.split('.')[1]}"
+            require(
+                functions.setdefault(path, value) is value,
+                f"two functions are called {path.rpartition('.')[2]}: "
+                'name them, as in methods={"first": ..., "second": ...}',
+            )
+            return quoted(path)
+        if isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
+            items = list(itertools.islice(value, MOST_SCENARIOS + 1))
+            require(
+                len(items) <= MOST_SCENARIOS,
+                f"{key} has more values than the limit of {MOST_SCENARIOS:,}",
+            )
+            return f"[{','.join(text(key, item) for item in items)}]"
+        raise InputError(f"{key} must be a number, text or a list of them, not {value!r:.60}")
+
+    overrides = [
+        f"{key}={text(key, value)}" for key, value in _flattened(_with_named_methods(keys))
+    ]
+    return overrides, {path: pack(function) for path, function in functions.items()}
+
+
+def _with_named_methods(keys: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Expand methods={"name": f} to methods=["name"] and method.name._target_=f."""
+    named = keys.get("methods")
+    if not isinstance(named, Mapping):
+        return keys
+    targets = {f"method.{name}._target_": target for name, target in named.items()}
+    return {**keys, "methods": list(named), **targets}
+
+
+def _flattened(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in keys.items():
+        if isinstance(value, Mapping):
+            yield from _flattened(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def parse_override(hydra: Hydra, argument: str) -> Override:
+    """Read one KEY=VALUE of the command line."""
+    key, equals, value = argument.partition("=")
+    require(equals or key.startswith("~"), f"expected KEY=VALUE, not {argument!r}")
+    if key == "out" and value[:1] not in ("'", '"'):  # a path may hold any character
+        argument = f"out={quoted(value)}"
+    # Any key may be set, so that later checks can name the nearest valid one.
+    is_group = hydra.config_loader.get_group_options(key.partition("@")[0])
+    if key[:1] not in "+~" and not is_group and not key.startswith("hydra"):
+        argument = f"++{argument}"
+    try:
+        (override,) = OverridesParser.create(hydra.config_loader).parse_overrides([argument])
+    except HydraException as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"cannot read the override {key}={value}: {reason}") from error
+    if override.is_sweep_override():
+        require(override.is_discrete_sweep(), f"{key} must be swept over a list or a range")
+        require(count_of(override), f"{key}={value} matches nothing")
+    return override
+
+
+def value_of(text: str) -> Any:
+    """Return the value that `key=TEXT` would set."""
+    try:
+        (override,) = OverridesParser.create().parse_overrides([f"key={text}"])
+    except HydraException as error:
+        raise InputError(f"cannot read the value {text}") from error
+    require(not override.is_sweep_override(), f"{text} is several values")
+    return override.value()
+
+
+def count_of(override: Override) -> int:
+    """Return how many values an override sweeps over, without expanding a long range."""
+    if not override.is_sweep_override():
+        return 1
+    if override.is_range_sweep():
+        sweep: Any = override.value()
+        require(sweep.step, f"the range of {override.key_or_group} needs a step other than 0")
+        span = (sweep.stop - sweep.start) / sweep.step
+        require(math.isfinite(span), f"the range of {override.key_or_group} has no end")
+        if span > MOST_POINTS + 1:
+            return math.ceil(span)
+    return len(list(override.sweep_iterator()))
+
+
+def quoted(text: str) -> str:
+    """Quote text so that Hydra takes it literally."""
+    return QuotedString(text, Quote.single).with_quotes()

@@ -1,0 +1,116 @@
+"""The keys of a run's config as checked values, with their limits and the reserved names."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from ewsim.data import TARGETS, Target
+from ewsim.errors import require
+
+MOST_REPS = 10_000_000
+MOST_POINTS = 50_000  # of a sweep
+MOST_SCENARIOS = 200_000
+MOST_CALLS = 100_000_000
+
+# These are columns of the records and summaries. A factor cannot have a reserved name.
+PAPER_FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
+SIZES = ["n", "p"]
+RESERVED = (
+    "table target process scenario method variant label rep metric value mcse reps failed "
+    "coordinate truth estimate se lower upper covered tuning error seconds printed z verdict"
+).split()
+
+
+def require_within(count: int, limit: int, subject: str, unit: str) -> None:
+    """Refuse a count above its limit. This is asked before a grid or a sweep is expanded."""
+    require(count <= limit, f"{subject} {count:,} {unit}, and the limit is {limit:,}")
+
+
+@dataclass(frozen=True)
+class RunConfig:
+    """The keys of `conf/config.yaml` and its groups."""
+
+    study: dict[str, Any]
+    process: tuple[str, ...]
+    scenario: dict[str, Any]
+    methods: tuple[str, ...]
+    method: dict[str, Any]
+    reading: dict[str, Any]
+    runner: dict[str, Any]
+    reps: int
+    seed: int
+    level: float
+    jobs: int | Literal["all"]
+    out: str
+    timeout: float | None
+    retry_failed: bool
+    recompute: tuple[str, ...] = ()
+    keep: tuple[str, ...] = ()
+    recheck: int | Literal["auto"] = "auto"
+
+    def __post_init__(self) -> None:
+        require(self.reps >= 1, f"reps must be at least 1, not {self.reps}")
+        require_within(self.reps, MOST_REPS, "reps asks for", "replications")
+        require(0 < self.level < 1, f"level must be between 0 and 1, not {self.level:g}")
+        require(self.jobs == "all" or self.jobs >= 1, f"jobs must be 1 or more, not {self.jobs}")
+        require(self.timeout is None or self.timeout > 0, "timeout must be positive, or null")
+        require(self.recheck == "auto" or self.recheck >= 0, "recheck must not be negative")
+        require(self.methods, "methods is empty")
+        require(self.process, "process is empty")
+        require(self.out, "out is empty")
+        both = ", ".join(sorted(set(self.keep) & set(self.recompute)))
+        require(not both, f"keep and recompute both name {both}")
+
+
+@dataclass(frozen=True)
+class StudyConfig:
+    """The keys under `study`."""
+
+    name: str
+    targets: tuple[Target, ...] = TARGETS
+    keeps_defaults: bool = False  # the default reading sets no switch of a user's process
+
+
+@dataclass(frozen=True)
+class RunnerConfig:
+    """The keys under `runner`."""
+
+    scheduler: str | None = None
+    tasks: int = 1
+
+    def __post_init__(self) -> None:
+        require(self.tasks >= 1, f"runner.tasks must be at least 1, not {self.tasks}")
+        require_within(self.tasks, MOST_POINTS, "runner.tasks asks for", "tasks")
+
+
+@dataclass(frozen=True)
+class LauncherConfig:
+    """The keys under `hydra.launcher`."""
+
+    target: str
+    options: dict[str, Any]
+    logs: str
+
+    @property
+    def is_slurm(self) -> bool:
+        return self.target.endswith(".SlurmLauncher")
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """The config of one point of a sweep. A run without a sweep has a single point.
+
+    A point that names both the paper's processes and others is split in two, since the quirks apply
+    only to the former.
+    """
+
+    config: RunConfig
+    processes: list[str]  # of those in the config
+    untouched_switches: set[str]  # those of the reading that the user has not set
+    study: StudyConfig
+    runner: RunnerConfig
+    launcher: LauncherConfig | None  # None to run here
+    variables: dict[str, str]  # of the environment, from `hydra.job.env_set`
+    overrides: list[str]  # as Hydra takes them
+    typed_keys: set[str]  # the keys that the user gave
+    names_folder: bool  # `out` is not the default
+    swept: dict[str, Any]  # swept keys that become factors of the summary

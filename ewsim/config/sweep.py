@@ -1,0 +1,245 @@
+"""Expanding a request into the points of its sweep, and checking what Hydra composes for each."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.hydra import Hydra
+from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Override
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+
+from ewsim.config import hydra_session
+from ewsim.config.hydra_session import RunRequest
+from ewsim.config.overrides import count_of, parse_override
+from ewsim.config.schema import (
+    MOST_CALLS,
+    MOST_POINTS,
+    MOST_SCENARIOS,
+    RESERVED,
+    LauncherConfig,
+    RunConfig,
+    RunnerConfig,
+    StudyConfig,
+    SweepPoint,
+    require_within,
+)
+from ewsim.errors import InputError, require, unknown
+from ewsim.settings import checked, parameters
+
+# These say how a run is carried out, so they hold for all its points.
+_RUN_WIDE = ("out", "jobs", "timeout", "retry_failed", "recompute", "keep", "recheck")
+_NOT_SWEPT = (*_RUN_WIDE, "reps", "runner", "hydra")
+# These already show in the summary. Sweeping any other key makes it a factor there.
+_SHOWN_ALREADY = ("study", "scenario", "process", "methods")
+# Of Hydra's own keys. The others concern its working folders, log files and callbacks.
+_HONOURED = (
+    "mode searchpath sweeper.params launcher job.env_set job.env_copy job.name job.config "
+    "job.config_name job.override_dirname overrides runtime help hydra_help"
+).split()
+_ASKS_FOR_NOTHING = {"output_subdir": None, "run.dir": "."}
+
+
+class _Composed(NamedTuple):
+    """Hydra's config for one combination of the swept values."""
+
+    config: DictConfig
+    overrides: list[str]
+    given: list[Override]  # before they were expanded
+    among: int  # the points of its sweep
+
+
+def compose_points(request: RunRequest) -> list[SweepPoint]:
+    """Return the checked config of each point of the request's sweep."""
+    _defaults()  # in a session of its own
+    points: list[SweepPoint] = []
+    with hydra_session.session(request) as hydra:
+        previous = None
+        for composed in _compositions(hydra, request):
+            if previous:  # as in Hydra, ${now:...} is the same for all points
+                OmegaConf.copy_cache(from_config=previous.config, to_config=composed.config)
+            HydraConfig.instance().set_config(composed.config)  # for ${hydra:...}
+            points += [
+                _sweep_point(composed, own)
+                for own in hydra_session.each_kind_of_process(composed.config)
+            ]
+            _require_within_limits(points[-1].config, composed.among)
+            previous = composed
+    first = points[0]
+    for point in points[1:]:
+        require(point.config.out == first.config.out, "a sweep needs one folder: add out=DIR")
+        for key in _RUN_WIDE:
+            is_same = getattr(point.config, key) == getattr(first.config, key)
+            require(is_same, f"{key} differs between the points of the sweep: give it one value")
+        require(
+            (point.launcher, point.runner.scheduler, point.variables)
+            == (first.launcher, first.runner.scheduler, first.variables),
+            "the points of a sweep must share their runner, launcher and environment",
+        )
+    return points
+
+
+@functools.cache
+def _defaults() -> Any:
+    """Return ewsim's own config, with its interpolations unresolved."""
+    with hydra_session.session(RunRequest()) as hydra:
+        return _as_written(hydra.compose_config("config", [], RunMode.RUN))
+
+
+def _compositions(hydra: Hydra, request: RunRequest) -> Iterator[_Composed]:
+    """Compose each point of the command line's sweep, and of any sweep in its own config."""
+
+    def compose(overrides: list[str]) -> DictConfig:
+        return hydra.compose_config(request.config_name, overrides, RunMode.RUN)
+
+    typed = [parse_override(hydra, argument) for argument in request.overrides]
+    outer_points = _expanded(typed)
+    for overrides in outer_points:
+        config = compose(overrides)
+        is_multirun = request.multirun or config.hydra.mode == RunMode.MULTIRUN
+        for key in _swept_keys(typed):
+            require(is_multirun, f"{key} has several values: add -m to sweep them")
+        _require_basic_sweeper(config)
+        if not (params := config.hydra.sweeper.params):
+            yield _Composed(config, overrides, typed, len(outer_points))
+            continue
+        require(is_multirun, "hydra.sweeper.params needs -m, or hydra.mode: MULTIRUN beside it")
+        own = [parse_override(hydra, f"{key}={value}") for key, value in params.items()]
+        own = [each for each in own if each.key_or_group not in {t.key_or_group for t in typed}]
+        inner_points = _expanded(own, times=len(outer_points))
+        for more in inner_points:
+            inner = compose([*more, *overrides])
+            require(
+                inner.hydra.sweeper.params == params,
+                "a config that hydra.sweeper.params chooses cannot have such params of its own",
+            )
+            yield _Composed(
+                inner, [*more, *overrides], [*own, *typed], len(outer_points) * len(inner_points)
+            )
+
+
+def _expanded(overrides: list[Override], times: int = 1) -> list[list[str]]:
+    """Return the overrides of each point. `times` is the size of an enclosing sweep."""
+    for key in _swept_keys(overrides):
+        require(_head(key) not in _NOT_SWEPT, f"{key} cannot be swept: give it one value")
+    count = times * math.prod(map(count_of, overrides))
+    require_within(count, MOST_POINTS, "the sweep has", "points")
+    return BasicSweeper.split_arguments(overrides, max_batch_size=None)[0]
+
+
+def _swept_keys(overrides: Sequence[Override]) -> list[str]:
+    return [each.key_or_group for each in overrides if each.is_sweep_override()]
+
+
+def _head(key: str) -> str:
+    return key.replace("/", ".").partition(".")[0]
+
+
+def _require_basic_sweeper(config: DictConfig) -> None:
+    require(
+        config.hydra.sweeper._target_.endswith(".BasicSweeper"),
+        "hydra/sweeper must be basic: a study has no objective for another sweeper to search on",
+    )
+
+
+def _require_within_limits(run_config: RunConfig, points: int) -> None:
+    """Refuse a sweep that would be too large if all its points were as large as this one."""
+    grid = math.prod(len(each) for each in run_config.scenario.values() if isinstance(each, list))
+    scenarios = points * grid * len(run_config.process)
+    require_within(scenarios, MOST_SCENARIOS, "the run has up to", "scenarios")
+    calls = scenarios * len(run_config.methods) * run_config.reps
+    require_within(calls, MOST_CALLS, "the run has up to", "calls")
+
+
+def _sweep_point(composed: _Composed, processes: list[str]) -> SweepPoint:
+    config, defaults = composed.config, _defaults()
+    values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
+    require(
+        values.keys() >= {"method", "reading", "runner"},
+        "the config must build on ewsim's: begin it with `defaults: [config, _self_]`",
+    )
+    run_config = RunConfig(**checked(parameters(RunConfig), values))
+    for key in run_config.reading.keys() - defaults["reading"].keys():
+        raise unknown("key", f"reading.{key}", [f"reading.{name}" for name in defaults["reading"]])
+    runner = RunnerConfig(**checked(parameters(RunnerConfig), run_config.runner, "runner."))
+    launcher = _launcher(config)
+    require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
+    _require_honoured(config, has_launcher=bool(launcher))
+    typed_keys = {each.key_or_group for each in composed.given}
+    untouched = {
+        key
+        for key, value in _as_written(config.reading).items()
+        if value == defaults["reading"][key] and f"reading.{key}" not in typed_keys
+    }
+    return SweepPoint(
+        run_config,
+        processes,
+        untouched,
+        StudyConfig(**checked(parameters(StudyConfig), run_config.study, "study.")),
+        runner,
+        launcher,
+        _plain(config.hydra.job.env_set),
+        composed.overrides,
+        typed_keys=typed_keys,
+        names_folder=_as_written(config)["out"] != defaults["out"],
+        swept=_swept(composed),
+    )
+
+
+def _plain(node: Any) -> Any:
+    if OmegaConf.is_config(node):
+        return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+    return node
+
+
+def _as_written(node: DictConfig) -> Any:
+    return OmegaConf.to_container(node, resolve=False)
+
+
+def _launcher(config: DictConfig) -> LauncherConfig | None:
+    if config.hydra.launcher._target_.endswith(".BasicLauncher"):
+        return None
+    logs, options = config.hydra.sweep.dir, _plain(config.hydra.launcher)
+    if "submitit_folder" in options:
+        options["submitit_folder"] = str(Path(options["submitit_folder"]).expanduser())
+    return LauncherConfig(options.pop("_target_"), options, str(Path(logs).expanduser()))
+
+
+def _require_honoured(config: DictConfig, has_launcher: bool) -> None:
+    """Refuse any key under `hydra` that the user has changed and ewsim would ignore."""
+    honoured = [*_HONOURED, "sweep.dir"] if has_launcher else list(_HONOURED)
+    for group in ("job_logging", "hydra_logging"):
+        if config.hydra.runtime.choices[f"hydra/{group}"] == "disabled":
+            honoured.append(group)
+    usual = dict(_leaves(_defaults()["hydra"]))
+    for key, value in _leaves(_as_written(config.hydra)):
+        is_honoured = any(f"{key}.".startswith(f"{prefix}.") for prefix in honoured)
+        if not is_honoured and value not in (
+            usual.get(key),
+            _ASKS_FOR_NOTHING.get(key, usual.get(key)),
+        ):
+            hint = "out=DIR names the folder" if key.endswith("dir") else "leave it out"
+            raise InputError(f"ewsim cannot honour hydra.{key}: {hint}")
+
+
+def _leaves(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in node.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, f"{prefix}{key}.")
+        else:
+            yield f"{prefix}{key}", value
+
+
+def _swept(composed: _Composed) -> dict[str, Any]:
+    """Return this point's value of each swept key that is not a column of the summary already."""
+    chosen, swept = composed.config.hydra.runtime.choices, {}
+    for key in _swept_keys(composed.given):
+        if _head(key) not in _SHOWN_ALREADY:
+            value = chosen[key] if key in chosen else _plain(OmegaConf.select(composed.config, key))
+            name = f"{key}_config" if key in RESERVED else key
+            swept[name] = str(value) if isinstance(value, list | dict) else value
+    return swept

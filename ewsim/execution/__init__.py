@@ -1,1 +1,0 @@
-"""Carrying out plans: the runner, its worker processes, Dask and SLURM."""

@@ -1,0 +1,70 @@
+"""Which method `infer` runs, and with which settings."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ewsim.data import BETA
+from ewsim.errors import require
+from ewsim.methods.shared.scale_free import LARGEST_FULL_MODEL
+from ewsim.methods.shared.weights import Sampling
+from ewsim.notices import notify
+from ewsim.plugins.plugin import Plugin, is_oracle, name_of, targets_of
+
+MethodFunction = Callable[..., Any]
+# One data set can afford less Monte Carlo error than a simulation of thousands.
+_CAREFUL: dict[str, dict[str, Any]] = {
+    "ew": {"chains": 4},
+    "ew_equivariant": {"chains": 4},
+    "ew_joint": {"chains": 16},
+    "dla": {"pooled_columns": 100, "full_paths": 10},
+    "silm": {"pooled_columns": 100, "full_paths": 10, "draws": 20_000},
+}
+
+
+def choose(
+    method: str | MethodFunction | None,
+    target: str,
+    settings: dict[str, Any],
+    shape: tuple[int, int],
+) -> tuple[str, MethodFunction]:
+    """Return the method's name and the built method. `shape` is that of the varying covariates."""
+    if method is None:
+        method = _default(target, settings)
+    if isinstance(method, str):
+        defaults = _CAREFUL.get(method, {}) | (_for_ew(target, *shape) if method == "ew" else {})
+        name, built = name_of(method), Plugin("method", method).build(defaults | settings)
+    else:
+        require(not settings, "settings apply only to a method that is given by name")
+        name, built = getattr(method, "__name__", type(method).__name__), method
+    require(not is_oracle(built), f"{name} is an oracle: it needs the truth, as in a simulation")
+    targets = targets_of(built)
+    require(target in targets, f"{name} applies only to {' and '.join(targets)}, not to {target}")
+    return name, built
+
+
+def own_settings(method: str | MethodFunction | None) -> set[str]:
+    """Return the names of the method's settings, if it is given by name."""
+    return set(Plugin("method", method).parameters) if isinstance(method, str) else set()
+
+
+def _default(target: str, settings: dict[str, Any]) -> str:
+    """Return the default method. A setting that only `ew_equivariant` has selects that one."""
+    joint, equivariant = (
+        Plugin("method", name).parameters.keys() for name in ("ew_joint", "ew_equivariant")
+    )
+    if target != BETA:
+        return "ew_equivariant"
+    if telling := sorted(settings.keys() & (equivariant - joint)):
+        notify(f"note: the method is ew_equivariant, since ew_joint has no setting {telling[0]}")
+        return "ew_equivariant"
+    return "ew_joint"
+
+
+def _for_ew(target: str, n: int, p: int) -> dict[str, Any]:
+    """Return settings for `ew`: the paper's sizes as far as the data allow, and a few more."""
+    sizes = {max(min(size, p - 1, n // 2), 1) for size in Sampling.sizes}
+    if target != BETA:
+        return {"sizes": sorted(sizes)}
+    if 0 < p - 1 <= min(n // 2, LARGEST_FULL_MODEL):
+        sizes.add(p - 1)
+    return {"sizes": sorted(sizes), "noise_tuning": "enlarged", "noise_divisor": "n-u"}

@@ -1,0 +1,69 @@
+"""A user's table, standardised for the methods and checked for what none of them can answer."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from ewsim.data import Data
+from ewsim.datafiles.names import listed
+from ewsim.datafiles.table import EncodedTable
+from ewsim.errors import InputError, require
+from ewsim.fitting.collinearity import determined
+from ewsim.methods.shared.linear import standardise
+from ewsim.methods.shared.scaled_lasso import scaled_lasso
+
+FEWEST_ROWS = 10
+
+
+class StandardisedTable:
+    """Standardised covariates, and a response that is scaled to an estimated noise variance of 1.
+
+    The constants of several methods assume that scale.
+    """
+
+    def __init__(self, table: EncodedTable, response: Hashable, level: float) -> None:
+        assert table.y is not None
+        n, self.names = len(table.y), table.names
+        require(n >= FEWEST_ROWS, f"too few rows: there are {n}, and {FEWEST_ROWS} are needed")
+        require(np.ptp(table.y) > 0, f"the response {response!r} is constant")
+        x, _, self.scales = standardise(table.x, ddof=1)
+        y, _, spread = standardise(table.y, ddof=1)
+        self._varying = np.flatnonzero(x.any(axis=0)).tolist()
+        require(self._varying, "every covariate is constant")
+        self.place = {column: place for place, column in enumerate(self._varying)}  # in data.z
+        x = x[:, self._varying]
+        self.shape = x.shape
+        if others := determined(np.column_stack([x, y]), [x.shape[1]]).get(x.shape[1]):
+            raise InputError(
+                f"the response {response!r} is determined exactly by {self._listed(others)}, "
+                "so there is no noise to measure: leave out what is derived from it"
+            )
+        noise = max(scaled_lasso(x, y).sigma, 1e-3)
+        self.y_unit = float(spread * noise)
+        kept = tuple(self.place[j] for j in table.kept if j in self.place)
+        self.data = Data(
+            y / noise, x, level=level, centred=True, clusters=table.clusters, kept=kept
+        )
+
+    def unidentified(self, columns: Sequence[int]) -> dict[int, str]:
+        """Return those columns that have no coefficient of their own, each with the reason."""
+        found = determined(self.data.z, [self.place[j] for j in columns if j in self.place])
+        reasons = {}
+        for j in columns:
+            name, others = repr(self.names[j]), found.get(self.place.get(j, -1), [])
+            if j not in self.place:
+                reasons[j] = f"the column {name} is constant: it has no coefficient"
+            elif others:
+                relation = (
+                    f"{self._listed(others)} is {name} in other units"
+                    if len(others) == 1
+                    else f"{name} is determined exactly by {self._listed(others)}"
+                )
+                reasons[j] = (
+                    f"the column {relation}, so their coefficients cannot be told apart: "
+                    "leave one out"
+                )
+        return reasons
+
+    def _listed(self, places: Sequence[int]) -> str:
+        return listed([repr(self.names[self._varying[place]]) for place in places], 12)

@@ -1,0 +1,56 @@
+"""What the report's figures and the forest plot share: colours, page width and saving."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from ewsim.arrays import Floats
+
+# Okabe & Ito's palette, which readers with any common colour deficiency can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
+    "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
+)  # fmt: skip
+_SETTINGS: Any = {
+    "font.size": 9,
+    "axes.titlesize": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a dollar sign in a user's label is a dollar sign
+    "pdf.fonttype": 42,
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
+    """Return a figure of the page's width, and its axes as a matrix."""
+    figure = Figure(figsize=(9, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **shared)
+
+
+def within_view(ends: Floats) -> Floats:
+    """Replace each infinite end by a value well beyond the finite ones, so that it can be drawn."""
+    finite = np.append(ends[np.isfinite(ends)], 0)
+    margin = np.ptp(finite) / 2 or 1.0
+    return np.clip(ends, finite.min() - margin, finite.max() + margin)
+
+
+def rendered(figure: Figure, file_format: str) -> bytes:
+    """Return the figure as the bytes of a PNG, PDF or SVG file."""
+    buffer = io.BytesIO()
+    undated = {"CreationDate": None} if file_format == "pdf" else None
+    figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
+    figure.set_layout_engine("none")  # the next format reuses the layout
+    return buffer.getvalue()

@@ -1,0 +1,233 @@
+"""Which of a folder's records count. Those are the current ones, and the tables show only them.
+
+1. The latest run decides the seed, the level and the reading.
+2. Each method and process counts with the settings and the version that it last ran with.
+3. A version that a run has found stale does not count.
+
+In a sweep, each value of a swept key has a latest run of its own.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ewsim.errors import require
+from ewsim.records import store
+from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.simulation import environment, quirks
+from ewsim.simulation.plan import Method, Plan, Scenario, digest
+
+
+@dataclass(frozen=True)
+class Entry:
+    """One method on one scenario, as the tables show it."""
+
+    scenario: Scenario
+    method: Method
+    targets: frozenset[str]
+    plan: Plan  # the last that asked for it
+
+    @property
+    def swept(self) -> dict[str, Any]:
+        return self.plan.swept
+
+    @property
+    def reps(self) -> int:
+        return self.plan.reps
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.scenario.id, self.method.id
+
+    @property
+    def factors(self) -> dict[str, Any]:
+        return self.scenario.factors | self.swept
+
+    def __str__(self) -> str:
+        return " ".join([str(self.scenario), *(f"{k}={v}" for k, v in self.swept.items())])
+
+
+@dataclass(frozen=True)
+class CurrentRecords:
+    """The records that count, with the plans and the entries that they belong to."""
+
+    plans: list[Plan]  # those in force, oldest first
+    entries: list[Entry]
+    records: pd.DataFrame
+    set_aside: int  # calls that are stored under other settings
+    damaged: list[Path]
+
+    @cached_property
+    def calls(self) -> pd.DataFrame:
+        """The first record of each call."""
+        return self.records.drop_duplicates(store.CALL)
+
+
+def read_current(folder: Path) -> CurrentRecords:
+    """Read a folder, and return the records that count."""
+    require(folder.is_dir(), f"there is no folder {folder}")
+    stored = store.read(folder)
+    damaged = "".join(f"; {path} is damaged" for path in stored.damaged)
+    require(stored.plans, f"{folder} holds no records; `ewsim run out=DIR` makes them{damaged}")
+    return current_records(stored)
+
+
+def current_records(stored: store.StoredRecords) -> CurrentRecords:
+    """Select the records that count from all that are stored."""
+    entries, records = current_entries(stored.plans), stored.records
+    is_current = store.belongs_to(records, [entry.key for entry in entries])
+    set_aside = len(records[~is_current].drop_duplicates(store.CALL))
+    current = records[is_current].sort_values("rep", kind="stable", ignore_index=True)
+    return CurrentRecords(plans_in_force(stored.plans), entries, current, set_aside, stored.damaged)
+
+
+def current_entries(plans: Sequence[Plan]) -> list[Entry]:
+    """Apply the three rules to a folder's plans, which come oldest first."""
+    by_swept, stale = defaultdict(list), stale_versions(plans)
+    for plan in plans_in_force(plans):
+        by_swept[digest(plan.swept)].append(plan)
+    return [
+        entry
+        for same_swept in by_swept.values()
+        for entry in _as_last_run(same_swept)
+        if stale.isdisjoint((part.name, part.version) for part in (entry.scenario, entry.method))
+    ]
+
+
+def plans_in_force(plans: Sequence[Plan]) -> list[Plan]:
+    """Keep the plans that have the seed, level and reading of the latest one (rule 1)."""
+    latest = {digest(plan.swept): plan for plan in plans}
+    return [plan for plan in plans if shared_keys(plan) == shared_keys(latest[digest(plan.swept)])]
+
+
+def stale_versions(plans: Sequence[Plan]) -> set[tuple[str, str]]:
+    """Return the name and version of all that a run found stale, and no later run used (rule 3)."""
+    stale: set[tuple[str, str]] = set()
+    for plan in plans:
+        stale -= {(part.name, part.version) for part in plan.parts}
+        stale |= {(name, version) for name, version in plan.stale}
+    return stale
+
+
+def shared_keys(plan: Plan) -> dict[str, Any]:
+    """Return the seed, the level and the reading, less the quirks, which vary with the process."""
+    reading = plan.config["reading"]
+    switches = {f"reading.{key}": reading[key] for key in reading if key not in quirks.SWITCHES}
+    return {"seed": plan.config["seed"], "level": plan.config["level"], **switches}
+
+
+def extra_x_variance(plan: Plan) -> float:
+    return float(plan.config["reading"].get(quirks.EXTRA_X_VARIANCE, 0))
+
+
+def _as_last_run(plans: Sequence[Plan]) -> list[Entry]:
+    """Return the entries of these plans, with each method and process as it ran last (rule 2)."""
+    methods = _latest_methods(plans)
+    processes = {
+        s.process: (s.version, extra_x_variance(plan)) for plan in plans for s in plan.scenarios
+    }
+    entries: dict[tuple[str, str], Entry] = {}
+    for plan in plans:
+        for scenario, as_planned in plan.pairs:
+            if (scenario.version, extra_x_variance(plan)) != processes[scenario.process]:
+                continue
+            method = methods[as_planned.name, scenario.process in PAPER_PROCESSES]
+            key = scenario.id, method.name
+            asked = set(plan.targets) | (entries[key].targets if key in entries else set())
+            if targets := asked & set(scenario.targets) & set(method.targets):
+                entries[key] = Entry(scenario, method, frozenset(targets), plan)
+    return list(entries.values())
+
+
+def _latest_methods(plans: Sequence[Plan]) -> dict[tuple[str, bool], Method]:
+    """Return each method as it ran last, by its name and by whether the process is the paper's.
+
+    The two differ at most in the quirks.
+    """
+    pairs = [pair for plan in plans for pair in plan.pairs]
+    latest = {method.name: method for _, method in pairs}
+    by_kind = {(method.name, s.process in PAPER_PROCESSES): method for s, method in pairs}
+    return {
+        (name, kind): own if quirks.is_only_difference(own, latest[name]) else latest[name]
+        for (name, kind), own in by_kind.items()
+    }
+
+
+def dated_last(plans: Sequence[Plan], earlier: Sequence[Plan]) -> list[Plan]:
+    """Date the plans now, or just after the earlier ones, since the clocks of machines differ."""
+    tick = 1e-5
+    now = max([time.time(), *(plan.created + tick for plan in earlier)])
+    return [replace(plan, created=now + tick * index) for index, plan in enumerate(plans)]
+
+
+def store_plans(
+    plans: Sequence[Plan], stored: store.StoredRecords, folder: Path
+) -> store.StoredRecords:
+    """Make these plans the folder's latest, unless that changes nothing. Return what it holds."""
+
+    def state(some: Sequence[Plan]) -> object:
+        shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
+        fingerprints = {(part.id, part.fingerprint) for plan in some for part in plan.parts}
+        return shown, fingerprints, stale_versions(some)
+
+    is_known = state([*stored.plans, *plans]) == state(stored.plans)
+    if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):
+        return stored
+    store.write_chunk(folder, store.plans_as_json(plans), [])
+    return replace(stored, plans=[*stored.plans, *plans])
+
+
+def require_all_shown(plans: Sequence[Plan]) -> None:
+    """Refuse a sweep in which the rules would let one point hide another."""
+    shown = {(entry.key, str(entry.swept)) for entry in current_entries(plans)}
+    for plan in plans:
+        for scenario, method in plan.pairs:
+            require(
+                ((scenario.id, method.id), str(plan.swept)) in shown,
+                "the points of this sweep differ in seed, level, reading or the method "
+                f"{method.name}, and the summary could not tell them apart: sweep that key itself",
+            )
+
+
+def load_records(folder: str | PathLike[str]) -> pd.DataFrame:
+    """Read the replications behind a folder's summary.
+
+    Parameters
+    ----------
+    folder : path
+        A run's output folder.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each coordinate of each region, or for a failure with its `error`. It has the
+        columns of the stored records, and one for each factor.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> _ = ewsim.run(study="beta", methods=["ls"], reps=2, out="outputs/two")
+    >>> ewsim.load_records("outputs/two")[["label", "rep", "lower", "upper"]].round(2)
+      label  rep  lower  upper
+    0    LS    0  -0.24   0.25
+    1    LS    1  -0.13   0.25
+    """
+    return with_factors(read_current(Path(folder).expanduser()))
+
+
+def with_factors(current: CurrentRecords) -> pd.DataFrame:
+    """Return the records with their process, and a column for each factor."""
+    factors = pd.DataFrame(
+        {"process": entry.scenario.process, **entry.factors}
+        | {"scenario": entry.scenario.id, "variant": entry.method.id}
+        for entry in current.entries
+    )
+    records = current.records.astype(dict.fromkeys(store.TEXTS, object))
+    return factors.merge(records, on=["scenario", "variant"])

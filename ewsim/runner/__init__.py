@@ -1,0 +1,1 @@
+"""Computing the calls that a folder lacks: on this machine, on Dask or on SLURM."""

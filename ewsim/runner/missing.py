@@ -1,0 +1,104 @@
+"""Working out which calls of its plans a folder still lacks."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ewsim.arrays import Ints
+from ewsim.records.store import PAIR, belongs_to, exceeded_limits, positions_by
+from ewsim.simulation.plan import Call, Method, Plan, Scenario
+
+
+@dataclass(frozen=True)
+class Retry:
+    """Which stored failures count as missing."""
+
+    everything: bool = False
+    methods: frozenset[str] = frozenset()  # by id; all their failures but the timeouts
+    timeouts_under: float = 0.0  # seconds
+
+
+NO_RETRY = Retry()
+
+
+DoneReps = dict[tuple[str, str], Ints]  # the replications of each scenario and method, by their ids
+
+
+def done_reps(calls: pd.DataFrame, retry: Retry) -> DoneReps:
+    """Return the stored replications of each scenario and method, less those to be retried."""
+    limits = exceeded_limits(calls["error"])
+    is_mended = calls["variant"].isin(retry.methods) & limits.isna()
+    is_wanted = retry.everything | is_mended | (limits < retry.timeouts_under)
+    done = calls[~(calls["error"].notna() & is_wanted)]
+    reps = done["rep"].to_numpy()
+    return {pair: reps[positions] for pair, positions in positions_by(done, PAIR).items()}
+
+
+@dataclass(frozen=True)
+class MissingCalls:
+    """The calls to make: for each pair of a scenario and a method, its missing replications."""
+
+    pairs: list[tuple[Scenario, Method]]  # those that share a design are next to each other
+    is_missing: np.ndarray  # a row for each pair, and a column for each replication
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(self.is_missing))
+
+    def designs(self) -> Iterator[list[Call]]:
+        """Yield the calls in groups that draw the same design, and so can share work.
+
+        The order is by replication first, so a run that is cut short has some of every scenario.
+        """
+        streams = [scenario.stream for scenario, _ in self.pairs]
+        for rep in np.flatnonzero(self.is_missing.any(axis=0)).tolist():
+            rows = self.is_missing[:, rep].nonzero()[0].tolist()
+            for _, design in itertools.groupby(rows, streams.__getitem__):
+                yield [Call(*self.pairs[row], rep) for row in design]
+
+    def by_method(self) -> dict[str, "MissingCalls"]:
+        """Split the calls by the id of their method."""
+        rows = defaultdict(list)
+        for row, (_, method) in enumerate(self.pairs):
+            rows[method.id].append(row)
+        return {
+            key: MissingCalls([self.pairs[row] for row in own], self.is_missing[own])
+            for key, own in rows.items()
+        }
+
+
+@dataclass(frozen=True)
+class Workload:
+    """What one process is to see to: some plans, or one of `parts` shares of their replications."""
+
+    plans: Sequence[Plan]
+    retry: Retry = NO_RETRY
+    part: int = 0
+    parts: int = 1
+
+    def missing(self, done: DoneReps) -> MissingCalls:
+        """Return the calls of this workload that are not done."""
+        most = max(plan.reps for plan in self.plans)
+        pairs: dict[tuple[str, str], tuple[Scenario, Method, int]] = {}
+        for plan in sorted(self.plans, key=lambda plan: plan.reps):  # the most that any asks for
+            pairs |= {(s.id, m.id): (s, m, plan.reps) for s, m in plan.pairs}
+        ordered = sorted(pairs.values(), key=lambda pair: pair[0].stream)
+        is_missing = np.zeros((len(ordered), most), bool)
+        for row, (scenario, method, reps) in zip(is_missing, ordered, strict=True):
+            row[self.part : reps : self.parts] = True
+            if (stored := done.get((scenario.id, method.id))) is not None:
+                row[stored[stored < reps]] = False
+        rows = np.flatnonzero(is_missing.any(axis=1))
+        return MissingCalls([ordered[row][:2] for row in rows], is_missing[rows])
+
+
+def always_failing(plans: Sequence[Plan], calls: pd.DataFrame) -> dict[str, str]:
+    """Return the ids and names of the plans' methods whose stored calls have all failed."""
+    own = calls[belongs_to(calls, [(s.id, m.id) for plan in plans for s, m in plan.pairs])]
+    working = set(own["variant"][own["label"].notna()].unique())
+    return {
+        key: name for key, name in positions_by(own, ["variant", "method"]) if key not in working
+    }

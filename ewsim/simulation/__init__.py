@@ -1,0 +1,1 @@
+"""From a sweep's points to plans, and from a plan to the records of one replication."""

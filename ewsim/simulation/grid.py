@@ -1,0 +1,285 @@
+"""Expanding each point of a sweep into a plan: its scenarios, and the methods that run on each."""
+
+import itertools
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from ewsim import methods
+from ewsim.config.schema import PAPER_FACTORS, RESERVED, SIZES, RunConfig, SweepPoint
+from ewsim.data import Data
+from ewsim.errors import InputError, one_line, require, unknown
+from ewsim.methods import WITHOUT_INTERCEPT
+from ewsim.plugins.calling import draw
+from ewsim.plugins.packing import Packed
+from ewsim.plugins.plugin import (
+    Plugin,
+    is_oracle,
+    name_of,
+    targets_of,
+    unhonoured,
+    why_inapplicable,
+)
+from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.settings import checked
+from ewsim.simulation import quirks, seeds
+from ewsim.simulation.environment import environment
+from ewsim.simulation.plan import Method, Plan, Scenario
+from ewsim.text import format_value
+
+_STUDY_FACTORS = [*PAPER_FACTORS, *SIZES]
+LARGE_MEAN = 0.5  # in standard deviations
+FALSE_ALARM = 1e-6  # for Gaussian data of mean 0
+
+
+class Planner:
+    """Makes the plans of a run, and refuses a method, process or key that cannot be used.
+
+    The plans have no versions yet, since those depend on what the folder holds.
+    """
+
+    def __init__(self, packed: Mapping[str, Packed] | None = None) -> None:
+        self._packed = packed or {}
+        self._plugins: dict[tuple[str, str], Plugin] = {}
+        self._skips: dict[str, str] = {}  # for each method, why it leaves out some scenarios
+        self.notes: dict[str, str] = {}  # for the user, one on each subject
+
+    def plugin(self, kind: str, path: str) -> Plugin:
+        """Return the method or process with this path, which is loaded only once."""
+        if (kind, path) not in self._plugins:
+            self._plugins[kind, path] = Plugin(kind, path, self._packed.get(path))
+        return self._plugins[kind, path]
+
+    def plans(self, points: Sequence[SweepPoint]) -> list[Plan]:
+        """Return a plan for each point, and collect the `notes` for the user."""
+        plans = [self._plan(point) for point in points]
+        versions = environment([each.provenance for each in self._plugins.values()])
+        plans = [replace(plan, environment=versions) for plan in plans]
+        reasons = "; ".join(self._skips.values())
+        require(any(plan.pairs for plan in plans), f"no method applies here: {reasons}")
+        if any("methods" in point.typed_keys for point in points):
+            self.notes |= {
+                name: f"{reason}, so some scenarios go without it"
+                for name, reason in self._skips.items()
+            }
+        self._account_for_keys(points, plans)
+        return plans
+
+    def _plan(self, point: SweepPoint) -> Plan:
+        config, wanted = point.config, point.study.targets
+        chosen = list(self._methods(config))
+        scenarios, applies = [], []
+        for scenario, data in self._scenarios(point):
+            targets = [target for target in scenario.targets if target in wanted]
+            require(
+                targets,
+                f"the process {scenario.process} defines {' and '.join(scenario.targets)}, "
+                f"but the study {point.study.name} is about {' and '.join(wanted)}",
+            )
+            applying = []
+            for method, built in chosen:
+                if reason := why_inapplicable(built, targets, data.q):
+                    self._skips[method.name] = f"{method.name} {reason}"
+                else:
+                    _check(method.name, built, data)
+                    applying.append(method)
+                    for aspect in unhonoured(built, data):
+                        self.notes[f"{method.name} {aspect}"] = (
+                            f"{method.name} takes no account of Data.{aspect}"
+                        )
+            if note := centring_note(scenario, data, applying):
+                self.notes.setdefault(f"centring {scenario.process}", note)
+            scenarios.append(scenario)
+            applies.append([method.name for method in applying])
+        return Plan(
+            time.time(),
+            config.reps,
+            list(wanted),
+            scenarios,
+            [method for method, _ in chosen],
+            applies,
+            point.swept,
+            asdict(config),
+            environment={},
+        )
+
+    def _methods(self, config: RunConfig) -> Iterator[tuple[Method, Callable[..., Any]]]:
+        """Yield each method of the config with its settings, and the callable built from them."""
+        entries = {name_of(entry): entry for entry in config.methods}
+        require(
+            len(entries) == len(set(config.methods)),
+            "two methods have the same name; rename one with method.NAME._target_=PATH",
+        )
+        for name, given in config.method.items():
+            require(
+                isinstance(given, dict), f"method.{name} needs a setting: method.{name}.KEY=VALUE"
+            )
+            if name not in entries and name not in methods.BUILT_IN and "_target_" not in given:
+                raise unknown("method", name, [*methods.BUILT_IN, *entries])
+        for name, entry in entries.items():
+            given = dict(config.method.get(name, {}))
+            plugin = self.plugin("method", str(given.pop("_target_", entry)))
+            require(
+                name not in methods.RESERVED_NAMES or plugin.path == name,
+                f"{name} is a built-in method; name yours otherwise with method.NAME._target_=PATH",
+            )
+            if plugin.is_built_in:  # a renamed built-in method starts from the original's settings
+                given = _own_settings(plugin.path, entries, config) | given
+            values = plugin.with_defaults(given, f"method.{name}.")
+            built = plugin.build(values)
+            traits = (
+                targets_of(built),
+                is_oracle(built),
+                plugin.provenance.fingerprint,
+                plugin.packed,
+            )
+            yield Method(name, plugin.path, "", values, *traits), built
+
+    def _scenarios(self, point: SweepPoint) -> Iterator[tuple[Scenario, Data]]:
+        """Yield each scenario with its first data set, which shows its shapes and targets."""
+        config = point.config
+        plugins = [self.plugin("process", path) for path in dict.fromkeys(config.process)]
+        known = [name for plugin in plugins for name in plugin.parameters]
+        for name, values in config.scenario.items():
+            # A study's own factors need not all apply to a process that replaces the study's.
+            is_optional = name in _STUDY_FACTORS and f"scenario.{name}" not in point.typed_keys
+            if name not in known and not is_optional:
+                raise unknown("key", f"scenario.{name}", [f"scenario.{each}" for each in known])
+            require(values != [], f"scenario.{name} is empty")
+        seen = set()
+        for plugin in (each for each in plugins if each.path in point.processes):
+            for name in plugin.parameters.keys() & RESERVED:
+                raise InputError(
+                    f"rename the factor {name!r} of {plugin.path}: a column has that name"
+                )
+            grid = {
+                name: values if isinstance(values, list) else [values]
+                for name, values in config.scenario.items()
+                if name in plugin.parameters
+            }
+            switches = _switches(plugin, point)
+            self._note_replaced_defaults(plugin, point, grid, switches)
+            for combination in itertools.product(*grid.values()):
+                factors = dict(zip(grid, combination, strict=True))
+                scenario, data = _scenario(plugin, factors, switches, config)
+                if scenario.id not in seen:
+                    seen.add(scenario.id)
+                    yield scenario, data
+
+    def _note_replaced_defaults(
+        self,
+        plugin: Plugin,
+        point: SweepPoint,
+        grid: dict[str, list[Any]],
+        switches: dict[str, Any],
+    ) -> None:
+        """Note each default of a process that the study or the reading replaces."""
+        if plugin.path in PAPER_PROCESSES:
+            return
+        given = {f"scenario.{name}": values for name, values in grid.items()}
+        given |= {f"reading.{name}": [value] for name, value in switches.items()}
+        replaced = [
+            f"{name}={','.join(map(format_value, values))} in place of {plugin.defaults[name]}"
+            for key, values in given.items()
+            if (name := key.partition(".")[2]) in plugin.defaults
+            and key not in point.typed_keys
+            and values != [plugin.defaults[name]]
+            and (name in _STUDY_FACTORS or not plugin.is_built_in)
+        ]
+        if replaced:
+            self.notes[f"defaults {plugin.path} {replaced}"] = (
+                f"the study {point.study.name} runs {plugin.path} with {', '.join(replaced)}. "
+                "With study=custom a process keeps its own defaults"
+            )
+
+    def _account_for_keys(self, points: Sequence[SweepPoint], plans: Sequence[Plan]) -> None:
+        """Refuse or note the keys that name a method or process which is not in the run."""
+        running = {method.name: method.path for plan in plans for _, method in plan.pairs}
+        processes = {scenario.process for plan in plans for scenario in plan.scenarios}
+        for verb in ("recompute", "keep"):
+            for name in set(getattr(points[0].config, verb)) - running.keys() - processes:
+                raise unknown(f"method or process to {verb}", name, [*running, *processes])
+        names = {*running, *running.values()}
+        for key in sorted(set().union(*(point.typed_keys for point in points))):
+            head, name, *_ = [*key.split("."), ""]
+            if head == "method" and name and name not in names:
+                self.notes[f"unused {name}"] = f"{key} has no effect, since {name} does not run"
+
+
+def _own_settings(built_in: str, entries: dict[str, str], config: RunConfig) -> dict[str, Any]:
+    """Return the config's settings for a built-in method, unless another has taken its name."""
+    given = dict(config.method.get(built_in, {}))
+    return given if given.pop("_target_", entries.get(built_in, built_in)) == built_in else {}
+
+
+def _check(name: str, method: Any, data: Data) -> None:
+    try:
+        getattr(method, "check", lambda data: None)(data)
+    except Exception as error:
+        reason = error if isinstance(error, InputError) else one_line(error)
+        raise InputError(f"method {name}: {reason}") from error
+
+
+def _switches(plugin: Plugin, point: SweepPoint) -> dict[str, Any]:
+    """Return the reading's values for those arguments of the process that have their names."""
+    reading = point.config.reading
+    named = (reading.keys() & plugin.parameters.keys()) - point.config.scenario.keys() - {"name"}
+    switches = {name: reading[name] for name in sorted(named)}
+    if plugin.path not in PAPER_PROCESSES:
+        for name in named & point.untouched_switches & plugin.defaults.keys():
+            if point.study.keeps_defaults:
+                del switches[name]
+            elif name in quirks.SWITCHES:
+                switches[name] = plugin.defaults[name]
+    checked({name: plugin.parameters[name] for name in switches}, switches, "reading.")
+    return switches
+
+
+def _scenario(
+    plugin: Plugin, combination: dict[str, Any], switches: dict[str, Any], config: RunConfig
+) -> tuple[Scenario, Data]:
+    values = plugin.with_defaults(combination | switches, "scenario.")
+    order = [*_STUDY_FACTORS, *values]
+    process = plugin.build(values)
+    scenario = Scenario(
+        process=plugin.path,
+        version="",
+        factors={name: values[name] for name in order if name in values and name not in switches},
+        switches=switches,
+        paired=list(getattr(process, "paired", ())),
+        seed=config.seed,
+        level=config.level,
+        targets=[],
+        fingerprint=plugin.provenance.fingerprint,
+        packed=plugin.packed,
+    )
+    try:
+        data, truth = draw(process, seeds.stream(seeds.data_key(scenario, 0)).start())
+        scenario.targets.extend(truth.values(data.q))
+    except Exception as error:
+        raise InputError(f"process {plugin.path} fails at {scenario}: {one_line(error)}") from error
+    needed = "beta" if data.q else "signal_variance or noise_variance"
+    require(scenario.targets, f"the Truth that {plugin.path} returns must hold {needed}")
+    return scenario, data
+
+
+def centring_note(scenario: Scenario, data: Data, methods: Sequence[Method]) -> str:
+    """Return a warning if the data have a large mean that these methods cannot fit, or else ''."""
+    affected = [method.name for method in methods if method.path in WITHOUT_INTERCEPT]
+    if not affected or data.n < 3:
+        return ""
+    columns = np.column_stack([data.y, data.design])
+    by_chance = -special.stdtrit(data.n - 1, FALSE_ALARM / columns.shape[1]) / np.sqrt(data.n)
+    spreads = columns.std(axis=0, ddof=1)
+    is_large = np.abs(columns.mean(axis=0)) > max(LARGE_MEAN, by_chance) * spreads
+    if not is_large.any():
+        return ""
+    return (
+        f"{'y' if is_large[0] else 'a column'} from the process {scenario.process} has a large "
+        f"mean, and these methods fit no intercept: {', '.join(affected)}. Their intervals may be "
+        "far too long. To centre the data, return Data(...).centre() from the process"
+    )

@@ -1,0 +1,70 @@
+"""Random generators that depend on names and values, never on position or order."""
+
+import contextlib
+import hashlib
+import json
+import random
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ewsim.simulation.plan import Call, Scenario, digest
+
+
+class Stream(NamedTuple):
+    """The random numbers of one data set, or of one method on it."""
+
+    rng: np.random.Generator
+    global_seed: int
+
+    def start(self) -> np.random.Generator:
+        """Return the generator, and seed the global ones, from which scikit-learn draws."""
+        random.seed(self.global_seed)
+        np.random.seed(self.global_seed)  # noqa: NPY002
+        return self.rng
+
+
+def data_key(scenario: Scenario, rep: int) -> str:
+    """Return all that a data set's random numbers depend on, as JSON."""
+    return f'["{scenario.stream}", {rep}, "data"]'
+
+
+def method_key(call: Call) -> str:
+    """Return all that a method's own random numbers depend on, as JSON."""
+    return f'["{call.scenario.stream}", {call.rep}, "method", {json.dumps(call.method.name)}]'
+
+
+def stream(key: str) -> Stream:
+    """Return the stream that is seeded with the SHA-256 hash of the key."""
+    # NumPy takes a large seed faster as an array of words, with the lowest first.
+    words = hashlib.sha256(key.encode()).digest().removeprefix(bytes(4))[::-1]
+    bits = np.random.PCG64(np.frombuffer(words, "<u4"))
+    return Stream(np.random.Generator(bits), bits.state["state"]["state"] % 2**32)
+
+
+@contextlib.contextmanager
+def global_generators_restored() -> Iterator[None]:
+    """Put the global generators back afterwards, so that a study leaves the user's draws alone."""
+    previous = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(previous[0])
+        np.random.set_state(previous[1])  # noqa: NPY002
+
+
+def stream_signature() -> str:
+    """Return a hash that changes if NumPy turns a seed into other draws than before."""
+    rng = stream('["signature"]').rng
+    draws = [
+        rng.standard_normal(999),
+        rng.standard_exponential(999),
+        rng.standard_t(3, 99),
+        rng.laplace(size=99),
+        rng.uniform(size=9),
+        rng.integers(500, size=99),
+        rng.permutation(99),
+        rng.choice(500, 15, replace=False),
+    ]
+    return digest([f"{np.sum(draw * np.arange(len(draw))):.4f}" for draw in draws])[:12]

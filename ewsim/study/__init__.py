@@ -1,1 +1,0 @@
-"""From a config to a plan, and one replication of it."""

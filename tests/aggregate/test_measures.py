@@ -1,0 +1,54 @@
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.stats import norm
+
+from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, judge
+from ewsim.aggregate.summary import performance_measures
+from tests.helpers import ROOT
+
+NAMES = {"empse": "empirical_se", "modelse": "model_se", "cover": "coverage"}
+
+
+@pytest.mark.parametrize("method", "ABC")
+def test_measures_match_rsimsum(method):
+    reference = ROOT / "tests/reference"
+    expected = json.loads((reference / "replications_expected.json").read_text())["methods"][method]
+    runs = pd.read_csv(reference / "replications.csv").query("method == @method")
+    estimate, se = runs["estimate"].to_numpy(), runs["se"].to_numpy()
+    lower, upper = norm.interval(0.95, estimate, se)
+    values = np.full(200, 0.5), estimate, se, lower, upper, (lower <= 0.5) & (upper >= 0.5)
+    cell = Cell("", "beta", {}, {}, method, method, 0, 1, *values)
+    ours = {name: pair for name, *pair in performance_measures(cell)} | {
+        "coverage": cell.mean_and_error("coverage")
+    }
+    assert len(ours) == len(expected)
+    for name, figures in expected.items():
+        assert list(ours[NAMES.get(name, name)]) == pytest.approx(list(figures.values()), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("metric", "printed", "value", "mcse", "passed_by"),
+    [
+        # At 500 replications each, 3k = 0.18974.
+        ("coverage", 0.50, 0.594, 0, MONTE_CARLO),  # the bound is 0.0944
+        ("coverage", 0.50, 0.596, 0, ""),
+        (
+            "coverage",
+            1.00,
+            0.982,
+            0,
+            MONTE_CARLO,
+        ),  # pooled 0.991 is held at 0.99: the bound is 0.0189
+        ("coverage", 1.00, 0.980, 0, ""),
+        ("length", 2.0, 2.099, 1e-4, ALLOWANCE),  # within 5%
+        ("length", 2.0, 2.101, 1e-4, ""),
+        ("length", 2.0, 2.189, 500**-0.5, MONTE_CARLO),  # a standard deviation of 1
+        ("length", 2.0, 2.191, 500**-0.5, ""),
+    ],
+)
+def test_the_agreement_rule(metric, printed, value, mcse, passed_by):
+    assert judge(metric, printed, value, mcse, 500).passed_by == passed_by
