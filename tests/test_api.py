@@ -94,6 +94,7 @@ def test_functions_without_a_file_run_on_two_workers(folder):
     assert not list(folder.iterdir())
 
 
+@pytest.mark.slow
 def test_a_redefined_function_is_computed_anew_and_the_same_one_is_not(ewsim):
     def run(width):
         def mine(data, rng):

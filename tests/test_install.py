@@ -94,3 +94,6 @@ def test_the_declared_lower_bounds_are_true(folder):
     fitted = run("venv/bin/ewsim", "fit", ROOT / "examples/trial.csv", "--response=y", "--of=dose")
     assert "dose" in fitted.stdout
     assert "coverage" in run("venv/bin/python", "-c", ON_DASK).stdout
+    run("venv/bin/pip", "install", "--no-compile", "pytest", "hypothesis", "openpyxl", *oldest)
+    parts = [ROOT / "tests" / name for name in ("aggregate", "config", "datafiles", "kernels")]
+    run("venv/bin/pytest", *parts)

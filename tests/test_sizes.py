@@ -24,6 +24,7 @@ def test_more_scenarios_than_a_byte_counts(ewsim):
     ewsim("verify", "out")
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_report_of_many_rows_and_scenarios_summarises_and_the_files_hold_all(folder):
     def many(data, rng):

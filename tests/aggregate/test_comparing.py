@@ -139,6 +139,7 @@ def test_verify_follows_the_options_of_the_tables(ewsim):
     assert "ranking.csv, line 2" in ewsim("verify", "out", code=1).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "sweep", ["seed=1,2,3", "reading=published,stated", "method.plain.width=1,2,3"]
 )

@@ -8,6 +8,7 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -325,3 +326,12 @@ def test_ids_and_dates_are_left_out_under_their_own_names(capsys, values, notice
     found = infer(NUMBERS.assign(extra=values), "y", "dose")
     assert notice in capsys.readouterr().err
     pd.testing.assert_frame_equal(found.table, infer(NUMBERS, "y", "dose").table)
+
+
+def test_a_sheet_with_a_far_away_cell_is_refused(ewsim):
+    """Before 0.11, python-calamine tried to allocate all the cells between, and aborted."""
+    book = openpyxl.Workbook()
+    book.active.append(["y", "x"])
+    book.active["XFD1048576"] = 1
+    book.save("far.xlsx")
+    assert "Cell limit exceeded" in ewsim("fit", "far.xlsx", "--response=y", "--of=x", code=2).err

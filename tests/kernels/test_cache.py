@@ -42,6 +42,7 @@ def test_a_kernel_follows_an_edit_to_another_file(kernels):
     assert len(list(kernels.glob("__pycache__/*.kernel"))) == 1
 
 
+@pytest.mark.slow
 def test_a_damaged_cache_is_rebuilt(kernels):
     answer_and_whether_compiled()
     (cached,) = kernels.glob("__pycache__/*.kernel")

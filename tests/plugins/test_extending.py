@@ -23,6 +23,7 @@ def test_the_page_names_each_example_and_shows_the_one_in_r_as_it_is(name):
     assert len(code.splitlines()) <= 25
 
 
+@pytest.mark.slow
 def test_the_pages_commands_run(ewsim, folder):
     shutil.copytree(ROOT / "examples", folder, dirs_exist_ok=True)
     for line in re.findall(r"^ewsim (.*)", PAGE.replace("\\\n", " "), re.M):
@@ -35,6 +36,7 @@ def test_the_pages_commands_run(ewsim, folder):
     assert not summary("outputs/toeplitz")["failed"].any()
 
 
+@pytest.mark.slow
 def test_a_new_or_changed_method_is_computed_alone(ewsim):
     run = ["run", *SMALL, "reps=3", "out=out"]
     both = [*run, "methods=[ls,mine.method]"]
@@ -66,6 +68,7 @@ def test_a_built_in_method_under_another_name_keeps_its_own_rows(ewsim):
     assert {"EW_I", "hot: EW_I"} <= set(summary("out")["method"])
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_sweep_ends_with_one_summary_and_plots_along_its_factors(ewsim):
     sweep = ["scenario.rho=0,0.5,0.9", "scenario.n=40,50", "method.plain.width=1,2"]

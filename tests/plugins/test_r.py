@@ -89,6 +89,7 @@ def test_numbers_pass_exactly_and_r_is_seeded_by_the_replication(ewsim):
     assert "8 sampled calls" in ewsim("verify", "out").out
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(
     ("fault", "error"),
@@ -112,6 +113,7 @@ def test_a_fault_costs_one_call(ewsim, fault, error):
     assert 0 < sum(doomed) < 4
 
 
+@pytest.mark.slow
 @needs_r
 def test_warnings_printing_replay_and_edits(ewsim):
     run = [*RUN, "methods=[mine.R]", "reps=4"]
@@ -161,6 +163,7 @@ def test_the_variances_and_clusters(ewsim):
     assert lengths["value"].tolist() == lengths["clusters"].tolist()
 
 
+@pytest.mark.slow
 @needs_r
 @pytest.mark.parametrize(
     ("code", "words", "message"),
@@ -194,6 +197,7 @@ def test_a_python_function_may_be_named_r(ewsim):
     assert "honours the contract" in ewsim("check", "mine.R").out
 
 
+@pytest.mark.slow
 def test_the_manuals_walk_through(ewsim, folder):
     """With fewer replications. `make test-install` runs it as it is written."""
     if not (has_glmnet() and shutil.which("pdflatex")):
@@ -207,6 +211,7 @@ def test_the_manuals_walk_through(ewsim, folder):
     assert_walked_through()
 
 
+@pytest.mark.slow
 @needs_r
 def test_infers_workers_follow_an_edit_to_the_file(folder):
     rng = np.random.default_rng(0)
@@ -219,6 +224,7 @@ def test_infers_workers_follow_an_edit_to_the_file(folder):
     np.testing.assert_allclose(ends[1], 2 * ends[0])
 
 
+@pytest.mark.slow
 @needs_r
 def test_each_method_gives_what_it_gives_in_a_fresh_session(ewsim):
     interval = "list(estimate = 0, lower = -reach(), upper = reach())"
@@ -271,6 +277,7 @@ def test_a_p_value_never_contradicts_its_interval(ewsim):
     assert json.loads(ewsim(*fit, "--json").out)[0]["p_value"] == pytest.approx(0.0877, abs=1e-4)
 
 
+@pytest.mark.slow
 @needs_r
 def test_the_c_locale_copes_with_accents(folder):
     home = folder / "étude"

@@ -56,6 +56,7 @@ def test_a_broken_row_leaves_the_others_on_a_users_data():
     assert table.set_index("method")["lower"].isna().to_dict() == {"good": False, "fragile": True}
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 @pytest.mark.filterwarnings("error::RuntimeWarning")
 def test_an_unbounded_interval_is_an_answer_and_touching_zero_is_no_rejection(ewsim):

@@ -42,6 +42,7 @@ def write_method(width="1", body="pass", settings=""):
     Path("mine.py").write_text(METHOD.format(width=width, body=body, settings=settings))
 
 
+@pytest.mark.slow
 def test_a_top_up_after_an_edit_to_a_built_in_helper_equals_a_fresh_run(folder):
     helper = copy_of_the_package(folder / "install") / "methods/shared/linear.py"
 
@@ -63,6 +64,7 @@ def test_a_top_up_after_an_edit_to_a_built_in_helper_equals_a_fresh_run(folder):
     assert summary_text("out") == summary_text("fresh")
 
 
+@pytest.mark.slow
 def test_a_top_up_after_a_change_to_an_undeclared_file_equals_a_fresh_run(ewsim):
     run = [*RUN, "methods=[ls,mine.method]"]
     write_method(width='float(Path("width.txt").read_text())')
@@ -94,6 +96,7 @@ def test_a_fix_that_touches_one_call_in_200_is_computed_anew(ewsim):
     assert all(path.read_bytes() == content for path, content in stored.items())
 
 
+@pytest.mark.slow
 def test_a_comment_recomputes_nothing_and_keep_overrides_an_edit(ewsim):
     run = [*RUN, "methods=[mine.method]", "reps=9", "recheck=4", "out=out"]
     write_method()
@@ -110,6 +113,7 @@ def test_a_comment_recomputes_nothing_and_keep_overrides_an_edit(ewsim):
     assert "a spot check of 4 of 9 calls differs" in ewsim(*run).err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("more", [[], ["recompute=[method]"]])
 def test_stale_records_leave_every_point_of_a_sweep(ewsim, more):
     run = [*RUN, "-m", "methods=[ls,mine.method]", "reps=2", "out=out"]
@@ -178,6 +182,7 @@ def test_format_2_keeps_a_users_records_unless_the_code_has_changed(ewsim, is_ed
     assert f"0 of {4 if is_edited else 1} calls" in ran.err
 
 
+@pytest.mark.slow
 def test_a_library_update_keeps_the_records_and_is_named_if_it_does_not(ewsim, folder, monkeypatch):
     def install(version, width):
         shutil.rmtree("site-packages", ignore_errors=True)
@@ -213,6 +218,7 @@ def test_a_changed_process_is_noticed_by_a_run_of_other_methods(ewsim):
     assert set(summary("out")["method"]) == {"plain"}
 
 
+@pytest.mark.slow
 def test_another_random_stream_keeps_the_old_records_apart(ewsim, folder, monkeypatch):
     run = [*RUN, "reps=3", "out=out"]
     ewsim(*run, "methods=[ls]")
@@ -237,6 +243,7 @@ def test_a_change_shows_in_the_scenarios_that_a_run_leaves_out(ewsim):
     assert set(summary("out")["n"]) == {50}
 
 
+@pytest.mark.slow
 def test_a_mended_method_that_is_kept_is_tried_again_only_where_it_failed(ewsim):
     run = [*RUN, "methods=[mine.method]", "reps=8"]
     write_method(body="assert data.y[0] < 0")
@@ -248,6 +255,7 @@ def test_a_mended_method_that_is_kept_is_tried_again_only_where_it_failed(ewsim)
     assert summary_text("out") == summary_text("fresh")
 
 
+@pytest.mark.slow
 def test_a_method_that_lacked_a_file_runs_once_it_is_there(ewsim):
     run = [*RUN, "methods=[plugins.knife_edge]", "reps=3", "out=out"]
     ewsim(*run, code=1)
@@ -258,6 +266,7 @@ def test_a_method_that_lacked_a_file_runs_once_it_is_there(ewsim):
     assert "Nothing to compute" in ewsim(*run).out
 
 
+@pytest.mark.slow
 def test_recompute_replaces_records_that_no_check_would(ewsim):
     run = [*RUN, "methods=[ls,mine.method]", "reps=4", "out=out"]
     write_method(width='float(Path("width.txt").read_text())')

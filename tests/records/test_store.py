@@ -26,6 +26,7 @@ def test_a_chunk_describes_itself(ewsim):
     assert '"alpha"' in load_records("copy")["tuning"][0]
 
 
+@pytest.mark.slow
 def test_compacting_keeps_every_record_and_plan(ewsim):
     run = ["run", *SMALL, "methods=[ls,plugins.faulty]", "reps=5", "out=out"]
     ewsim(*run, "seed=1")
@@ -86,6 +87,7 @@ def test_large_plans_are_stored_once(ewsim, monkeypatch):
     assert summary_text("out") == whole
 
 
+@pytest.mark.slow
 def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     """tests/stored/first_reading was written by the first release."""
     stored = ROOT / "tests/stored/first_reading"

@@ -14,6 +14,9 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: apt insta
 LABEL = '</script><script>document.title="run"</script>"><img src=x>'
 
 
+pytestmark = pytest.mark.slow
+
+
 @pytest.fixture(scope="module")
 def visit(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")

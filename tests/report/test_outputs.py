@@ -12,6 +12,7 @@ from tests.helpers import ROOT, assert_compiles, summary
 LABELS = ["=SUM(A1)", "<b>a&b</b>", "x|y_z_", "50% $\\input{x}#~^ é λ 漢"]
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_the_whole_study_fills_every_printed_cell(ewsim):
     ran = ewsim("run", "reps=1", "out=out")
@@ -41,6 +42,7 @@ def test_the_whole_study_fills_every_printed_cell(ewsim):
     assert "Overfull" not in assert_compiles("out")
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_users_text_stays_text(ewsim):
     process = ["process=plugins.flat", "scenario.n=20", "scenario.shade=['=dark','<i>$_']"]

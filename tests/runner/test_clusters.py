@@ -56,6 +56,7 @@ def dask(folder):
             process.wait()
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway(ewsim, dask):
     victim, survivor = dask.add_worker(), dask.add_worker()
     Path("brake").touch()
@@ -70,6 +71,7 @@ def test_dask_with_a_worker_killed_midway(ewsim, dask):
     assert summary_text("dask") == summary_text("local")
 
 
+@pytest.mark.slow
 def test_calls_run_on_a_lone_worker_and_on_later_ones_and_end_with_a_killed_client(ewsim, dask):
     def parents():
         tunings = load_records("dask")["tuning"] if chunks("dask") else []
@@ -92,6 +94,7 @@ def test_calls_run_on_a_lone_worker_and_on_later_ones_and_end_with_a_killed_clie
     assert not first.children() + second.children()
 
 
+@pytest.mark.slow
 @needs_r
 def test_a_method_in_r_on_dask(ewsim, dask):
     dask.add_worker()
@@ -121,6 +124,7 @@ def test_slurm_without_sbatch(ewsim, monkeypatch):
     assert "sbatch" in ewsim(*SWEEP, "runner=slurm", code=2).err
 
 
+@pytest.mark.slow
 def test_array_tasks_under_submitits_local_launcher(ewsim, folder, monkeypatch):
     monkeypatch.setenv("HOME", str(folder / "home"))
     run = [*SWEEP[:-2], "methods=[ls]", "reps=5"]

@@ -13,6 +13,7 @@ from tests.helpers import SMALL, start, summary, wait_until
 RUN = ["run", *SMALL, "jobs=1", "out=out"]
 
 
+@pytest.mark.slow
 @pytest.mark.figures
 def test_a_method_that_always_fails_is_stopped_early_and_the_others_finish(ewsim):
     ran = ewsim(*RUN, "methods=[ls,plugins.hopeless]", "reps=1000", code=1)
@@ -65,6 +66,7 @@ def test_data_with_a_large_mean_are_pointed_out_until_they_are_centred(ewsim):
     assert lengths[False] > 10 * lengths[True]
 
 
+@pytest.mark.slow
 def test_raising_the_timeout_retries_the_calls_that_timed_out(ewsim):
     run = [*RUN, "methods=[plugins.sleepy]", "method.sleepy.seconds=1.5", "reps=1"]
     ewsim(*run, "timeout=0.2", code=1)
@@ -74,6 +76,7 @@ def test_raising_the_timeout_retries_the_calls_that_timed_out(ewsim):
     assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [1, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stops_runner", [True, False])
 def test_time_spent_suspended_is_no_timeout(ewsim, stops_runner):
     run = start(*RUN, "methods=[plugins.sleepy]", "reps=1", "timeout=2")

@@ -46,6 +46,7 @@ def test_a_worker_killed_from_outside_is_not_the_methods_failure(ewsim):
     assert summary("out")[["reps", "failed"]].iloc[0].tolist() == [3, 0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["kill", "hang"])
 def test_a_fault_deep_in_a_task_repeats_no_finished_call(ewsim, fault):
     Path("mine.py").write_text(
@@ -61,6 +62,7 @@ def test_a_fault_deep_in_a_task_repeats_no_finished_call(ewsim, fault):
     assert len(Path("calls").read_text()) == 600 + failed * (fault == "kill")
 
 
+@pytest.mark.slow
 def test_failures_are_retried_on_request(ewsim):
     run = ["run", *SMALL, "methods=[plugins.faulty]", "reps=4", "out=out"]
     ewsim(*run)
@@ -70,6 +72,7 @@ def test_failures_are_retried_on_request(ewsim):
     assert summary("out")["failed"][0] == failed > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", ["truncated", "empty", "flipped"])
 def test_a_damaged_chunk_is_named_and_computed_again(ewsim, damage):
     run = ["run", *SMALL, "methods=[ls]", "out=out"]
@@ -106,6 +109,7 @@ def test_a_full_disk_names_the_file_and_loses_nothing(ewsim, monkeypatch):
     assert summary_text("out") == before
 
 
+@pytest.mark.slow
 def test_a_read_only_install_with_no_home_runs(folder):
     """Files stand where the caches would go, which stops root too, as permissions would not."""
     install = copy_of_the_package(folder / "install")

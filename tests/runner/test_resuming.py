@@ -12,6 +12,7 @@ from tests.helpers import SMALL, chunks, is_gone, start, summary, summary_text, 
 GRID = [*SMALL, "scenario.beta=[0,1]", "scenario.rho=[0,0.5]"]
 
 
+@pytest.mark.slow
 def test_jobs_order_and_topping_up_change_nothing(ewsim):
     ewsim("run", *GRID, "reps=6", "jobs=1", "out=one")
     ewsim("run", *GRID, "scenario.beta=[1,0]", "reps=6", "jobs=2", "out=two")
@@ -23,6 +24,7 @@ def test_jobs_order_and_topping_up_change_nothing(ewsim):
     assert set(Path("parts/records").iterdir()) == files
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT, signal.SIGTERM])
 def test_a_stopped_run_leaves_no_orphan_and_resumes(ewsim, stop):
     run = ["run", *SMALL, "methods=[ls,plugins.slow]", "reps=200"]
@@ -46,6 +48,7 @@ def test_a_stopped_run_leaves_no_orphan_and_resumes(ewsim, stop):
     assert summary_text("stopped") == summary_text("whole")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stop", "is_like_macos"),
     [(signal.SIGKILL, False), (signal.SIGKILL, True), (signal.SIGINT, False)],
@@ -67,6 +70,7 @@ def test_a_worker_stuck_in_compiled_code_ends_with_the_run(
     wait_until(lambda: all(map(is_gone, workers)), 10)
 
 
+@pytest.mark.slow
 def test_concurrent_jobs_share_a_folder(ewsim):
     run = ["run", *SMALL, "methods=[ls]", "reps=40", "jobs=1"]
     jobs = [start(*run, f"scenario.rho={rho}", "out=shared") for rho in ("[0,0.3]", "[0.3,0.6]")]
@@ -76,6 +80,7 @@ def test_concurrent_jobs_share_a_folder(ewsim):
     assert summary_text("shared") == summary_text("alone")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "restoring"),
     [("seed=2", "seed=1903"), ("level=0.9", "level=0.95"), ("reading=stated", "reading=published")],

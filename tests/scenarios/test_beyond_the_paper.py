@@ -38,6 +38,7 @@ def test_plasmode_uses_the_files_columns():
     assert set(truth.support) < set(np.argsort(-np.abs(data.x[:, 0] @ data.z))[:20])
 
 
+@pytest.mark.slow
 def test_any_change_to_a_plasmodes_file_is_a_change_to_the_process(ewsim):
     text = (ROOT / "examples/trial.csv").read_text()
     run = ["run", "study=beta", "process=plasmode", "scenario.file=mine.csv", "scenario.beta=1"]

@@ -52,6 +52,7 @@ def test_a_custom_study_keeps_the_defaults_and_the_targets_of_its_process(ewsim)
     assert rows.drop_duplicates().to_numpy().tolist() == [["noise_variance", 60, 40, "t", 0.5]]
 
 
+@pytest.mark.slow
 def test_no_result_depends_on_the_other_processes_of_a_run(ewsim):
     ewsim("run", *MIXED, "methods=[dml]", "out=both")
     for process in ("coefficient", "plugins.flat"):
