@@ -45,7 +45,7 @@ class JointChain(NamedTuple):
     row_of: Ints  # where each member's is, there or in the complete one
     inverse: Floats  # of the members' Gram matrix
     coef: Floats  # (members, d)
-    norms: Floats  # as in Target, of the residuals on the members
+    norms: Floats  # as in JointTarget, of the residuals on the members
     products: Floats
     precision: Floats  # (E_m + diag(ridge))^-1
     direction: Floats  # of a change, by its products with every column

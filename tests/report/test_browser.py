@@ -10,11 +10,11 @@ import ewsim as api
 from ewsim import Region
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
-pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs a browser: apt install chromium")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(not CHROMIUM, reason="needs a browser: apt install chromium"),
+]
 LABEL = '</script><script>document.title="run"</script>"><img src=x>'
-
-
-pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
