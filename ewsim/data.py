@@ -8,9 +8,10 @@ import numpy as np
 from ewsim.arrays import Floats, Ints
 from ewsim.errors import require
 
-Target = Literal["beta", "signal_variance", "noise_variance"]
+Target = Literal["beta", "signal_variance", "noise_variance", "explained_share"]
 TARGETS: tuple[Target, ...] = get_args(Target)
-BETA, SIGNAL_VARIANCE, NOISE_VARIANCE = TARGETS
+BETA, SIGNAL_VARIANCE, NOISE_VARIANCE, EXPLAINED_SHARE = TARGETS
+PAPER_TARGETS = (BETA, SIGNAL_VARIANCE, NOISE_VARIANCE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,3 +149,11 @@ class Truth:
             for name in names
             if (value := getattr(self, name)) is not None
         }
+
+
+def with_share(truths: dict[str, Floats]) -> dict[str, Floats]:
+    """Add the explained share to the values of a `Truth`, if they hold both variances."""
+    signal, noise = truths.get(SIGNAL_VARIANCE), truths.get(NOISE_VARIANCE)
+    if signal is None or noise is None or not signal + noise > 0:
+        return truths
+    return truths | {EXPLAINED_SHARE: signal / (signal + noise)}

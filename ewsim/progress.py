@@ -42,9 +42,9 @@ class ProgressLines:
 
 
 @contextmanager
-def progress_display(unit: str = "calls") -> Iterator[Progress]:
+def progress_display(unit: str = "calls", *, is_wanted: bool = True) -> Iterator[Progress]:
     """Yield the function that shows progress. It does nothing if the logger `ewsim` is off."""
-    if not logger.isEnabledFor(logging.WARNING):
+    if not (is_wanted and logger.isEnabledFor(logging.WARNING)):
         yield lambda done, total: None
     elif not sys.stderr.isatty():
         yield ProgressLines(unit)

@@ -12,6 +12,7 @@ from ewsim.arrays import Floats
 
 # The values of tuning["rests_on"]. A region that does not say is taken to rest on sparsity.
 LEAST_SQUARES, SPARSITY = "least squares", "sparsity"
+UNCORRELATED_COLUMNS, MIXED_MODEL = "uncorrelated columns", "mixed model"
 
 
 @dataclass(frozen=True, eq=False)

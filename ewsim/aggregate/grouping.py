@@ -6,13 +6,14 @@ from dataclasses import replace
 from typing import TypeVar
 
 from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
-from ewsim.data import BETA, NOISE_VARIANCE, SIGNAL_VARIANCE
+from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
 from ewsim.text import format_value
 
 SYMBOLS = {
     BETA: "β",
     SIGNAL_VARIANCE: "σ²(μ)",
     NOISE_VARIANCE: "σ²(ε)",
+    EXPLAINED_SHARE: "h²",
     "rho": "ρ",
     "snr_x": "SNR_X",
 }

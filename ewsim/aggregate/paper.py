@@ -40,4 +40,4 @@ def table_of(scenario: Scenario, target: str) -> str:
         return ""
     if target == BETA:
         return _BETA_TABLES.get((factors["dist"], factors["beta"], factors["q"]), "")
-    return _VARIANCE_TABLES[target, factors["s"]]
+    return _VARIANCE_TABLES.get((target, factors["s"]), "")

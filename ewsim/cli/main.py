@@ -14,11 +14,12 @@ from ewsim.notices import notify
 
 RUN_HELP = """\
 keys, with their defaults:
-  study=paper        or table_1 ... table_s13, stress; beta and variance are one scenario each
+  study=paper        or table_1 ... table_s13, stress, variance_stress; beta and variance
+                     are one scenario each
   study=custom process=MODULE.NAME   your own process, at its own defaults
   reading=published  or stated
-  methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_equivariant,
-                     double_selection, ols, MODULE.NAME or FILE.R
+  methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_mixed, ew_equivariant,
+                     double_selection, ols, eigenprism, dicker, MODULE.NAME or FILE.R
   scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
@@ -123,8 +124,8 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     either = fit.add_mutually_exclusive_group().add_argument
     either("--of", **columns, help="the columns whose coefficients you want")
     either("--all", action="store_true", help="every column's coefficient")
-    add("--target", help="beta (the default), signal_variance or noise_variance")
-    add("--method", metavar="NAME", help="default: ew_joint; for a variance, ew_equivariant")
+    add("--target", help="beta (the default), signal_variance, noise_variance or explained_share")
+    add("--method", metavar="NAME", help="default: ew_joint; for the other targets, ew_mixed")
     add("--level", type=float, default=0.95, help="default: 0.95")
     add("--cluster", metavar="COL", help="rows with the same value may be dependent")
     add("--keep", **columns, help="controls that every model must hold")
@@ -135,7 +136,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--adjust", choices=["holm", "bh"], help="add p-values that allow for multiplicity")
     add("--jobs", metavar="N", help="processes for many columns, or all (default: 1)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
-    add("--steps", type=int, metavar="N", help="kept steps of each chain (default: 7000)")
+    add("--steps", type=int, metavar="N", help="kept steps of each chain")
     add("--set", action="append", default=[], metavar="KEY=VALUE", help="a setting of the method")
     add("--transpose", action="store_true", help="the file has a variable in each row")
     add("--decimal", choices=[".", ","], help="the decimal mark, where the file leaves it open")

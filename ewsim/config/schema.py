@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from ewsim.data import TARGETS, Target
+from ewsim.data import PAPER_TARGETS, Target
 from ewsim.errors import require
 
 MOST_REPS = 10_000_000
@@ -66,7 +66,7 @@ class StudyConfig:
     """The keys under `study`."""
 
     name: str
-    targets: tuple[Target, ...] = TARGETS
+    targets: tuple[Target, ...] = PAPER_TARGETS
     keeps_defaults: bool = False  # the default reading sets no switch of a user's process
 
 

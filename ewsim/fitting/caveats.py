@@ -100,9 +100,9 @@ def of_chains(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
         for name, own in regions.items()
     }
     if unsteady := [repr(name) for name, error in errors.items() if error > LARGEST_CHAIN_ERROR]:
+        steps = next(iter(regions.values()))[0].tuning.get("steps")
         yield (
-            f"independent chains disagree on {listed(unsteady)}: an interval's ends are "
-            "uncertain by up "
-            f"to {max(errors.values()):.0%} of its length. Run them longer, by raising "
-            "`steps` from its 7000"
+            f"independent chains disagree on {listed(unsteady)}: an interval's ends are uncertain "
+            f"by up to {max(errors.values()):.0%} of its length. Run them longer, by raising "
+            f"`steps` from {steps or 'its default of 7000'}"
         )

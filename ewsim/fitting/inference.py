@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.cores import worker_count
-from ewsim.data import BETA, SIGNAL_VARIANCE, TARGETS
+from ewsim.data import BETA, NOISE_VARIANCE, TARGETS
 from ewsim.datafiles.names import has_name
 from ewsim.datafiles.table import encode
 from ewsim.errors import require, unknown
@@ -53,11 +53,11 @@ def infer(
         The response, or the name of its column in `X`.
     of : name, number, list of them, boolean mask, or "all"
         The columns whose coefficients you want. Each is adjusted for all the others.
-    target : {"beta", "signal_variance", "noise_variance"}
-        What to estimate.
+    target : {"beta", "signal_variance", "noise_variance", "explained_share"}
+        What to estimate. The explained share is the signal variance over the sum of the two.
     method : str or function, optional
         A built-in name, an import path, an R file or a function. The default is `ew_joint` for
-        beta. It is `ew_equivariant` for the variances, or if a setting is given that only it has.
+        beta and otherwise `ew_mixed`. A setting that only `ew_equivariant` has selects that one.
     level : float
         The confidence level.
     seed : int or None
@@ -65,7 +65,7 @@ def infer(
     cluster : str or vector, optional
         A label for each row, or the name of its column. Rows with one label may be dependent.
     keep : columns as for `of`, optional
-        Controls that every model must hold.
+        Controls that every model must hold. They count as neither signal nor noise.
     factor : columns as for `of`, optional
         Columns whose numbers are codes for levels.
     ignore : columns as for `of`, optional
@@ -114,7 +114,7 @@ def infer(
             settings[key], options[key] = options[key], None
     reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
     adjust, jobs = options.pop("adjust"), options.pop("jobs")
-    _check_options(of, target, level, seed, options["keep"], adjust, jobs)
+    _check_options(of, target, level, seed, adjust, jobs)
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
     frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
@@ -124,6 +124,10 @@ def infer(
     require(
         "clusters" not in unhonoured(built, standardised.data),
         f"{name} cannot honour clusters; for beta, ew_joint, double_selection and ols can",
+    )
+    require(
+        target in (BETA, NOISE_VARIANCE) or "kept" not in unhonoured(built, standardised.data),
+        f"`keep` does not apply to {target} with {name}; ew_mixed can honour it",
     )
     shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
     fitter = Fitter(name, built, standardised.data, shared_seed, is_named=not callable(method))
@@ -146,9 +150,7 @@ def _has_column(table: Any, name: str) -> bool:
     return has_name(list(getattr(table, "columns", [])), name)
 
 
-def _check_options(
-    of: Any, target: str, level: Any, seed: Any, keep: Any, adjust: Any, jobs: Any
-) -> None:
+def _check_options(of: Any, target: str, level: Any, seed: Any, adjust: Any, jobs: Any) -> None:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     if adjust is not None and adjust not in ADJUSTMENTS:
@@ -170,7 +172,6 @@ def _check_options(
         adjust is None or target == BETA,
         f"`adjust` does not apply to {target}, which has no p-value",
     )
-    require(keep is None or target != SIGNAL_VARIANCE, f"`keep` does not apply to {target}")
 
 
 def _adjusted(table: pd.DataFrame, adjust: str) -> pd.Series:

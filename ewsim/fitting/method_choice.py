@@ -16,6 +16,7 @@ _CAREFUL: dict[str, dict[str, Any]] = {
     "ew": {"chains": 4},
     "ew_equivariant": {"chains": 4},
     "ew_joint": {"chains": 16},
+    "ew_mixed": {"chains": 4},
     "dla": {"pooled_columns": 100, "full_paths": 10},
     "silm": {"pooled_columns": 100, "full_paths": 10, "draws": 20_000},
 }
@@ -31,7 +32,7 @@ def choose(
     if method is None:
         method = _default(target, settings)
     if isinstance(method, str):
-        defaults = _CAREFUL.get(method, {}) | (_for_ew(target, *shape) if method == "ew" else {})
+        defaults = _CAREFUL.get(method, {}) | _for_the_size(method, target, *shape)
         name, built = name_of(method), Plugin("method", method).build(defaults | settings)
     else:
         require(not settings, "settings apply only to a method that is given by name")
@@ -49,15 +50,24 @@ def own_settings(method: str | MethodFunction | None) -> set[str]:
 
 def _default(target: str, settings: dict[str, Any]) -> str:
     """Return the default method. A setting that only `ew_equivariant` has selects that one."""
-    joint, equivariant = (
-        Plugin("method", name).parameters.keys() for name in ("ew_joint", "ew_equivariant")
+    default = "ew_joint" if target == BETA else "ew_mixed"
+    own, equivariant = (
+        Plugin("method", name).parameters.keys() for name in (default, "ew_equivariant")
     )
-    if target != BETA:
+    if telling := sorted(settings.keys() & (equivariant - own)):
+        notify(f"note: the method is ew_equivariant, since {default} has no setting {telling[0]}")
         return "ew_equivariant"
-    if telling := sorted(settings.keys() & (equivariant - joint)):
-        notify(f"note: the method is ew_equivariant, since ew_joint has no setting {telling[0]}")
-        return "ew_equivariant"
-    return "ew_joint"
+    return default
+
+
+def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
+    """Return the method's settings that depend on the numbers of rows and columns."""
+    if method == "ew_mixed":
+        # Its chains mix more slowly with many columns a row, and a step reads all of the table.
+        wanted, affordable = max(2000, 100 * p / n), max(400, 4e9 / (p * min(n, p)))
+        steps = int(min(wanted, affordable))
+        return {"steps": steps, "burn_in": steps // 4}
+    return _for_ew(target, n, p) if method == "ew" else {}
 
 
 def _for_ew(target: str, n: int, p: int) -> dict[str, Any]:

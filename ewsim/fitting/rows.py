@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.data import BETA, Data
+from ewsim.data import BETA, EXPLAINED_SHARE, Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.fitter import Fitter
@@ -36,7 +36,8 @@ def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) 
         caveats.warn(message)
     for message in caveats.of_chains({target: regions}):
         caveats.warn(message, caveats.ChainWarning)
-    return [_row(target, row, standardised.y_unit**2, standardised.data) for row in answer]
+    unit = 1.0 if target == EXPLAINED_SHARE else standardised.y_unit**2
+    return [_row(target, row, unit, standardised.data) for row in answer]
 
 
 def coefficient_rows(
@@ -108,7 +109,8 @@ def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> 
     se = np.nan if row.se is None else row.se[0]
     rests_on, p, confounding = row.tuning.get("rests_on", SPARSITY), np.nan, np.nan
     if row.target != BETA:
-        estimate, lower, upper = np.maximum([estimate, lower, upper], 0.0)
+        most = 1.0 if row.target == EXPLAINED_SHARE else np.inf
+        estimate, lower, upper = np.clip([estimate, lower, upper], 0.0, most)
     elif se > 0:
         p = p_value(row, data.level)
         if rests_on == SPARSITY:

@@ -163,6 +163,16 @@ def splat(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def widened(_: Any, vector: Any) -> Any:
+    """Single-precision lanes as double-precision ones."""
+
+    def codegen(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.fpext(values[0], context.get_value_type(signature.return_type))
+
+    return _vector_of()(vector), codegen
+
+
+@intrinsic
 def where(_: Any, mask: Any, chosen: Any, other: Any) -> Any:
     """`numpy.where`, lane by lane."""
     vector = _vector_of(chosen, other)

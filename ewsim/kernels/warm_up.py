@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ewsim.kernels import homotopy, joint, lasso, lone_chain, sampler, scad
+from ewsim.kernels import homotopy, joint, lasso, lone_chain, mixed, sampler, scad
 from ewsim.kernels.cache import is_filled
 from ewsim.kernels.lanes import WIDTH
 
@@ -27,6 +27,9 @@ def warm_up() -> None:
     )
     target = joint.new_target(square[:, 1:], square[:, :1], ones, ones[1:], 1.0, ones)
     joint.sample(target, 1, np.random.default_rng(0))
+    columns = square.astype(np.float32)
+    model = mixed.MixedModel(columns, ones, square[:2], 0.5, 1.0, WIDTH, ones, ones, 0.5)
+    next(mixed.sample(model, 1, np.random.default_rng(0)))
     path = homotopy.new_path(square, complete_gram=False)
     lasso.fill_coefficients(path, ones, -1, ones, square.copy())
     lasso.fill_knots(path, ones, 1.0, -1, 1.0, square.copy())

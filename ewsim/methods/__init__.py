@@ -17,7 +17,11 @@ BUILT_IN = {
     "ols": "ewsim.methods.ols.LeastSquares",
     "double_selection": "ewsim.methods.double_selection.DoubleSelection",
     "ew_joint": "ewsim.methods.ew_joint.JointWeights",
+    "ew_mixed": "ewsim.methods.ew_mixed.MixedWeights",
+    "eigenprism": "ewsim.methods.eigenprism.EigenPrism",
+    "dicker": "ewsim.methods.dicker.Dicker",
 }
 # A user's method may have the name of any other, which therefore has no settings in `conf/`.
 RESERVED_NAMES = {"ls", "dla", "silm", "dml", "sl", "rcv_sis", "chive", "ew", "ew_equivariant"}
 WITHOUT_INTERCEPT = RESERVED_NAMES - {"dla"}
+WITHOUT_KERNELS = {"ls", "ols", "eigenprism", "dicker"}

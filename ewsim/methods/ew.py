@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from ewsim.arrays import Floats
-from ewsim.data import TARGETS, Data
+from ewsim.data import PAPER_TARGETS, Data
 from ewsim.errors import require
 from ewsim.methods.shared.linear import require_identified
 from ewsim.methods.shared.memo import draw_seed, remember_last
@@ -28,7 +28,7 @@ class ExponentialWeights(Sampling, VarianceSwitches):
     # Of the fit of Y on (X, Z): that of Y on Z, the same with room for X as well, or its own.
     noise_tuning: Literal["shared", "enlarged", "own"] = "shared"
 
-    targets: ClassVar = TARGETS
+    targets: ClassVar = PAPER_TARGETS
 
     def __post_init__(self) -> None:
         super().__post_init__()

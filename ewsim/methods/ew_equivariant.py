@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ewsim.arrays import Floats
-from ewsim.data import NOISE_VARIANCE, SIGNAL_VARIANCE, TARGETS, Data
+from ewsim.data import NOISE_VARIANCE, PAPER_TARGETS, SIGNAL_VARIANCE, Data
 from ewsim.errors import require
 from ewsim.methods.shared.linear import (
     NEGLIGIBLE,
@@ -41,7 +41,7 @@ class EquivariantWeights(ScaleFreeSampling):
     x_relative_alphas: tuple[float, ...] = (0.25, 0.5, 1.0, 1.5, 2.0)
     variance_allowance: float = 1.5  # the variances' bias is taken to be this many times D / dof
 
-    targets: ClassVar = TARGETS
+    targets: ClassVar = PAPER_TARGETS
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from ewsim.data import TARGETS, Data, Truth
+from ewsim.data import PAPER_TARGETS, Data, Truth
 from ewsim.errors import DegenerateFitError
 from ewsim.methods.shared.linear import (
     least_squares_residual,
@@ -22,7 +22,7 @@ class OracleLeastSquares(VarianceSwitches):
 
     quantile: Literal["normal", "t"] = "normal"
 
-    targets: ClassVar = TARGETS
+    targets: ClassVar = PAPER_TARGETS
     oracle: ClassVar = True
 
     def __call__(self, data: Data, rng: np.random.Generator, truth: Truth) -> list[Region]:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.data import Data, Truth
+from ewsim.data import Data, Truth, with_share
 from ewsim.errors import InputError, one_line, require
 from ewsim.plugins.calling import apply, draw
 from ewsim.plugins.plugin import why_inapplicable
@@ -59,7 +59,7 @@ def check_method(method: Callable[..., Any]) -> None:
     for process in processes:
         sample, other = (draw(process, np.random.default_rng(seed)) for seed in (0, 1))
         data, truth = sample
-        if why_inapplicable(built, list(truth.values(data.q)), data.q):
+        if why_inapplicable(built, list(with_share(truth.values(data.q))), data.q):
             continue
         where = f"at q = {data.q}" if data.q else "for the variances"
         first = _answer(built, *sample, where)

@@ -17,7 +17,8 @@ _LOOKUPS = {"globals", "locals", "vars", "getattr", "getmembers", "eval", "exec"
 _BOOKKEEPING = set(
     "__doc__ __dict__ __weakref__ __firstlineno__ __slotnames__ __annotations__ __builtins__ "
     "__dataclass_fields__ __dataclass_params__ _abc_impl __spec__ __loader__ __file__ __cached__ "
-    "__path__ __warningregistry__".split()
+    "__path__ __warningregistry__ __annotate__ __annotate_func__ __annotations_cache__ "
+    "__conditional_annotations__".split()
 )
 
 

@@ -19,7 +19,8 @@ _BUILT_IN = {
     "CHIVE_0": (PURPLE, "v"), "CHIVE_2": (PURPLE, "<"), "CHIVE_4": (PURPLE, ">"),
     "CHIVE_6": (PURPLE, "^"), "EW_I": (SKY, "v"), "EW_II": ("#2B93CD", "<"), "EW_III": (BLUE, "^"),
     "EW_equivariant": ("#7CC7A8", "X"), "EW_joint": (GREEN, "o"),
-    "double_selection": ("#777777", ">"),
+    "double_selection": ("#777777", ">"), "EW_mixed": (GREEN, "D"),
+    "EigenPrism": (ORANGE, "^"), "Dicker": ("#777777", "s"),
 }  # fmt: skip
 # Darker ones, after Paul Tol's "muted" palette.
 _USERS_COLOURS = ("#332288", "#117733", "#999933", "#882255", "#AA4499", "#CC6677", "#663333")

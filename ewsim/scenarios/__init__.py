@@ -7,5 +7,9 @@ BUILT_IN = {
     "held_out": "ewsim.scenarios.held_out.HeldOut",
     "clustered": "ewsim.scenarios.clustered.Clustered",
     "plasmode": "ewsim.scenarios.plasmode.Plasmode",
+    "variance_plasmode": "ewsim.scenarios.plasmode.VariancePlasmode",
+    "variance_stress": "ewsim.scenarios.variance_stress.VarianceStress",
+    "variance_held_out": "ewsim.scenarios.variance_held_out.VarianceHeldOut",
 }
+FOR_VARIANCES = {"plasmode": "variance_plasmode"}  # what runs in a study that is not about beta
 PAPER_PROCESSES = ("coefficient", "variance")

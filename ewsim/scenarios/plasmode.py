@@ -4,7 +4,7 @@ import functools
 import hashlib
 from dataclasses import dataclass
 from pathlib import Path
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -46,15 +46,9 @@ class Plasmode:
         require(self.columns is None or self.columns > self.s, "columns must exceed s")
 
     def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
-        path = Path(self.file).expanduser().absolute()
-        status = path.stat()
-        table, checksum = _read(
-            path, self.ignore, self.columns, (status.st_mtime_ns, status.st_size)
-        )
+        table, rng = _covariates(self.file, self.ignore, self.columns, rng)
         n, p = table.shape
         require(p > self.s, f"{self.file} has {p} columns that vary, and s = {self.s} needs more")
-        # Any change to the file's numbers gives other data, so that a run cannot miss it.
-        rng = np.random.default_rng([int(rng.integers(2**63)), checksum])
         column = rng.integers(p)
         x, z = table[:, column], np.delete(table, column, axis=1)
         products = x @ z
@@ -63,6 +57,49 @@ class Plasmode:
         signal = z[:, support] @ np.where(products[support] < 0, -1.0, 1.0)
         signal *= np.sqrt(SIGNAL_VARIANCE) / (signal.std() or 1.0)
         return Parts(z, x, signal + rng.standard_normal(n), support).with_effect(self.beta)
+
+
+@dataclass(frozen=True)
+class VariancePlasmode:
+    """s of the file's columns, at random, act on y with Gaussian effects. The noise has variance 1.
+
+    The rows are the same in every replication, so the true `signal` is the variance over them.
+    """
+
+    file: str
+    s: int | Literal["all"] = 5
+    signal: float = SIGNAL_VARIANCE
+    columns: int | None = None  # keep only this many, the most variable
+    ignore: str = ""  # columns to leave out, such as a real outcome, with commas between them
+
+    def __post_init__(self) -> None:
+        require(self.s == "all" or self.s >= 1, f"s must be at least 1, not {self.s}")
+        require(self.signal >= 0, f"signal must not be negative, not {self.signal:g}")
+        require(self.columns is None or self.columns >= 1, "columns must be at least 1")
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        z, rng = _covariates(self.file, self.ignore, self.columns, rng)
+        n, p = z.shape
+        s = p if self.s == "all" else self.s
+        require(p >= s >= 1, f"{self.file} has {p} columns that vary, and s = {self.s} needs more")
+        support = rng.choice(p, s, replace=False)
+        fitted = z[:, support] @ rng.standard_normal(s)
+        y = fitted * np.sqrt(self.signal) / fitted.std(ddof=1) + rng.standard_normal(n)
+        truth = Truth(signal_variance=self.signal, noise_variance=1.0, support=support)
+        return Data(y, z).centre(), truth
+
+
+def _covariates(
+    file: str, ignore: str, most: int | None, rng: np.random.Generator
+) -> tuple[Floats, np.random.Generator]:
+    """Return the standardised covariates, and a generator whose seed depends on them too.
+
+    So any change to the file's numbers gives other data, and a run cannot miss it.
+    """
+    path = Path(file).expanduser().absolute()
+    status = path.stat()
+    table, checksum = _read(path, ignore, most, (status.st_mtime_ns, status.st_size))
+    return table, np.random.default_rng([int(rng.integers(2**63)), checksum])
 
 
 @functools.lru_cache(2)

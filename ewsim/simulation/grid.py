@@ -11,7 +11,7 @@ from scipy import special
 
 from ewsim import methods
 from ewsim.config.schema import PAPER_FACTORS, RESERVED, SIZES, RunConfig, SweepPoint
-from ewsim.data import Data
+from ewsim.data import BETA, Data, with_share
 from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.methods import WITHOUT_INTERCEPT
 from ewsim.plugins.calling import draw
@@ -24,7 +24,7 @@ from ewsim.plugins.plugin import (
     unhonoured,
     why_inapplicable,
 )
-from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES
 from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
 from ewsim.simulation.environment import environment
@@ -142,8 +142,11 @@ class Planner:
     def _scenarios(self, point: SweepPoint) -> Iterator[tuple[Scenario, Data]]:
         """Yield each scenario with its first data set, which shows its shapes and targets."""
         config = point.config
-        plugins = [self.plugin("process", path) for path in dict.fromkeys(config.process)]
-        known = [name for plugin in plugins for name in plugin.parameters]
+        stand_ins = {} if BETA in point.study.targets else FOR_VARIANCES
+        plugins = {
+            path: self.plugin("process", stand_ins.get(path, path)) for path in config.process
+        }
+        known = [name for plugin in plugins.values() for name in plugin.parameters]
         for name, values in config.scenario.items():
             # A study's own factors need not all apply to a process that replaces the study's.
             is_optional = name in _STUDY_FACTORS and f"scenario.{name}" not in point.typed_keys
@@ -151,7 +154,7 @@ class Planner:
                 raise unknown("key", f"scenario.{name}", [f"scenario.{each}" for each in known])
             require(values != [], f"scenario.{name} is empty")
         seen = set()
-        for plugin in (each for each in plugins if each.path in point.processes):
+        for plugin in (each for path, each in plugins.items() if path in point.processes):
             for name in plugin.parameters.keys() & RESERVED:
                 raise InputError(
                     f"rename the factor {name!r} of {plugin.path}: a column has that name"
@@ -259,7 +262,7 @@ def _scenario(
     )
     try:
         data, truth = draw(process, seeds.stream(seeds.data_key(scenario, 0)).start())
-        scenario.targets.extend(truth.values(data.q))
+        scenario.targets.extend(with_share(truth.values(data.q)))
     except Exception as error:
         raise InputError(f"process {plugin.path} fails at {scenario}: {one_line(error)}") from error
     needed = "beta" if data.q else "signal_variance or noise_variance"

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ewsim.arrays import Floats
-from ewsim.data import Data
+from ewsim.data import Data, with_share
 from ewsim.errors import InputError, one_line, require
-from ewsim.methods import BUILT_IN
+from ewsim.methods import BUILT_IN, WITHOUT_KERNELS
 from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
 from ewsim.plugins.plugin import Plugin, is_oracle
 from ewsim.region import FailedRow, Region
@@ -119,7 +119,9 @@ class Replicator:
         if self._last is None or self._last.key != (scenario.id, rep):
             sample = draw(self.load(scenario), self._started(seeds.data_key(scenario, rep)))
             truths = sample[1].values(sample[0].q)
-            self._last = _Drawn((scenario.id, rep), sample, truths, signature(sample, truths))
+            self._last = _Drawn(
+                (scenario.id, rep), sample, with_share(truths), signature(sample, truths)
+            )
         return self._last
 
     def run(self, call: Call) -> list[Record]:
@@ -204,7 +206,7 @@ def compile_kernels(methods: Iterable[Method], *, for_others: bool = False) -> N
 
     With `for_others` it only makes sure that the cache is filled, for the workers to load.
     """
-    if any(method.path in BUILT_IN and method.path not in ("ls", "ols") for method in methods):
+    if any(method.path in BUILT_IN and method.path not in WITHOUT_KERNELS for method in methods):
         from ewsim.kernels.warm_up import fill_cache, warm_up
 
         (fill_cache if for_others else warm_up)()

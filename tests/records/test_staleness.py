@@ -3,6 +3,7 @@
 import os
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -170,6 +171,7 @@ def test_a_passing_fault_retires_nothing(ewsim):
         assert "Nothing to compute" in ewsim(*run).out
 
 
+@pytest.mark.skipif(sys.version_info >= (3, 12), reason="its fingerprints are those of Python 3.11")
 @pytest.mark.parametrize("is_edited", [False, True])
 def test_format_2_keeps_a_users_records_unless_the_code_has_changed(ewsim, is_edited):
     """tests/stored/own_code was written by 5c75117, from the files in it."""

@@ -1,0 +1,212 @@
+"""Exponential weights on a few large effects, with the many small ones integrated out.
+
+The model is that of Zhou, Carbonetto & Stephens (2013). The estimator is ewsim's own, and the
+paper's theorems do not cover it. docs/evidence/ew-mixed.md has the evidence for it, and says which
+designs its constants were chosen on.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ewsim.arrays import Floats
+from ewsim.data import EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE, Data, Target
+from ewsim.errors import require
+from ewsim.kernels import mixed
+from ewsim.kernels.lanes import padded
+from ewsim.methods.shared.spectrum import Spectrum
+from ewsim.methods.shared.weights import chain_error
+from ewsim.progress import progress_display
+from ewsim.region import MIXED_MODEL, Region
+
+LABEL = "EW_mixed"
+SLAB_VARIANCES = np.geomspace(0.02, 1, 8)  # of a large effect, as shares of the variance of Y
+# The odds that there are no small effects. They fall with sqrt(p) / n, the order of the least share
+# that the data can detect, or else a weak signal in many rows would be taken for none.
+SPARSE_ODDS, SPARSE_ODDS_SLOPE = 0.36, 1.7
+ALIGNED_CHANCE = 0.3  # that the small effects favour the directions in which columns correlate
+KURTOSIS_WEIGHT = 2.2  # a sample's kurtosis is lowest just when its variance is too low
+SELECTION_ALLOWANCE = 1.3  # chosen columns take up some noise, most of all without small effects
+LARGEST_KURTOSIS = 20
+# On the normal quantile, since a credible interval covers a fixed truth only on average.
+MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
+DRAWS_A_SWEEP = 4
+LONG_WORK = 5e9  # values of Z that the sweeps read, which takes a few seconds
+
+
+class _ChainDraws(NamedTuple):
+    """What one chain has sampled after its burn-in, for Y of variance 1."""
+
+    signal: Floats  # the variance of the fit over the rows at hand
+    noise: Floats
+    is_sparse: Floats
+    size: float
+    errors: Floats  # expected, in the eigenbasis
+    error_share: float
+
+
+@dataclass(frozen=True)
+class MixedWeights:
+    """Intervals for the two variances and the explained share, whether or not the signal is sparse.
+
+    Y is a few large effects, plus small Gaussian effects of all columns, plus noise. The intervals
+    are quantiles of the posterior, widened for the sampling of the rows and for errors that are
+    not Gaussian. Kept columns count as neither signal nor noise.
+    """
+
+    burn_in: int = 200
+    steps: int = 1200  # each visits every column once
+    chains: int = 1
+
+    targets: ClassVar = tuple(MARGINS)
+    honours: ClassVar = ("kept",)
+
+    def __post_init__(self) -> None:
+        require(self.burn_in >= 0, f"burn_in must not be negative, not {self.burn_in}")
+        require(self.steps >= 1, f"steps must be at least 1, not {self.steps}")
+        require(self.chains >= 1, f"chains must be at least 1, not {self.chains}")
+
+    def check(self, data: Data) -> None:
+        require(
+            data.clusters is None, "ew_mixed needs independent rows, and cannot honour clusters"
+        )
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
+        self.check(data)
+        total, done = self.chains * (self.burn_in + self.steps), 0
+        is_long = total * data.p * min(data.n, data.p) > LONG_WORK
+        with progress_display("steps", is_wanted=is_long) as progress:
+
+            def count(sweeps: int) -> None:
+                nonlocal done
+                done += sweeps
+                progress(done, total)
+
+            count(0)
+            spectrum = Spectrum(data)
+            model = model_of(spectrum)
+            chains = [self._run_chain(model, rng, count) for _ in range(self.chains)]
+
+        kurtoses = _kurtoses(spectrum, chains)
+        draws = [_widened(chain, spectrum, *kurtoses, rng) for chain in chains]
+        size = round(float(np.mean([chain.size for chain in chains])), 2)
+        regions = []
+        for target in self.targets:
+            own = [each[target] for each in draws]
+            region = _interval(np.concatenate(own), target, data.level)
+            tuning = {"rests_on": MIXED_MODEL, "size": size}
+            if self.chains > 1:
+                alone = [_interval(each, target, data.level) for each in own]
+                tuning |= {"chain_error": chain_error(region, alone), "steps": self.steps}
+            regions.append(replace(region, tuning=tuning))
+        return regions
+
+    def _run_chain(
+        self, model: mixed.MixedModel, rng: np.random.Generator, count: Callable[[int], None]
+    ) -> _ChainDraws:
+        parts, errors, seen = [], np.zeros(len(model.y)), 0
+        for block in mixed.sample(model, self.burn_in + self.steps, rng):
+            kept = mixed.Sweeps._make(each[max(self.burn_in - seen, 0) :] for each in block)
+            errors += kept.errors.sum(axis=0)
+            parts.append(kept._replace(errors=np.empty(0)))  # which would take much memory
+            seen += len(block.noise)
+            count(len(block.noise))
+        sweeps = mixed.Sweeps._make(map(np.concatenate, zip(*parts, strict=True)))
+        return _ChainDraws(
+            _gamma_draws(sweeps.signal_mean, sweeps.signal_variance, rng) / model.dof,
+            sweeps.noise,
+            (sweeps.ratio == 0).astype(float),
+            sweeps.size.mean(),
+            errors / self.steps,
+            sweeps.error_share.mean(),
+        )
+
+
+def model_of(spectrum: Spectrum) -> mixed.MixedModel:
+    """Add the priors. The share of columns with a large effect is Beta(1/2, p/8)."""
+    p, dof, padding = spectrum.p, spectrum.dof, (0, padded(len(spectrum.y)) - len(spectrum.y))
+    sizes = np.arange(min(p, dof // 3))
+    odds = min(SPARSE_ODDS, SPARSE_ODDS_SLOPE * np.sqrt(p) / dof)
+    return mixed.MixedModel(
+        spectrum.rotated_columns(),
+        np.pad(spectrum.y, padding),
+        np.array([np.pad(each, padding) for each in _profiles(spectrum)]),
+        ALIGNED_CHANCE,
+        spectrum.rest,
+        dof,
+        np.log((p / 8 + p - 1 - sizes) / (0.5 + sizes)),
+        SLAB_VARIANCES,
+        float(odds / (1 + odds)),
+    )
+
+
+def _profiles(spectrum: Spectrum) -> tuple[Floats, Floats]:
+    """Return the variance along each eigenvector of independent small effects, and of aligned ones.
+
+    Aligned effects, such as those of a hidden factor, favour the eigenvalues that are larger than
+    uncorrelated columns would give. For such columns the two profiles are therefore the same.
+    """
+    eigenvalues, dof = spectrum.eigenvalues, spectrum.dof
+    edge = (1 + np.sqrt(dof / spectrum.p)) ** 2  # of the Marchenko-Pastur law
+    aligned = eigenvalues * np.maximum(eigenvalues / edge, 1) ** 3
+    return eigenvalues, aligned * dof / aligned.sum()
+
+
+def _gamma_draws(means: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
+    """Draw positive numbers with these moments, by a cube of normals (Wilson & Hilferty)."""
+    spreads = np.sqrt(variances) / np.where(means > 0, 3 * means, 1.0)
+    return means * np.maximum(1 - spreads**2 + spreads * rng.standard_normal(len(means)), 0) ** 3
+
+
+def _kurtoses(spectrum: Spectrum, chains: list[_ChainDraws]) -> tuple[float, float]:
+    """Estimate the excess kurtosis of the signal and of the errors, cut at 0.
+
+    An expected error holds only a share of the true one, beside Gaussian parts. So its fourth
+    cumulant is the true error's times the fourth power of that share.
+    """
+    rotated = np.mean([chain.errors for chain in chains], axis=0)[: len(spectrum.y)]
+    fitted = spectrum.basis @ (spectrum.y - rotated)
+    share = np.mean([chain.error_share for chain in chains])
+    noise = np.mean([chain.noise for chain in chains])
+    of_signal = _fourth_cumulant(fitted) / (np.mean(fitted**2) ** 2 or 1.0)
+    of_errors = _fourth_cumulant(spectrum.response - fitted) / (share**4 * noise**2)
+    return max(of_signal, 0.0), float(np.clip(of_errors, 0, LARGEST_KURTOSIS))
+
+
+def _fourth_cumulant(values: Floats) -> float:
+    return float(np.mean(values**4) - 3 * np.mean(values**2) ** 2)
+
+
+def _widened(
+    chain: _ChainDraws,
+    spectrum: Spectrum,
+    signal_kurtosis: float,
+    error_kurtosis: float,
+    rng: np.random.Generator,
+) -> dict[Target, Floats]:
+    """Return draws of each target, with what the Gaussian model of these rows leaves out.
+
+    The mean square of n values with excess kurtosis k has the relative variance (2 + k) / n. The
+    posterior holds none of that for the signal, and the 2 for the noise.
+    """
+    of_signal, of_noise = rng.standard_normal((2, DRAWS_A_SWEEP, len(chain.noise)))
+    of_signal *= np.sqrt(2 + signal_kurtosis)
+    allowance = SELECTION_ALLOWANCE * chain.is_sparse * (of_noise > 0)
+    of_noise *= np.sqrt(KURTOSIS_WEIGHT * error_kurtosis + allowance)
+    signal = spectrum.unit * (chain.signal * np.exp(of_signal / np.sqrt(spectrum.dof))).ravel()
+    noise = spectrum.unit * (chain.noise * np.exp(of_noise / np.sqrt(spectrum.dof))).ravel()
+    return {
+        SIGNAL_VARIANCE: signal,
+        NOISE_VARIANCE: noise,
+        EXPLAINED_SHARE: signal / (signal + noise),
+    }
+
+
+def _interval(draws: Floats, target: Target, level: float) -> Region:
+    """Return the median of the draws, with their equal-tailed interval."""
+    tail = ndtr(MARGINS[target] * ndtri((1 - level) / 2))
+    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail])
+    return Region(median, lower, upper, draws.std(), label=LABEL, target=target)

@@ -1,0 +1,174 @@
+"""Designs for the two variances, sparse and dense. `ew_mixed` was tuned on them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from ewsim.arrays import Floats
+from ewsim.data import Data, Truth
+from ewsim.errors import unknown
+from ewsim.scenarios.designs import toeplitz
+from ewsim.scenarios.equicorrelated import variance_of
+
+
+class DrawnColumns(NamedTuple):
+    """Columns of variance 1, and the population variance of any combination of them."""
+
+    z: Floats
+    variance_of: Callable[[Floats], float]
+
+
+def equicorrelated(n: int, p: int, rng: Generator, rho: float = 0.0) -> DrawnColumns:
+    common = rng.standard_normal((n, 1))
+    z = np.sqrt(rho) * common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
+    return DrawnColumns(z, partial(variance_of, rho=rho))
+
+
+def chained(n: int, p: int, rng: Generator, rho: float = 0.9) -> DrawnColumns:
+    """Draw Gaussian columns with the correlation rho ** |j - k|."""
+    return DrawnColumns(toeplitz(n, p, rho, rng), partial(_chain_variance, rho=rho))
+
+
+def genotypes(
+    n: int, p: int, rng: Generator, frequency: float = 0.2, linkage: float = 0.7
+) -> DrawnColumns:
+    """Draw counts of an allele, which each chromosome copies from its neighbour with `linkage`."""
+    alleles, is_new = rng.random((2, n, p)) < frequency, rng.random((2, n, p)) >= linkage
+    source = np.maximum.accumulate(np.where(is_new, np.arange(p), 0), axis=2)
+    counts = np.take_along_axis(alleles, source, axis=2).sum(axis=0)
+    z = (counts - 2 * frequency) / np.sqrt(2 * frequency * (1 - frequency))
+    return DrawnColumns(z, partial(_chain_variance, rho=linkage))
+
+
+def _factors(n: int, p: int, rng: Generator) -> DrawnColumns:
+    """Draw columns of which five hidden factors explain about half."""
+    loadings = _loadings(p)
+    spreads = np.sqrt(1 + np.sum(loadings**2, axis=0))
+    z = (rng.standard_normal((n, 5)) @ loadings + rng.standard_normal((n, p))) / spreads
+    parts = np.vstack([loadings, np.eye(p)]) / spreads
+    return DrawnColumns(z, lambda coef: np.sum((parts @ coef) ** 2))
+
+
+def _loadings(p: int) -> Floats:
+    """Return loadings that are the same in every replication."""
+    return np.random.default_rng(0).standard_normal((5, p)) / np.sqrt(5)
+
+
+def _chain_variance(coef: Floats, rho: float) -> float:
+    from_the_left = np.convolve(coef, rho ** np.arange(len(coef)))[: len(coef)]
+    return float(coef @ (2 * from_the_left - coef))
+
+
+def sparse(p: int, rng: Generator, s: int = 3) -> Floats:
+    """Draw s effects, uniform on (-1, 1), at random places."""
+    coef = np.zeros(p)
+    coef[rng.choice(p, s, replace=False)] = rng.uniform(-1, 1, s)
+    return coef
+
+
+def dense(p: int, rng: Generator) -> Floats:
+    return rng.standard_normal(p)
+
+
+def _half_and_half(p: int, rng: Generator) -> Floats:
+    parts = sparse(p, rng), dense(p, rng)
+    return np.sum([part / np.linalg.norm(part) for part in parts], axis=0)
+
+
+def _harmonic(p: int, rng: Generator) -> Floats:
+    return rng.choice([-1.0, 1.0], p) / (1 + rng.permutation(p))
+
+
+def _along_factors(p: int, rng: Generator) -> Floats:
+    return rng.standard_normal(5) @ _loadings(p)
+
+
+def _equal(p: int, rng: Generator) -> Floats:
+    return np.ones(p)
+
+
+def gaussian(z: Floats, rng: Generator) -> Floats:
+    return rng.standard_normal(len(z))
+
+
+def _skewed(z: Floats, rng: Generator) -> Floats:
+    return rng.standard_exponential(len(z)) - 1
+
+
+def _heavy(z: Floats, rng: Generator) -> Floats:
+    return rng.standard_t(5, len(z)) * np.sqrt(3 / 5)
+
+
+def _unequal(z: Floats, rng: Generator) -> Floats:
+    """Draw errors whose standard deviation is the size of the first column."""
+    return np.abs(z[:, 0]) * rng.standard_normal(len(z))
+
+
+class VarianceDesign(NamedTuple):
+    """How to draw a data set. Errors have variance 1, and the effects are scaled to `signal`."""
+
+    n: int
+    p: int
+    effects: Callable[[int, Generator], Floats]
+    signal: float = 2.0
+    columns: Callable[[int, int, Generator], DrawnColumns] = equicorrelated
+    errors: Callable[[Floats, Generator], Floats] = gaussian
+
+
+_fifteen, _correlated = partial(sparse, s=15), partial(equicorrelated, rho=0.8)
+DESIGNS = {
+    "sparse_3": VarianceDesign(100, 500, sparse),
+    "sparse_15": VarianceDesign(100, 500, _fifteen),
+    "correlated_3": VarianceDesign(100, 500, sparse, columns=_correlated),
+    "correlated_15": VarianceDesign(100, 500, _fifteen, columns=_correlated),
+    "no_signal": VarianceDesign(100, 500, sparse, signal=0),
+    "dense": VarianceDesign(100, 500, dense),
+    "dense_300": VarianceDesign(300, 600, dense, signal=1),
+    "tall_150": VarianceDesign(150, 100, dense),
+    "tall_400": VarianceDesign(400, 100, dense, signal=1),
+    "half_and_half": VarianceDesign(200, 500, _half_and_half),
+    "harmonic": VarianceDesign(100, 500, _harmonic),
+    "strong": VarianceDesign(100, 500, partial(sparse, s=5), signal=20),
+    "weak": VarianceDesign(100, 500, dense, signal=0.3),
+    "weak_tall": VarianceDesign(400, 100, dense, signal=0.08),
+    "skewed": VarianceDesign(100, 500, sparse, errors=_skewed),
+    "heavy": VarianceDesign(100, 500, sparse, errors=_heavy),
+    "unequal": VarianceDesign(100, 500, sparse, errors=_unequal),
+    "skewed_tall": VarianceDesign(150, 100, dense, errors=_skewed),
+    "heavy_tall": VarianceDesign(400, 100, dense, signal=1, errors=_heavy),
+    "unequal_dense": VarianceDesign(200, 500, dense, errors=_unequal),
+    "chained": VarianceDesign(100, 500, _fifteen, columns=chained),
+    "factors": VarianceDesign(100, 500, dense, columns=_factors),
+    "along_factors": VarianceDesign(100, 500, _along_factors, columns=_factors),
+    "equal": VarianceDesign(100, 500, _equal, columns=partial(equicorrelated, rho=0.5)),
+    "equal_chained": VarianceDesign(150, 300, _equal, columns=chained),
+    "genotypes": VarianceDesign(200, 1000, partial(sparse, s=100), signal=1, columns=genotypes),
+    "rare": VarianceDesign(
+        200, 500, partial(sparse, s=10), columns=partial(genotypes, frequency=0.03, linkage=0)
+    ),
+}
+
+
+@dataclass(frozen=True)
+class VarianceStress:
+    """One of the stress designs for the variances, chosen by name."""
+
+    design: str = "dense"
+
+    designs: ClassVar = DESIGNS
+
+    def __post_init__(self) -> None:
+        if self.design not in self.designs:
+            raise unknown("design", self.design, self.designs)
+
+    def __call__(self, rng: Generator) -> tuple[Data, Truth]:
+        design = self.designs[self.design]
+        z, variance = design.columns(design.n, design.p, rng)
+        coef = design.effects(design.p, rng)
+        coef *= np.sqrt(design.signal / variance(coef))
+        y = z @ coef + design.errors(z, rng)
+        return Data(y, z), Truth(signal_variance=design.signal, noise_variance=1.0)
