@@ -206,13 +206,14 @@ def _complete_rows(
 
 
 def _require_no_totals(frame: pd.DataFrame, columns: dict[int, Column], rows: Ints) -> None:
-    values = np.array([each.values[rows] for each in columns.values() if each.kind == "numbers"])
-    if len(rows) > 3 and len(values) > 1 and values[:, -1].any():
-        is_total = np.allclose(
-            values[:, -1], values[:, :-1].sum(axis=1), rtol=1e-4, atol=1e-3 * values.std(axis=1)
-        )
+    def ends_with_its_total(column: Column) -> bool:
+        values = column.values[rows]
+        return bool(np.isclose(values[-1], values[:-1].sum(), rtol=1e-4, atol=1e-3 * values.std()))
+
+    numeric = [each for each in columns.values() if each.kind == "numbers"]
+    if len(rows) > 3 and len(numeric) > 1 and any(each.values[rows[-1]] for each in numeric):
         require(
-            not is_total,
+            not all(map(ends_with_its_total, numeric)),
             f"row {frame.index[rows[-1]]} is the total of the rows above it: delete it",
         )
 
@@ -223,7 +224,7 @@ def _response(name: Hashable, column: Column, rows: Ints) -> Floats:
         require(
             count == 2, f"the response {name!r} has {count} levels: it needs numbers, or two levels"
         )
-    return _block(name, column, rows)[0].ravel()
+    return _block(name, column, rows)[0].flatten()  # a view would keep the whole table alive
 
 
 def _codes(column: Column, rows: Ints) -> list[int]:
@@ -233,7 +234,7 @@ def _codes(column: Column, rows: Ints) -> list[int]:
 
 def _block(name: Hashable, column: Column, rows: Ints) -> tuple[Floats, list[Hashable]]:
     """Return the column's numbers or its dummies, and their names."""
-    values = column.values[rows]
+    values = column.values if len(rows) == len(column.values) else column.values[rows]  # no copy
     if column.kind != "factor" or not len(rows):
         return values, [name]
     first, *others = _codes(column, rows)

@@ -24,8 +24,8 @@ def determined(columns: Floats, wanted: Sequence[int]) -> dict[int, list[int]]:
     if p <= 1.5 * n and (span := span_of(columns)).rank < n - 1:
         return _from_span(span, wanted)
     found: dict[int, list[int]] = {}
-    is_extreme = (columns == columns.min(axis=0)) | (columns == columns.max(axis=0))
-    dummies = np.flatnonzero(is_extreme.all(axis=0) & columns.any(axis=0))
+    extremes = sum((columns == end).sum(axis=0) for end in (columns.min(0), columns.max(0)))
+    dummies = np.flatnonzero(extremes == n)  # a constant column counts twice
     if 1 < len(dummies) <= 1.5 * n and (span := span_of(columns[:, dummies])).rank < n - 1:
         among = _from_span(span, np.flatnonzero(np.isin(dummies, wanted)).tolist())
         found = {int(dummies[j]): dummies[others].tolist() for j, others in among.items()}
@@ -52,7 +52,7 @@ def _by_forward_selection(columns: Floats, targets: Ints) -> dict[int, list[int]
     (n, p), rows = columns.shape, np.arange(len(targets))
     steps = min(FEW, p - 1, (n - 1) // 3)
     rough, residuals = (
-        (columns / np.sqrt(n - 1)).astype(np.float32),
+        np.divide(columns, np.sqrt(n - 1), dtype=np.float32),
         columns.T[targets] / np.sqrt(n - 1),
     )
     scores = residuals.astype(np.float32) @ rough

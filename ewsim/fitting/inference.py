@@ -118,8 +118,7 @@ def infer(
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
     frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
-    table = encode(frame, roles, **reading)
-    standardised = StandardisedTable(table, roles.response, level)
+    standardised = StandardisedTable(encode(frame, roles, **reading), roles.response, level)
     name, built = choose(method, target, settings, standardised.shape)
     require(
         "clusters" not in unhonoured(built, standardised.data),
@@ -133,7 +132,7 @@ def infer(
     fitter = Fitter(name, built, standardised.data, shared_seed, is_named=not callable(method))
 
     if target == BETA:
-        columns = list(range(len(table.names))) if wants_all else table.interest
+        columns = list(range(len(standardised.names))) if wants_all else standardised.interest
         rows = coefficient_rows(
             standardised, fitter, columns, worker_count(jobs or 1), refuses=not wants_all
         )
@@ -142,8 +141,9 @@ def infer(
     result = pd.DataFrame(rows, columns=COLUMNS)
     if adjust:
         result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", _adjusted(result, adjust))
-    clusters = None if table.clusters is None else len(np.unique(table.clusters))
-    return Inference(result, target, level, len(table.x), len(table.names), clusters)
+    data = standardised.data
+    clusters = None if data.clusters is None else len(np.unique(data.clusters))
+    return Inference(result, target, level, data.n, len(standardised.names), clusters)
 
 
 def _has_column(table: Any, name: str) -> bool:

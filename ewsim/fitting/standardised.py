@@ -18,20 +18,22 @@ FEWEST_ROWS = 10
 class StandardisedTable:
     """Standardised covariates, and a response that is scaled to an estimated noise variance of 1.
 
-    The constants of several methods assume that scale.
+    The constants of several methods assume that scale. To save memory, the encoded table's
+    covariates are overwritten.
     """
 
     def __init__(self, table: EncodedTable, response: Hashable, level: float) -> None:
         assert table.y is not None
-        n, self.names = len(table.y), table.names
+        n, self.names, self.interest = len(table.y), table.names, table.interest
         require(n >= FEWEST_ROWS, f"too few rows: there are {n}, and {FEWEST_ROWS} are needed")
         require(np.ptp(table.y) > 0, f"the response {response!r} is constant")
-        x, _, self.scales = standardise(table.x, ddof=1)
+        x, _, self.scales = standardise(table.x, ddof=1, in_place=True)
         y, _, spread = standardise(table.y, ddof=1)
         self._varying = np.flatnonzero(x.any(axis=0)).tolist()
         require(self._varying, "every covariate is constant")
         self.place = {column: place for place, column in enumerate(self._varying)}  # in data.z
-        x = x[:, self._varying]
+        if len(self._varying) < x.shape[1]:
+            x = x[:, self._varying]
         self.shape = x.shape
         if others := determined(np.column_stack([x, y]), [x.shape[1]]).get(x.shape[1]):
             raise InputError(

@@ -140,9 +140,8 @@ def _update_columns(
         # Most columns stay out by this bound, which needs no logarithm and no division.
         if old == 0 and score * score < 2 * noise * precision * (cost - allowances[j]):
             continue
-        log_odds = (
-            score * score / (noise * precision) - math.log(precision / shrinkage)
-        ) / 2 - cost
+        gain = score * score / (noise * precision) - math.log(precision / shrinkage)
+        log_odds = gain / 2 - cost
         new = 0.0
         if log_odds > (allowances[j] if old != 0 else -allowances[j]):
             new = score / precision + normals[drawn] * math.sqrt(noise / precision)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -19,7 +19,7 @@ class DrawnColumns(NamedTuple):
     """Columns of variance 1, and the population variance of any combination of them."""
 
     z: Floats
-    variance_of: Callable[[Floats], float]
+    variance_of: Callable[[Floats], Any]
 
 
 def equicorrelated(n: int, p: int, rng: Generator, rho: float = 0.0) -> DrawnColumns:

@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from ewsim.kernels.warm_up import warm_up
 from ewsim.text import aligned
-from experiments.benchmarks import fitting, kernels, runs, sizes
+from experiments.benchmarks import fitting, kernels, runs, sizes, variances
 
 BENCHMARKS = {
     "sampler": kernels.sampler,
@@ -20,6 +20,8 @@ BENCHMARKS = {
     "r": runs.r_method,
     "genes": fitting.genes,
     "growth": fitting.growth,
+    "mixed": variances.against_equivariant,
+    "mixed_large": variances.large_tables,
     "scaling": runs.scaling,
     "large": runs.large_problems,
     "commands": runs.commands,

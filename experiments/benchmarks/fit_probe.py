@@ -1,4 +1,4 @@
-"""Time one call of `infer` in a fresh process; print its seconds and the peak MB (Linux only).
+"""Time one call of `infer` in a fresh process; print its seconds, peak MB and idle MB (Linux).
 
 fit_probe.py TABLE METHOD OF, where TABLE is ROWSxCOLUMNS, or FILE:RESPONSE:COLUMNS
 """
@@ -34,14 +34,21 @@ def fit(x: Any, y: Any, method: str, of: str) -> None:
         from hidimstat import DesparsifiedLasso
 
         DesparsifiedLasso(random_state=0).fit_importance(x, y)
+    elif of == "share":
+        ewsim.infer(x, y, target="explained_share", method=method)
     else:
         ewsim.infer(x, y, 0 if of == "one" else of, method=method)
 
 
+def memory(field: str) -> float:
+    return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
+
+
 name, method, of = sys.argv[1:]
 fit(*table("30x50"), method, of)  # imports, and loads the kernels
+idle = memory("VmRSS")
 x, y = table(name)
 start = time.perf_counter()
 fit(x, y, method, of)
 seconds = time.perf_counter() - start
-print(seconds, int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024)
+print(seconds, memory("VmHWM"), idle)

@@ -12,7 +12,7 @@ from experiments.benchmarks.release import python
 
 def _probe(table: str, method: str, of: str) -> tuple[float, float]:
     printed = python(Path(__file__).with_name("fit_probe.py"), table, method, of)
-    seconds, memory = map(float, printed.split()[-2:])
+    seconds, memory, _ = map(float, printed.split()[-3:])
     return seconds, memory
 
 

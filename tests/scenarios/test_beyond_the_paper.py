@@ -10,6 +10,8 @@ from ewsim.scenarios.designs import decaying_index, toeplitz
 from ewsim.scenarios.held_out import HeldOut
 from ewsim.scenarios.plasmode import Plasmode
 from ewsim.scenarios.stress import Stress
+from ewsim.scenarios.variance_held_out import VarianceHeldOut
+from ewsim.scenarios.variance_stress import VarianceStress
 from tests.helpers import ROOT, summary
 
 
@@ -51,3 +53,18 @@ def test_any_change_to_a_plasmodes_file_is_a_change_to_the_process(ewsim):
     Path("mine.csv").write_text(f"{text.rstrip()}001\n")
     assert "plasmode no longer gives the stored data" in ewsim(*run).err
     assert summary("out")[["beta", "s", "reps"]].iloc[0].tolist() == [1, 2, 3]
+
+
+@pytest.mark.parametrize(
+    ("process", "name"),
+    [(kind, name) for kind in (VarianceStress, VarianceHeldOut) for name in kind.designs],
+)
+def test_a_design_for_the_variances_has_the_variances_that_it_states(process, name):
+    """On many rows and few columns."""
+    design, rng, n, p = process.designs[name], np.random.default_rng(0), 20_000, 20
+    z, variance_of = design.columns(n, p, rng)
+    coef, errors = rng.uniform(-0.5, 1, p), design.errors(z, rng)
+    for values, variance in ((z @ coef, variance_of(coef)), (errors, 1), (z[:, -1], 1)):
+        assert abs(np.mean(values**2) - variance) < 4 * np.std(values**2) / np.sqrt(n)
+    data, truth = process(name)(rng)
+    assert (data.n, data.p, truth.signal_variance) == (design.n, design.p, design.signal)

@@ -18,10 +18,12 @@ def least_squares_residual(design: Floats, response: Floats) -> Floats:
     return response - design @ np.linalg.lstsq(design, response, rcond=None)[0]
 
 
-def standardise(design: Floats, ddof: int = 0) -> tuple[Floats, Floats, Floats]:
+def standardise(
+    design: Floats, ddof: int = 0, *, in_place: bool = False
+) -> tuple[Floats, Floats, Floats]:
     """The standardised columns, their means and their scales. A constant becomes 0, at scale 1."""
     means = design.mean(axis=0)
-    centred = design - means
+    centred = np.subtract(design, means, out=design if in_place else None)
     scales = np.sqrt(np.einsum("i...,i...->...", centred, centred) / (len(design) - ddof))
     varies = scales > 1e-14 * np.abs(means)
     scales = np.where(varies, scales, 1.0)
