@@ -7,6 +7,7 @@ import numpy as np
 
 from ewsim.data import NOISE_VARIANCE, SIGNAL_VARIANCE, Data
 from ewsim.methods.shared.linear import standardise
+from ewsim.methods.shared.variances import within_range
 from ewsim.region import UNCORRELATED_COLUMNS, Region
 
 
@@ -31,7 +32,8 @@ class Dicker:
         of_noise = 2 * (p / n * total**2 + (total - s) ** 2 + s**2) / n
         of_signal = 2 * ((1 + p / n) * total**2 - (total - s) ** 2 + 3 * s**2) / n
         details: dict[str, Any] = {"label": "Dicker", "tuning": {"rests_on": UNCORRELATED_COLUMNS}}
+        parts = zip(self.targets, (signal, noise), (of_signal, of_noise), strict=True)
         return [
-            Region.wald(signal, of_signal, data.level, target=SIGNAL_VARIANCE, **details),
-            Region.wald(noise, of_noise, data.level, target=NOISE_VARIANCE, **details),
+            within_range(Region.wald(estimate, variance, data.level, target=target, **details))
+            for target, estimate, variance in parts
         ]

@@ -10,6 +10,7 @@ from ewsim.arrays import Floats
 from ewsim.data import EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE, Data
 from ewsim.errors import DegenerateFitError
 from ewsim.methods.shared.spectrum import Spectrum
+from ewsim.methods.shared.variances import within_range
 from ewsim.region import UNCORRELATED_COLUMNS, Region
 
 
@@ -36,16 +37,17 @@ class EigenPrism:
             "label": "EigenPrism",
             "tuning": {"rests_on": UNCORRELATED_COLUMNS},
         }
+
+        def region(target: str, w: Floats, unit: float) -> Region:
+            estimate, variance = unit * w @ squares, 2 * bound(w, d) * unit**2
+            return within_range(
+                Region.wald(estimate, variance, data.level, target=target, **details)
+            )
+
         return [
-            Region.wald(
-                unit * w @ squares, 2 * bound(w, d) * unit**2, data.level, target=target, **details
-            )
-            for target, w, unit in zip(
-                self.targets,
-                (of_signal, of_noise, of_signal),
-                (spectrum.unit, spectrum.unit, 1.0),
-                strict=True,
-            )
+            region(SIGNAL_VARIANCE, of_signal, spectrum.unit),
+            region(NOISE_VARIANCE, of_noise, spectrum.unit),
+            region(EXPLAINED_SHARE, of_signal, 1.0),
         ]
 
 

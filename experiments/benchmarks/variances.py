@@ -1,6 +1,7 @@
 """`ew_mixed`, against `ew_equivariant` and on large tables."""
 
 import time
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -14,11 +15,12 @@ from experiments.benchmarks.release import python
 
 def against_equivariant() -> Rows:
     """Time both methods at 100 x 500 as a study runs them, taking turns on the same data."""
+    methods: list[Callable[..., object]] = [MixedWeights(), EquivariantWeights()]
     for design in ("sparse_3", "sparse_15", "dense"):
         seconds = np.zeros((21, 2))
         for seed, row in enumerate(seconds):
             data = VarianceStress(design)(np.random.default_rng(seed))[0]
-            for place, method in enumerate((MixedWeights(), EquivariantWeights())):
+            for place, method in enumerate(methods):
                 start = time.process_time()
                 method(data, np.random.default_rng(seed))
                 row[place] = time.process_time() - start

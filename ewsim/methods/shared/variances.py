@@ -1,12 +1,12 @@
 """The paper's three estimators of each variance, and their intervals (section 3)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from ewsim.arrays import Floats
-from ewsim.data import NOISE_VARIANCE, SIGNAL_VARIANCE, Data
+from ewsim.data import EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE, Data
 from ewsim.region import Region
 
 FORMS = ("I", "II", "III")
@@ -57,3 +57,9 @@ class VarianceSwitches:
             signal_region(signal, inner_noise, fitted, data.level, **details),
             noise_region(noise, data.y - fitted, data.level, **details),
         ]
+
+
+def within_range(region: Region) -> Region:
+    """Cut an interval to the values that its variance or share can take. The estimate stays."""
+    most = 1.0 if region.target == EXPLAINED_SHARE else np.inf
+    return replace(region, lower=region.lower.clip(0, most), upper=region.upper.clip(0, most))
