@@ -60,6 +60,7 @@ nav:
   - Evidence:
       - The reproduction: docs/evidence/reproduction.md
       - ew_joint: docs/evidence/ew-joint.md
+      - ew_mixed: docs/evidence/ew-mixed.md
       - ew_equivariant: docs/evidence/ew-equivariant.md
       - Experiments: docs/evidence/experiments.md
       - docs/evidence/performance.md

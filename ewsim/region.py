@@ -32,7 +32,7 @@ class Region:
     label : str, optional
         The name of its row in the tables. By default it is the method's name.
     target : str, optional
-        `"signal_variance"` or `"noise_variance"`, if the method estimates both.
+        `"signal_variance"`, `"noise_variance"` or `"explained_share"`, if the method has several.
     tuning : mapping
         Anything to store with the record, such as a chosen penalty. It must fit JSON.
     dof : float

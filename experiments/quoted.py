@@ -215,8 +215,84 @@ def on_the_grid() -> Figures:
     yield "variances", table(["s, ρ", "3, 0", "3, 0.8", "15, 0", "15, 0.8"], rows)
 
 
+VARIANCE_DESIGNS = {
+    "sparse_3": "3 effects",
+    "sparse_15": "15 effects",
+    "correlated_3": "3 effects, ρ = 0.8",
+    "correlated_15": "15 effects, ρ = 0.8",
+    "no_signal": "no signal",
+    "dense": "all columns count",
+    "dense_300": "300 × 600, dense, signal 1",
+    "tall_150": "150 × 100, dense",
+    "tall_400": "400 × 100, dense, signal 1",
+    "half_and_half": "200 × 500, half sparse and half dense",
+    "harmonic": "effects ±1/j",
+    "strong": "5 effects, signal 20",
+    "weak": "dense, signal 0.3",
+    "weak_tall": "400 × 100, dense, signal 0.08",
+    "skewed": "3 effects, exponential errors",
+    "heavy": "3 effects, t₅ errors",
+    "unequal": "3 effects, unequal errors",
+    "skewed_tall": "150 × 100, dense, exponential errors",
+    "heavy_tall": "400 × 100, dense, signal 1, t₅ errors",
+    "unequal_dense": "200 × 500, dense, unequal errors",
+    "chained": "15 effects, neighbours correlated",
+    "factors": "dense, five hidden factors",
+    "along_factors": "effects along those factors",
+    "equal": "equal effects, ρ = 0.5",
+    "equal_chained": "150 × 300, equal effects, neighbours correlated",
+    "genotypes": "200 × 1,000 genotypes, 100 effects, signal 1",
+    "rare": "200 × 500 rare alleles, 10 effects",
+    "eyedata_5": "eyedata, 120 × 200, 5 effects",
+    "eyedata_100": "eyedata, 100 effects",
+    "populations": "250 × 800 genotypes of two populations",
+    "log_normal": "120 × 240 log-normal columns",
+    "near_copies": "80 × 400, nearly equal columns",
+    "small": "40 × 60, dense, Laplace errors",
+    "polygenic": "500 × 1,500 genotypes, t₂ effects",
+    "outliers": "300 × 30, 5% outliers",
+}
+
+
+def mixed() -> Figures:
+    stress, eyedata = read("variances/stress/summary.csv"), read("variances/eyedata/summary.csv")
+    eyedata["design"] = "eyedata_" + eyedata["s"].astype(str)
+    runs = {
+        "stress": (pd.concat([stress, eyedata]), ["EW_equivariant", "EigenPrism"]),
+        "held_out": (read("variances/held_out/summary.csv"), ["EigenPrism"]),
+    }
+    for name, (cells, rivals) in runs.items():
+        rows = []
+        for design, text in VARIANCE_DESIGNS.items():
+            if len(own := cells[cells["design"] == design]):
+                ours = own.query("method == 'EW_mixed'").groupby("target", sort=False)
+                theirs = own.query("metric == 'coverage' and target != 'explained_share'")
+                worst = theirs.groupby("method")["value"].min()[rivals].map("{:.2f}".format)
+                rows.append([text, *(both(each) for _, each in ours), *worst])
+        yield f"mixed.{name}", table(["Design", "Signal", "Noise", "Share", *rivals], rows)
+        coverages = cells.query("method == 'EW_mixed' and metric == 'coverage'")["value"]
+        yield f"mixed.{name}.worst", f"{coverages.min():.3f}"
+
+    lengths = stress.query("metric == 'length'").pivot(
+        index=["target", "design"], columns="method", values="value"
+    )
+    ratios = np.exp(np.log(lengths["EW_mixed"] / lengths["EigenPrism"]).groupby("target").mean())
+    yield (
+        "mixed.against_eigenprism",
+        "{noise_variance:.2f} and {signal_variance:.2f}".format(**ratios),
+    )
+
+    paper = read("variances/paper/summary.csv").query(
+        "method == 'EW_mixed' and metric == 'coverage'"
+    )
+    has_no_moment = (paper["dist"] == "t") & (paper["target"] == "signal_variance")
+    for target, worst in paper[~has_no_moment].groupby("target")["value"].min().items():
+        yield f"mixed.paper.{target}", f"{worst:.3f}"
+    yield "mixed.paper.t", f"{paper[has_no_moment]['value'].min():.2f}"
+
+
 def main(write: bool) -> int:
-    figures, outdated = dict([*reproduction(), *joint(), *on_the_grid()]), 0
+    figures, outdated = dict([*reproduction(), *joint(), *on_the_grid(), *mixed()]), 0
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
         text = page.read_text()
         for name, quoted in MARKED.findall(text):
