@@ -50,6 +50,7 @@ nav:
       - docs/how-to/use-a-cluster.md
       - docs/how-to/add-a-method.md
       - docs/how-to/compare-methods.md
+      - docs/how-to/check-a-table.md
       - docs/how-to/your-data.md
   - Reference:
       - Keys: docs/reference/keys.md

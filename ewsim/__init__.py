@@ -4,7 +4,6 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ewsim.aggregate.study_result import StudyResult
     from ewsim.api import dry_run, load, run
     from ewsim.data import Data, Truth
     from ewsim.errors import DegenerateFitError, InputError
@@ -15,6 +14,7 @@ if TYPE_CHECKING:
     from ewsim.plugins.contract import check_method
     from ewsim.records.current import load_records
     from ewsim.region import Region
+    from ewsim.report.study_result import StudyResult
 
 __version__ = "0.1.0"
 __all__ = [
@@ -44,7 +44,7 @@ _MODULES = {
     "fitting.inference": ("Inference", "infer"),
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
-    "aggregate.study_result": ("StudyResult",),
+    "report.study_result": ("StudyResult",),
     "api": ("dry_run", "load", "run"),
     "plugins.contract": ("check_method",),
     "records.current": ("load_records",),

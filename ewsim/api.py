@@ -9,7 +9,6 @@ from typing import Any
 
 import pandas as pd
 
-from ewsim.aggregate.study_result import StudyResult
 from ewsim.config.hydra_session import RunRequest
 from ewsim.config.overrides import as_overrides
 from ewsim.errors import require
@@ -17,6 +16,7 @@ from ewsim.notices import notify
 from ewsim.progress import progress_display
 from ewsim.records.current import current_records, read_current
 from ewsim.report.outputs import write_outputs
+from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
 from ewsim.runner.run import Run
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ewsim.aggregate.cells import PrintedValue
 from ewsim.aggregate.comparison import MONTE_CARLO, judge
 
 ROOT = Path(__file__).parents[1]
@@ -64,7 +65,8 @@ def comparison(name: str) -> pd.DataFrame:
     """Read a comparison and check its verdicts, which `verify` cannot do without the records."""
     cells = read(name)
     for row in cells.fillna({"passed_by": ""}).itertuples():
-        if judge(row.metric, row.printed, row.value, row.mcse, row.reps).passed_by != row.passed_by:
+        printed = PrintedValue(row.printed, row.printed_rounding, row.printed_reps, source="")
+        if judge(row.metric, printed, row.value, row.mcse, row.reps).passed_by != row.passed_by:
             raise SystemExit(f"results/{name}, line {row.Index + 2}: the verdict is wrong")
     return cells.assign(family=cells["method"].str.partition("_")[0])
 

@@ -69,11 +69,13 @@ def copy_of_the_package(place):
 
 
 def assert_compiles(folder):
+    """`tables.tex` is an 11 pt article with margins of one inch, and every table must fit."""
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex")
     command = ["pdflatex", "-halt-on-error", "-interaction=nonstopmode", "tables.tex"]
     log = subprocess.run(command, cwd=folder, capture_output=True, errors="replace")
     assert log.returncode == 0, log.stdout
+    assert not re.findall("Overfull.*|Float too large.*", log.stdout)
     return log.stdout
 
 

@@ -41,7 +41,7 @@ def test_a_report_of_many_rows_and_scenarios_summarises_and_the_files_hold_all(f
         "of 51 tables",
     ):
         assert words in page
-    assert len(re.findall(r"\d\.\d{3} \(", Path("out/tables.md").read_text())) == 2 * 45 * 130
+    assert len(re.findall(r"\| \d+\.\d{3} ", Path("out/tables.md").read_text())) == 2 * 45 * 130
     assert "too large" not in assert_compiles("out")
 
 

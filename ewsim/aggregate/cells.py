@@ -3,26 +3,34 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from ewsim.aggregate import paper
 from ewsim.arrays import Floats, Ints
 from ewsim.config.schema import PAPER_FACTORS, SIZES
 from ewsim.data import BETA, TARGETS
-from ewsim.records.current import CurrentRecords, Entry
+from ewsim.records.current import CurrentRecords, Entry, given_order
 from ewsim.records.store import PAIR, ROW, positions_by
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation import quirks
 from ewsim.text import format_value
 
-SIGNIFICANCE = 0.025
+TOLERANCE = 1.5  # times the nominal rate of misses, that a valid method may have (Bradley, 1978)
+INTERVAL_METRICS = ("length", "bias", "rmse", "power")  # which need a target of one number
 MOST_CLAUSES = 8
-_VALUES = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
+BY_REPLICATION = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
+
+
+class PrintedValue(NamedTuple):
+    """A number of a published table."""
+
+    value: float
+    rounding: float  # the most that rounding to the printed digits can have moved it
+    reps: int
+    source: str  # the file's name, or empty for Law & Ritov's own tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +61,10 @@ class Cell:
     entry: Entry | None = None
     records_label: str = ""  # `label` may begin with the method's name
     plain_label: str = ""  # if `label` ends with the values of swept keys
-    place: int = 0  # among the methods that a user chose
+    place: int = 0  # of its row, in the user's order
+    value_places: dict[str, dict[str, int]] = field(default_factory=dict)  # likewise, by factor
+    tolerance: float = TOLERANCE
+    printed: dict[str, PrintedValue] = field(default_factory=dict)  # by metric
     measured: dict[str, tuple[float, float]] = field(default_factory=dict)  # by a user's measures
 
     @property
@@ -78,12 +89,19 @@ class Cell:
         """The coverage if each failed replication counts as a miss."""
         return float(self.covered.sum() / (self.reps + self.failed))
 
-    @cached_property
+    @property
+    def most_misses(self) -> float:
+        """The largest share of misses with which it is valid, with room for a rounding error."""
+        return self.tolerance * (1 - self.level) + 1e-12
+
+    @property
     def undercovers(self) -> bool:
-        """Whether `coverage_with_failures` is below the level by a one-sided binomial test."""
-        return bool(
-            special.bdtr(self.covered.sum(), self.reps + self.failed, self.level) < SIGNIFICANCE
-        )
+        """Whether it is not valid. A failed replication counts as a miss."""
+        return 1 - self.coverage_with_failures > self.most_misses
+
+    def has(self, metric: str) -> bool:
+        is_interval = self.dimension == 1 and metric in INTERVAL_METRICS
+        return metric == "coverage" or is_interval or metric in self.measured
 
     def values(self, metric: str) -> Floats:
         """Return the metric in each replication. `score` is that of Gneiting & Raftery (2007)."""
@@ -91,6 +109,8 @@ class Cell:
             return self.covered
         if metric == "power":
             return ((self.lower > 0) | (self.upper < 0)).astype(float)
+        if metric == "bias":
+            return self.estimate - self.truth
         length = self.upper - self.lower
         if metric == "length":
             return length
@@ -103,6 +123,9 @@ class Cell:
             return self.measured[metric]
         if self.reps == 0:
             return np.nan, np.nan
+        if metric == "rmse":
+            mse, error = mean_and_error(self.values("bias") ** 2)
+            return mse**0.5, error / (2 * mse**0.5) if mse else error
         is_share = metric in ("coverage", "power")
         return (share_and_error if is_share else mean_and_error)(self.values(metric))
 
@@ -127,7 +150,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     """
     records, calls = current.records, current.calls
     first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
-    values, reps = first[_VALUES].to_numpy(float), first["rep"].to_numpy(np.int64)
+    values, reps = first[BY_REPLICATION].to_numpy(float), first["rep"].to_numpy(np.int64)
     by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
     by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
     call_reps, seconds = calls["rep"].to_numpy(np.int64), calls["seconds"].to_numpy(float)
@@ -137,6 +160,8 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     for _, variant, target, label in [*by_row, *failures_by_row]:
         labels[variant, target].add(label)
     shared = _shared_labels(current.entries, labels)
+    value_places = given_order(current.plans)
+    row_places = _row_places(records, value_places["method"])
 
     cells = []
     for entry in (entry for entry in current.entries if entry.key in by_pair):
@@ -153,7 +178,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                 failed = len(own) - len(rows)
                 cell = Cell(
                     *(table, target, factors, entry.swept, shown, name, failed, dimension),
-                    **dict(zip(_VALUES, values[rows].T, strict=True)),
+                    **dict(zip(BY_REPLICATION, values[rows].T, strict=True)),
                     rep=reps[rows],
                     failed_reps=np.setdiff1d(call_reps[own], reps[rows]) if failed else none,
                     left_out=int(has_answer[own].sum())
@@ -163,10 +188,20 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                     seconds=float(seconds[own].mean()),
                     entry=entry,
                     records_label=label,
+                    place=row_places.get((name, label), len(row_places)),
+                    value_places=value_places,
                 )
                 cells.append(cell)
     names = factor_names(cells)
     return sorted(cells, key=lambda cell: _position(cell, names))
+
+
+def _row_places(records: pd.DataFrame, methods: dict[str, int]) -> dict[tuple[str, str], int]:
+    """Number each (method, label): methods as the user listed them, rows as they are returned."""
+    rows = records[["method", "label"]].dropna().drop_duplicates().to_numpy(object).tolist()
+    rows += [[name, name] for name in methods]  # the row of a method that has never answered
+    ordered = dict.fromkeys(map(tuple, sorted(rows, key=lambda row: methods[row[0]])))
+    return {row: place for place, row in enumerate(ordered)}
 
 
 def quirk_note(cells: Iterable[Cell]) -> str:

@@ -1,21 +1,15 @@
-"""Comparing cells with the paper's printed ones. Nothing else reads the printed numbers."""
+"""Judging whether cells agree with the printed values that `published.py` has given them."""
 
-import csv
 from dataclasses import dataclass, replace
-from functools import cache
-from importlib import resources
 
 import numpy as np
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, as_frame
-from ewsim.aggregate.differences import cause_of
+from ewsim.aggregate.cells import Cell, PrintedValue, as_frame
+from ewsim.aggregate.differences import UNKNOWN, cause_of
 from ewsim.aggregate.grouping import describe, grouped
 from ewsim.aggregate.summary import row
-from ewsim.config.schema import PAPER_FACTORS
-from ewsim.text import format_value
 
-PRINTED_REPS = 500
 STANDARD_ERRORS = 3
 LENGTH_SHARE = 0.05
 MONTE_CARLO, ALLOWANCE = "monte_carlo_error", "length_allowance"
@@ -25,7 +19,7 @@ MONTE_CARLO, ALLOWANCE = "monte_carlo_error", "length_allowance"
 class Verdict:
     """Whether a cell agrees with the printed one."""
 
-    printed: float
+    printed: PrintedValue
     z: float  # the difference, ours less printed, in standard errors of both
     passed_by: str  # MONTE_CARLO, ALLOWANCE, or empty
     cause: str = ""  # of a difference
@@ -35,51 +29,52 @@ class Verdict:
         return bool(self.passed_by)
 
 
-def judge(metric: str, printed: float, value: float, mcse: float, reps: int) -> Verdict:
+def judge(metric: str, printed: PrintedValue, value: float, mcse: float, reps: int) -> Verdict:
     """Decide whether a value agrees with the printed one.
 
-    Both are Monte Carlo estimates, so they agree within three standard errors of their difference.
-    A length also agrees within 5% of the printed one.
+    Both are Monte Carlo estimates, so they agree within three standard errors of their difference,
+    beyond what rounding explains. A length also agrees within 5% of the printed one.
     """
     if reps == 0:
         return Verdict(printed, np.nan, "")
-    if metric == "coverage":
-        pooled = np.clip(
-            (reps * value + PRINTED_REPS * printed) / (reps + PRINTED_REPS), 0.01, 0.99
-        )
-        deviation, allowance = np.sqrt(pooled * (1 - pooled)), 0.0
-    else:
-        deviation, allowance = mcse * np.sqrt(reps), LENGTH_SHARE * printed
-    error, difference = deviation * np.sqrt(1 / reps + 1 / PRINTED_REPS), value - printed
+    deviation = mcse * np.sqrt(reps)
+    if metric in ("coverage", "power"):
+        pooled = np.average([value, printed.value], weights=[reps, printed.reps]).clip(0.01, 0.99)
+        deviation = np.sqrt(pooled * (1 - pooled))
+    error, difference = deviation * np.sqrt(1 / reps + 1 / printed.reps), value - printed.value
     z = difference / error if error > 0 else np.nan
-    if abs(z) <= STANDARD_ERRORS or difference == 0:
+    unexplained = abs(difference) - printed.rounding
+    if unexplained <= STANDARD_ERRORS * np.nan_to_num(error):
         return Verdict(printed, z, MONTE_CARLO)
-    return Verdict(printed, z, ALLOWANCE if abs(difference) <= allowance else "")
+    is_allowed = metric == "length" and unexplained <= LENGTH_SHARE * printed.value
+    return Verdict(printed, z, ALLOWANCE if is_allowed else "")
 
 
 def verdict(cell: Cell, metric: str) -> Verdict | None:
-    """Judge a cell's metric, or return None if the paper prints no such cell."""
-    factors = (format_value(cell.factors.get(name)) for name in PAPER_FACTORS)
-    printed = _printed().get((cell.table, *factors, cell.label, metric))
-    if printed is None:
+    """Judge a cell's metric, or return None if no value is printed for it."""
+    if (printed := cell.printed.get(metric)) is None:
         return None
     value, mcse = cell.mean_and_error(metric)
     found = judge(metric, printed, value, mcse, cell.reps)
-    return found if found.agrees else replace(found, cause=cause_of(cell, metric, value > printed))
+    if found.agrees:
+        return found
+    cause = UNKNOWN if printed.source else cause_of(cell, metric, value > printed.value)
+    return replace(found, cause=cause)
 
 
 def comparison(cells: list[Cell]) -> pd.DataFrame:
-    """Return the rows of `comparison.csv`, one for each cell that the paper prints."""
+    """Return the rows of `comparison.csv`, one for each printed value."""
     rows = [
         (
             cell,
             row(cell, metric, *cell.mean_and_error(metric))
-            | {"printed": found.printed, "z": found.z}
+            | {"printed": found.printed.value, "z": found.z}
             | {"verdict": "agrees" if found.agrees else "differs"}
-            | {"passed_by": found.passed_by, "cause": found.cause},
+            | {"passed_by": found.passed_by, "cause": found.cause}
+            | {"printed_rounding": found.printed.rounding, "printed_reps": found.printed.reps},
         )
         for cell in cells
-        for metric in cell.metrics
+        for metric in cell.printed
         if (found := verdict(cell, metric))
     ]
     return as_frame(cells, rows)
@@ -119,12 +114,3 @@ def by_swept_keys(cells: list[Cell]) -> dict[str, pd.DataFrame]:
     """Return the comparison at each point of a sweep, so that no printed cell counts twice."""
     points = grouped(cells, lambda cell: describe(cell, cell.swept))
     return {name: rows for name, own in points.items() if len(rows := comparison(own))}
-
-
-@cache
-def _printed() -> dict[tuple[str, ...], float]:
-    lines = resources.files("ewsim.aggregate").joinpath("published.csv").read_text().splitlines()
-    keys = ["table", *PAPER_FACTORS, "method", "metric"]
-    return {
-        tuple(line[key] for key in keys): float(line["value"]) for line in csv.DictReader(lines)
-    }

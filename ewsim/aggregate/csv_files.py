@@ -11,52 +11,52 @@ import pandas as pd
 
 from ewsim.aggregate.cells import Cell, gather_cells
 from ewsim.aggregate.comparison import comparison
-from ewsim.aggregate.paired import paired
+from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.summary import measured, performance, summary
+from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import TableOptions
-from ewsim.plugins.importing import locate
+from ewsim.notices import notify
 from ewsim.records.current import CurrentRecords
-
-# An earlier release wrote its files without these.
-_LATER_COLUMNS = {
-    "comparison.csv": ["passed_by", "cause"],
-    "ranking.csv": ["score_with_failures", "note"],
-}
 
 
 def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
     """Describe each place where the folder's CSV files differ from what its records give."""
     options = TableOptions.stored_in(folder)
-    for name, frame in frames(
-        with_measures(gather_cells(current), current, options), options
-    ).items():
-        path = folder / name
-        if not path.is_file():
-            if name != "ranking.csv":  # the first release wrote none
-                yield f"{path} is missing"
-            continue
-        found = _rows(path.read_text(encoding="utf-8", errors="replace"))
-        later = [
-            column for column in _LATER_COLUMNS.get(name, []) if column not in next(iter(found), [])
-        ]
-        header, *expected = _rows(csv_text(frame.drop(columns=later)))
-        if found[:1] != [header] or any(len(row) != len(header) for row in found):
-            yield f"{path} does not have the columns {','.join(header)}"
-        elif len(found) - 1 != len(expected):
-            yield f"{path} has {len(found) - 1} rows, but the records give {len(expected)}"
-        else:
-            for line, (stored, derived) in enumerate(
-                zip(found[1:], expected, strict=True), start=2
-            ):
-                for column, was, now in zip(header, stored, derived, strict=True):
-                    if not _same(was, now):
-                        cell = ",".join(
-                            derived[
-                                : header.index("metric" if "metric" in header else "method") + 1
-                            ]
-                        )
-                        yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
+    expected = frames(options.applied(gather_cells(current), current)[0], options)
+    if _is_from_an_earlier_release(folder):
+        notify(
+            "note: an earlier release wrote these summaries, and judged power, validity and "
+            "agreement otherwise. Those are checked once `ewsim tables` has written them anew"
+        )
+        expected = {
+            name: expected[name] for name in ("summary.csv", "paired.csv") if name in expected
+        }
+    for name, frame in expected.items():
+        yield from _differences(folder / name, frame)
+
+
+def _is_from_an_earlier_release(folder: Path) -> bool:
+    path = folder / "ranking.csv"
+    return not path.is_file() or b"rank_lower" not in path.read_bytes().partition(b"\n")[0]
+
+
+def _differences(path: Path, frame: pd.DataFrame) -> Iterator[str]:
+    if not path.is_file():
+        yield f"{path} is missing"
+        return
+    found = _rows(path.read_text(encoding="utf-8", errors="replace"))
+    header, *expected = _rows(csv_text(frame))
+    if found[:1] != [header] or any(len(row) != len(header) for row in found):
+        yield f"{path} does not have the columns {','.join(header)}"
+    elif len(found) - 1 != len(expected):
+        yield f"{path} has {len(found) - 1} rows, but the records give {len(expected)}"
+    else:
+        naming = header.index("metric" if "metric" in header else "method") + 1
+        for line, (stored, derived) in enumerate(zip(found[1:], expected, strict=True), start=2):
+            for column, was, now in zip(header, stored, derived, strict=True):
+                if not _same(was, now):
+                    cell = ",".join(derived[:naming])
+                    yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
 
 
 def _rows(text: str) -> list[list[str]]:
@@ -73,12 +73,6 @@ def _same(first: str, second: str) -> bool:
         return False
 
 
-def with_measures(cells: list[Cell], current: CurrentRecords, options: TableOptions) -> list[Cell]:
-    """Import the measures that the options name, and add their values to the cells."""
-    measures = {path.rpartition(".")[2]: locate("measure", path)[1] for path in options.measures}
-    return measured(cells, current, measures)
-
-
 def frames(cells: list[Cell], options: TableOptions) -> dict[str, pd.DataFrame]:
     """Return each CSV file's rows under its name. `--methods` limits only the ranking and pairs."""
     found = {"summary.csv": summary(cells), "performance.csv": performance(cells)}
@@ -86,7 +80,7 @@ def frames(cells: list[Cell], options: TableOptions) -> dict[str, pd.DataFrame]:
     if len(compared := comparison(cells)):
         found["comparison.csv"] = compared
     if options.against:
-        found["paired.csv"] = paired(options.chosen(cells), options.against, among=cells)
+        found["paired.csv"] = paired(paired_cells(options.chosen(cells), options.against, cells))
     return found
 
 

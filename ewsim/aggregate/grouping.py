@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
-from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
+from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
 from ewsim.text import format_value
 
@@ -16,6 +16,13 @@ SYMBOLS = {
     EXPLAINED_SHARE: "h²",
     "rho": "ρ",
     "snr_x": "SNR_X",
+}
+METRIC_NAMES = {
+    "coverage": "AvgCov",
+    "length": "AvgLen",
+    "bias": "Bias",
+    "rmse": "RMSE",
+    "power": "Power",
 }
 Key = TypeVar("Key", bound=Hashable)
 
@@ -46,25 +53,28 @@ def describe(cell: Cell, names: Iterable[str]) -> str:
 
 
 def labels_of(cells: Iterable[Cell]) -> list[str]:
-    """Return the cells' labels, in the order that the user chose or else in the paper's."""
+    """Return the cells' labels, in the order that the user gave."""
     return list({cell.label: None for cell in sorted(cells, key=_row_order)})
 
 
 def _row_order(cell: Cell) -> tuple[object, ...]:
-    return (
-        cell.place,
-        label_order(cell.plain_label or cell.label),
-        list(map(value_order, cell.swept.values())),
-    )
+    return cell.place, _places(cell, cell.swept)
+
+
+def _places(cell: Cell, names: Iterable[str]) -> list[tuple[object, ...]]:
+    """Return the sort key of the cell's values of these factors: the order that the user gave."""
+    values = ((name, (cell.factors | cell.swept).get(name)) for name in names)
+    return [
+        (cell.value_places.get(name, {}).get(format_value(value), -1), value_order(value))
+        for name, value in values
+    ]
 
 
 def columns_of(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """Group the cells by scenario, in the order of the factors' values."""
+    """Group the cells by scenario, with each factor's values in the order that the user gave."""
     names = factor_names(cells)
     columns = grouped(cells, lambda cell: values_of(cell, names)).values()
-    return sorted(
-        columns, key=lambda column: [value_order(column[0].factors.get(n)) for n in names]
-    )
+    return sorted(columns, key=lambda column: _places(column[0], names))
 
 
 def with_swept_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable]) -> list[Cell]:

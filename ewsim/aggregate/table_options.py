@@ -1,25 +1,48 @@
 """The options of `ewsim tables`."""
 
 import json
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
-from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.cells import TOLERANCE, Cell
 from ewsim.aggregate.grouping import labels_of
-from ewsim.errors import InputError, unknown
+from ewsim.aggregate.published import PrintedRow, with_papers_values, with_published_values
+from ewsim.aggregate.summary import measured
+from ewsim.errors import InputError, require, unknown
+from ewsim.plugins.importing import locate
+from ewsim.records.current import CurrentRecords
 
 OPTIONS_FILE = "view.json"  # tells `verify` how the summaries were made
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """The methods to show, the one to compare against, further measures, and the LaTeX style."""
+    """What the tables show, and how."""
 
     methods: Sequence[str] = ()
     against: str | None = None
     measures: Sequence[str] = ()  # import paths
     booktabs: bool = False
+    metrics: Sequence[str] = ()
+    digits: int = 3
+    names: Mapping[str, str] = field(default_factory=dict)  # what to show in place of each
+    transpose: bool = False
+    mcse: bool = False
+    tolerance: float = TOLERANCE
+    published: str = ""  # the name of a file, whose rows follow so that `verify` does not need it
+    published_rows: Sequence[Sequence[Any]] = ()
+
+    def __post_init__(self) -> None:
+        is_count = isinstance(self.digits, int) and 0 <= self.digits <= 10
+        require(is_count, f"digits must be a whole number from 0 to 10, not {self.digits!r}")
+        require(
+            1 <= self.tolerance < math.inf,
+            f"tolerance is a multiple of the nominal rate of misses, so it must be 1 or more, "
+            f"not {self.tolerance:g}",
+        )
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=2) + "\n"
@@ -31,6 +54,20 @@ class TableOptions:
             return cls(**json.loads(path.read_text())) if path.is_file() else cls()
         except (ValueError, TypeError) as error:
             raise InputError(f"{path} is damaged: run `ewsim tables` again") from error
+
+    def applied(self, cells: list[Cell], current: CurrentRecords) -> tuple[list[Cell], list[str]]:
+        """Give the cells their measures, tolerance and printed values.
+
+        Also describe each published row that could not be given to a cell.
+        """
+        measures = {path.rpartition(".")[2]: locate("measure", path)[1] for path in self.measures}
+        cells = [
+            replace(cell, tolerance=self.tolerance) for cell in measured(cells, current, measures)
+        ]
+        if not self.published:
+            return with_papers_values(cells), []
+        rows = list(map(PrintedRow._make, self.published_rows))
+        return with_published_values(cells, rows, self.published)
 
     def chosen(self, cells: Sequence[Cell]) -> list[Cell]:
         """Keep the cells of the chosen methods, and mark them with their order."""

@@ -14,7 +14,7 @@ from ewsim.notices import notify
 
 RUN_HELP = """\
 keys, with their defaults:
-  study=paper        or table_1 ... table_s13, stress, variance_stress; beta and variance
+  study=paper        or table_1 ... table_s13, stress, variance_stress, linear; beta and variance
                      are one scenario each
   study=custom process=MODULE.NAME   your own process, at its own defaults
   reading=published  or stated
@@ -53,13 +53,7 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     _add_run_arguments(run)
 
     text = "rebuild the summaries, tables and report from the records"
-    add = command("tables", text, on_folder=True).add_argument
-    add("--methods", action="append", default=[], metavar="A,B", help="only these, in this order")
-    add("--against", metavar="NAME", help="write paired.csv: each method less this one")
-    add(
-        "--measure", action="append", default=[], metavar="MODULE.NAME", help="add your own measure"
-    )
-    add("--booktabs", action="store_true", help="LaTeX tables for that package")
+    _add_tables_arguments(command("tables", text, on_folder=True))
 
     status = command("status", "count done, failed and missing replications", on_folder=True)
     status.add_argument("--all", action="store_true", help="list every scenario, however many")
@@ -114,6 +108,27 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
     )
     add("--resolve", action="store_true", help="with --cfg: fill in the interpolations")
     add("--package", "-p", metavar="KEY", help="with --cfg: show only this part")
+
+
+def _add_tables_arguments(tables: argparse.ArgumentParser) -> None:
+    add = tables.add_argument
+    many: dict[str, Any] = {"action": "append", "default": []}
+    add("--methods", **many, metavar="A,B", help="only these, in this order")
+    add("--metrics", **many, metavar="A,B", help="of coverage, length, bias, rmse, power and yours")
+    add("--measure", **many, metavar="MODULE.NAME", help="add your own measure")
+    add("--against", metavar="NAME", help="add each method's differences from this one")
+    add(
+        "--published", type=Path, metavar="FILE", help="compare with the numbers of a printed table"
+    )
+    text = "a valid method misses at most X times as often as its level allows (default: 1.5)"
+    add("--tolerance", type=float, default=1.5, metavar="X", help=text)
+    add("--mcse", action="store_true", help="put each Monte Carlo error in its cell")
+    add("--digits", type=int, default=3, metavar="N", help="decimals in the tables (default: 3)")
+    add("--name", **many, metavar="OLD=NEW", help="show a method, metric, factor or value as NEW")
+    add("--transpose", action="store_true", help="a column for each method")
+    add("--booktabs", action="store_true", help="LaTeX tables for that package")
+    # An abbreviation that was unambiguous before later options came.
+    add("--met", dest="methods", action="append", help=argparse.SUPPRESS)
 
 
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:

@@ -6,6 +6,8 @@ from argparse import Namespace
 import pandas as pd
 
 from ewsim import api
+from ewsim.aggregate.published import with_papers_values
+from ewsim.aggregate.table_options import TableOptions
 from ewsim.cli.tables import print_outputs
 from ewsim.config import hydra_session
 from ewsim.cores import worker_count
@@ -37,7 +39,7 @@ def main(arguments: Namespace) -> int:
         signal.signal(signal.SIGTERM, previous)
     if not result.has_computed:
         print("Nothing to compute: every replication is stored already.")
-    print_outputs(result)
+    print_outputs(result, TableOptions(), with_papers_values(result.cells))
     return 1 if result.failed_methods else 0
 
 

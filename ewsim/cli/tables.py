@@ -3,11 +3,14 @@
 from argparse import Namespace
 
 from ewsim import api
+from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.comparison import Agreement, by_swept_keys
-from ewsim.aggregate.study_result import StudyResult
+from ewsim.aggregate.published import read_published
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.datafiles.names import split_names
+from ewsim.errors import require
 from ewsim.report.outputs import write_outputs
+from ewsim.report.study_result import StudyResult
 
 FEW_REPS = 30
 MOST_POINTS = 20  # of a sweep, whose agreement is printed
@@ -16,23 +19,40 @@ MOST_POINTS = 20  # of a sweep, whose agreement is printed
 def main(arguments: Namespace) -> int:
     result = api.load(arguments.folder)
     labels = [cell.label for cell in result.cells]
-    methods = tuple(name for text in arguments.methods for name in split_names(labels, text))
-    options = TableOptions(methods, arguments.against, tuple(arguments.measure), arguments.booktabs)
-    write_outputs(result, arguments.folder.expanduser(), options)
-    print_outputs(result, has_pairs=bool(options.against))
+    for text in arguments.name:
+        require("=" in text, f"--name takes OLD=NEW, not {text!r}")
+    published = arguments.published and arguments.published.expanduser()
+    options = TableOptions(
+        tuple(name for text in arguments.methods for name in split_names(labels, text)),
+        arguments.against,
+        tuple(arguments.measure),
+        arguments.booktabs,
+        tuple(name for text in arguments.metrics for name in split_names([], text)),
+        arguments.digits,
+        dict(text.split("=", 1) for text in arguments.name),
+        arguments.transpose,
+        arguments.mcse,
+        arguments.tolerance,
+        published.name if published else "",
+        read_published(published) if published else (),
+    )
+    print_outputs(result, options, write_outputs(result, arguments.folder.expanduser(), options))
     return 0
 
 
-def print_outputs(result: StudyResult, has_pairs: bool = False) -> None:
+def print_outputs(result: StudyResult, options: TableOptions, cells: list[Cell]) -> None:
+    """Say where the outputs are, and how far the cells agree with their printed values."""
     places = {
         "Report": "report.html",
         "Tables": "tables",
         "Summary": "summary.csv",
         "Ranking": "ranking.csv",
     }
-    for title, name in (places | {"Paired": "paired.csv"} if has_pairs else places).items():
-        print(f"{title + ':':9}{result.folder}/{name}")
-    points = list(by_swept_keys(result.cells).items())
+    places |= {"Paired": "paired.csv"} if options.against else {}
+    places |= {"Verdicts": "comparison.csv"} if options.published else {}
+    for title, name in places.items():
+        print(f"{title + ':':8} {result.folder}/{name}")
+    points = list(by_swept_keys(cells).items())
     for point, compared in points[:MOST_POINTS]:
         agreement = Agreement.of(point, compared)
         caveat = (

@@ -9,7 +9,7 @@ In a sweep, each value of a swept key has a latest run of its own.
 
 import time
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
@@ -23,6 +23,7 @@ from ewsim.records import store
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation import environment, quirks
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
+from ewsim.text import format_value
 
 
 @dataclass(frozen=True)
@@ -175,7 +176,7 @@ def store_plans(
     def state(some: Sequence[Plan]) -> object:
         shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
         fingerprints = {(part.id, part.fingerprint) for plan in some for part in plan.parts}
-        return shown, fingerprints, stale_versions(some)
+        return shown, fingerprints, stale_versions(some), given_order(plans_in_force(some))
 
     is_known = state([*stored.plans, *plans]) == state(stored.plans)
     if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):
@@ -231,3 +232,26 @@ def with_factors(current: CurrentRecords) -> pd.DataFrame:
     )
     records = current.records.astype(dict.fromkeys(store.TEXTS, object))
     return factors.merge(records, on=["scenario", "variant"])
+
+
+def given_order(plans: Sequence[Plan]) -> dict[str, dict[str, int]]:
+    """Number the methods, and the values of each factor, in the order that the user gave them."""
+    given = defaultdict(list)
+    for plan in plans:
+        own = defaultdict(list, method=[method.name for method in plan.methods])
+        for scenario in plan.scenarios:
+            values = {"process": scenario.process} | scenario.factors | plan.swept
+            for name, value in values.items():
+                own[name].append(format_value(value))
+        for name, texts in own.items():
+            given[name].append(texts)
+    return {name: _in_given_order(lists) for name, lists in given.items()}
+
+
+def _in_given_order(lists: Iterable[list[str]]) -> dict[str, int]:
+    """Number the names in successive lists. A later list reorders only the names that it holds."""
+    places: dict[str, int] = {}
+    for names in map(dict.fromkeys, lists):
+        held = sorted(places.setdefault(name, len(places)) for name in names)
+        places.update(zip(names, held, strict=True))
+    return places

@@ -1,6 +1,6 @@
 """Drawing coverage, length or power along one factor."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
+from matplotlib.transforms import ScaledTranslation
 
 from ewsim import plotting
 from ewsim.aggregate.cells import Cell, value_order
 from ewsim.aggregate.grouping import (
+    columns_of,
     describe,
     grouped,
     labels_of,
@@ -22,9 +24,20 @@ from ewsim.aggregate.grouping import (
 from ewsim.report import style
 from ewsim.text import format_value
 
-MOST_PANELS, MOST_TICKS = 6, 24
+MOST_PANELS, MOST_NAMES = 6, 8
+AXIS_POINTS, MARK_POINTS = 240, 4.5  # the width of the data in a panel, and of a mark
 METRICS = ("coverage", "length")
 LOG_RANGE = 30  # a factor whose positive values span this ratio gets a logarithmic axis
+
+
+def fits(factor: str, cells: Sequence[Cell]) -> bool:
+    """Whether the factor's values are numbers, or few enough names to label an axis."""
+    values = {format_value(cell.factors.get(factor)): cell.factors.get(factor) for cell in cells}
+    return _are_numbers(values.values()) or len(values) <= MOST_NAMES
+
+
+def _are_numbers(values: Iterable[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)
 
 
 def along(
@@ -56,8 +69,18 @@ def draw_along(
         format_value(v): v
         for v in sorted((cell.factors.get(factor) for cell in cells), key=value_order)
     }
-    is_numeric = all(type(value) in (int, float) for value in values.values())
+    is_numeric = _are_numbers(values.values())
+    if not is_numeric:
+        values = {
+            text: None for column in columns_of(cells) for text in values_of(column[0], [factor])
+        }
     places: dict[str, Any] = values if is_numeric else {text: i for i, text in enumerate(values)}
+    ticks, labels = list(places.values()), labels_of(cells)
+    is_logarithmic = is_numeric and 0 < LOG_RANGE * ticks[0] <= ticks[-1]
+    # The methods' marks stand side by side, and shrink where that leaves too little room.
+    gaps = np.diff(np.log(ticks) if is_logarithmic else ticks)
+    room = AXIS_POINTS * gaps.min() / gaps.sum() if len(gaps) else AXIS_POINTS
+    step = min(MARK_POINTS, 0.8 * room / len(labels))
 
     def place(cell: Cell) -> float:
         return float(places[format_value(cell.factors.get(factor))])
@@ -69,20 +92,21 @@ def draw_along(
         axes.set_visible(bool(present))
         for label, line in grouped(present, lambda cell: cell.label).items():
             look = {"linewidth": 1, "linestyle": "-" if is_numeric else "", **styles[label]}
-            plot_means(axes, list(map(place, line)), line, metric, **look)
+            look["markersize"] = 0.9 * step
+            shift = step * (labels.index(label) - (len(labels) - 1) / 2)
+            _plot_means(axes, list(map(place, line)), line, metric, shift, **look)
+        axes.margins(x=0.05 + step * len(labels) / (2 * AXIS_POINTS))
         if metric == "coverage" and len({cell.level for cell in present}) > 1:
             _mark_each_level(axes, list(map(place, present)), present)
             axes.set_ylabel(metric)
         else:
-            finish(axes, metric, present)
-        ticks = list(places.values())
-        if is_numeric and 0 < LOG_RANGE * ticks[0] <= ticks[-1]:
+            _finish(axes, metric, present)
+        if is_logarithmic:
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
         if not is_numeric or len(ticks) <= 8:
             slanted: Any = {"rotation": 40, "ha": "right"} if len("".join(places)) > 45 else {}
-            step = -(-len(ticks) // MOST_TICKS)
-            axes.set_xticks(ticks[::step], list(places)[::step], **slanted)
+            axes.set_xticks(ticks, list(places), **slanted)
         axes.set_xlabel(symbol(factor))
 
 
@@ -96,7 +120,7 @@ def _mark_each_level(axes: Axes, places: Sequence[float], cells: Sequence[Cell])
     axes.plot(list(by_place), levels, color="grey", linewidth=0.6, zorder=1, gid="nominal")
 
 
-def finish(axes: Axes, metric: str, cells: Sequence[Cell]) -> None:
+def _finish(axes: Axes, metric: str, cells: Sequence[Cell]) -> None:
     """Label the axes, and mark the nominal level or make a wide range of lengths logarithmic."""
     axes.set_ylabel(metric)
     for level, own in grouped(cells, lambda cell: cell.level).items():
@@ -115,15 +139,17 @@ def add_legend(figure: Figure, styles: style.Styles) -> None:
     figure.legend(handles, list(styles), loc="outside lower center", ncols=min(len(styles), 7))
 
 
-def plot_means(
-    axes: Axes, places: Sequence[float], cells: Sequence[Cell], metric: str, **look: Any
+def _plot_means(
+    axes: Axes,
+    places: Sequence[float],
+    cells: Sequence[Cell],
+    metric: str,
+    shift: float,
+    **look: Any,
 ) -> None:
-    """Draw the cells' means with bars of 1.96 Monte Carlo standard errors."""
-    if cells:
-        values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
-        values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis
-        reach = np.nan_to_num(1.96 * errors)
-        # A length's bar must stay positive on a logarithmic axis, and a share's below 1.
-        below = np.minimum(reach, values / 2 if metric == "length" else values)
-        above = reach if metric == "length" else np.minimum(reach, 1 - values)
-        axes.errorbar(places, values, [below, above], elinewidth=0.5, **look)
+    """Draw the cells' means with their bars, `shift` points to the right of their places."""
+    values, bars = style.means_with_bars(cells, metric)
+    line, _, (drawn_bars,) = axes.errorbar(places, values, bars, elinewidth=0.5, **look).lines
+    moved = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
+    for artist in (line, drawn_bars):
+        artist.set_transform(moved)

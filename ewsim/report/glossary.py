@@ -35,6 +35,9 @@ TERMS = {
     "dist": "The design's distribution: Gaussian (z), double exponential (e) or Student's t(3) (t)",
     "AvgCov": "Coverage: the share of replications whose region holds the true value",
     "AvgLen": "The mean length of the intervals",
+    "Bias": "The mean of the estimate less the true value",
+    "RMSE": "The root of the mean squared error of the estimate",
+    "Power": "The share of intervals that exclude 0",
 }
 
 

@@ -1,15 +1,18 @@
 """Arranging cells into tables like the paper's, independent of any output format."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell, factor_names, quirk_note
 from ewsim.aggregate.comparison import Verdict, verdict
 from ewsim.aggregate.grouping import (
+    METRIC_NAMES,
     columns_of,
-    describe,
     grouped,
     labels_of,
     symbol,
@@ -17,21 +20,31 @@ from ewsim.aggregate.grouping import (
     varying_factors,
     with_swept_in_labels,
 )
+from ewsim.aggregate.table_options import TableOptions
 from ewsim.data import BETA
+from ewsim.errors import require, unknown
+from ewsim.text import counted, format_value
 
-BLOCKS = {"coverage": "AvgCov", "length": "AvgLen"}
-MOST_COLUMNS, MOST_LABELS = 8, 20  # in one part of a table, so that it fits a page
+MOST_COLUMNS = 8  # of scenarios, for which swept keys stay columns
+ABSENT = "–"
 
 
-@dataclass(frozen=True)
-class Number:
+class Number(NamedTuple):
     """What one place in a table shows."""
 
-    value: str
-    mcse: str
+    value: float
+    mcse: float
     failed: int
     verdict: Verdict | None
     undercovers: bool
+
+
+class Line(NamedTuple):
+    """A row of numbers, with the texts to its left."""
+
+    stubs: list[str]
+    numbers: list[Number | None]
+    label: str  # the method's own, or empty if the row is a scenario
 
 
 @dataclass(frozen=True)
@@ -39,45 +52,96 @@ class Table:
     """A table's content, ready to be written as Markdown, LaTeX or HTML."""
 
     name: str  # of its files
+    number: str  # the paper's, or empty
     title: str
     caption: str
-    header: list[tuple[str, list[str]]]  # each factor with its value in each column
-    blocks: list[tuple[str, list[tuple[str, list[Number | None]]]]]  # of labelled rows
+    header: list[tuple[list[str], list[str]]]  # rows of stubs, each with a text for every column
+    blocks: list[tuple[str, list[Line]]]  # one for each metric
     note: str
-    scenarios: list[dict[str, Any]]  # each column's factors
+    options: TableOptions
+    scenarios: list[dict[str, Any]]  # each column's factors, unless it is transposed
+    are_differences: bool = False  # whose errors are shown as 95% intervals
 
     @property
     def size(self) -> int:
         """The number of its places, the header's included."""
         return len(self.scenarios) * (len(self.header) + sum(len(rows) for _, rows in self.blocks))
 
+    def shown(self, number: Number | None, *, with_mcse: bool = False) -> tuple[str, str]:
+        """Return a place's value as text, and its error and failures as far as they are shown."""
+        if number is None:
+            return ABSENT, ""
+        value, mcse, places, extras = number.value, number.mcse, self.options.digits, []
+        # Tiny units need an exponent, but a bias that is tiny beside its error does not.
+        is_tiny = 0 < np.nanmax([abs(value), mcse, 0]) < 0.5 * 10.0 ** -max(places, 3)
+        text = partial(digits, places=places, exponent=is_tiny)
+        if np.isfinite(mcse) and self.are_differences:
+            extras.append(f"[{text(value - 1.96 * mcse)}, {text(value + 1.96 * mcse)}]")
+        elif np.isfinite(mcse) and (with_mcse or self.options.mcse):
+            extras.append(f"({text(mcse)})")
+        if number.failed:
+            extras.append(f"{number.failed} failed")
+        return text(value) or "n/a", " ".join(extras)
 
-def lay_out(cells: list[Cell]) -> list[Table]:
+
+def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
     """Arrange the cells into the paper's tables, and one for each target off the paper's grid."""
+    require_known_options(cells, options)
     tables = []
     for number, members in grouped(filter(_is_on_grid, cells), lambda cell: cell.table).items():
         members = _side_by_side(members)
         header = ["snr_x", "rho", "s"] if members[0].target == BETA else ["dist", "rho"]
         header += [name for name in varying_factors(members) if name not in header]
-        tables += _numbered(f"table_{number.lower()}", f"Table {number}", header, members)
+        table = _table(members, header, options, "Simulations")
+        name, title = f"table_{number.lower()}", f"Table {number}"
+        tables.append(replace(table, name=name, number=number, title=title))
 
-    for target, members in grouped(cells, lambda cell: cell.target).items():
+    for members in grouped(cells, lambda cell: cell.target).values():
         if not all(map(_is_on_grid, members)):
             # A sweep is shown whole, with its points on the grid; a finished table is not repeated.
             if len({cell.scenario for cell in members if cell.table}) >= 6:
                 members = [cell for cell in members if not cell.table]
-            members = _side_by_side(members)
-            header = varying_factors(members) or [
-                name for name in ("n",) if name in members[0].factors
-            ]
-            tables += _numbered(
-                f"table_{target}", f"Table for {symbol(target)}", header or ["process"], members
-            )
-    return tables
+            tables.append(whole_table(_side_by_side(members), options))
+    return [table for table in tables if table.blocks]
+
+
+def whole_table(cells: list[Cell], options: TableOptions) -> Table:
+    """Arrange the cells of one target into one table, with the factors that vary as its header."""
+    return _table(cells, _header(cells), options, "Results")
+
+
+def tables_of_differences(differences: list[Cell], options: TableOptions) -> Iterator[Table]:
+    """Arrange the paired differences from `options.against` into a table for each target."""
+    against = options.names.get(str(options.against), options.against)
+    for target, members in grouped(differences, lambda cell: cell.target).items():
+        members = _side_by_side(members)
+        subject = f"Differences from {against}"
+        table = _table(members, _header(members), replace(options, metrics=()), subject, True)
+        name, title = f"table_paired_{target}", f"Differences for {symbol(target)}"
+        yield replace(table, name=name, title=title)
+
+
+def require_known_options(cells: list[Cell], options: TableOptions) -> None:
+    """Refuse a metric or a name that the options give and the cells do not have."""
+    metrics = [*METRIC_NAMES, *(name for cell in cells for name in cell.measured)]
+    for metric in options.metrics:
+        if metric not in metrics:
+            raise unknown("metric", metric, metrics)
+        require(any(cell.has(metric) for cell in cells), f"{metric} needs a single coefficient")
+    if options.names:
+        texts = {*metrics, *METRIC_NAMES.values(), *labels_of(cells)}
+        for cell in cells:
+            texts |= {cell.target, *cell.factors, *map(format_value, cell.factors.values())}
+        for name in options.names.keys() - texts - set(map(symbol, texts)):
+            raise unknown("name to replace", name, sorted(texts))
 
 
 def _is_on_grid(cell: Cell) -> bool:
     return bool(cell.table)
+
+
+def _header(cells: list[Cell]) -> list[str]:
+    return varying_factors(cells) or ["n" if "n" in cells[0].factors else "process"]
 
 
 def _side_by_side(cells: list[Cell]) -> list[Cell]:
@@ -88,69 +152,117 @@ def _side_by_side(cells: list[Cell]) -> list[Cell]:
     return with_swept_in_labels(cells, lambda cell: values_of(cell, own))
 
 
-def _numbered(name: str, title: str, header: list[str], cells: list[Cell]) -> list[Table]:
-    """Make one table, or several numbered parts if it would not fit a page."""
-    across = {cell: i // MOST_COLUMNS for i, own in enumerate(columns_of(cells)) for cell in own}
-    down = {label: i // MOST_LABELS for i, label in enumerate(labels_of(cells))}
-    by_place = grouped(across, lambda cell: (across[cell], down[cell.label]))
-    parts = [by_place[place] for place in sorted(by_place)]
-    if len(parts) == 1:
-        return [_table(name, title, header, parts[0])]
-    return [
-        _table(f"{name}_part{number}", f"{title}, part {number}", header, part)
-        for number, part in enumerate(parts, start=1)
-    ]
+def _table(
+    cells: list[Cell],
+    header: list[str],
+    options: TableOptions,
+    subject: str,
+    are_differences: bool = False,
+) -> Table:
+    """Make a table with a column for each scenario. `subject` begins its caption."""
 
+    def shown(text: str, usual: str | None = None) -> str:
+        return options.names.get(text, options.names.get(usual or text, usual or text))
 
-def _table(name: str, title: str, header: list[str], cells: list[Cell]) -> Table:
     columns = [{cell.label: cell for cell in column} for column in columns_of(cells)]
-    heads = [values_of(next(iter(column.values())), header) for column in columns]
-    blocks = [
+    firsts = [next(iter(column.values())) for column in columns]
+    heads = [
         (
-            block,
-            [
-                (label, [_number(column.get(label), metric) for column in columns])
-                for label in labels
-            ],
+            [shown(name, symbol(name))],
+            [shown(*values_of(cell, [name])) or ABSENT for cell in firsts],
         )
-        for metric, block in (
-            BLOCKS | {name: name for cell in cells for name in cell.measured}
-        ).items()
-        if (labels := labels_of(cell for cell in cells if _has(cell, metric)))
+        for name in header
     ]
-    first = cells[0]
-    fixed = [
-        n for n in factor_names(cells) if n not in header and (n, first.factors.get(n)) != ("q", 0)
-    ]
-    caption = f"Simulations for {symbol(first.target)} with {describe(first, fixed)}"
-    fewest, most = (limit(cell.reps + cell.failed for cell in cells) for limit in (min, max))
-    count = f"{fewest} to {most}" if fewest < most else f"{most}"
-    note = f"Replications: {count}. Monte Carlo standard errors are in parentheses."
+    added = (name for cell in cells for name in (*cell.measured, *cell.printed))
+    blocks = []
+    for metric in dict.fromkeys(options.metrics or ["coverage", "length", *added]):
+        lines = [
+            Line([shown(label)], [_number(column.get(label), metric) for column in columns], label)
+            for label in labels_of(cell for cell in cells if cell.has(metric))
+        ]
+        if lines:
+            blocks.append((shown(metric, METRIC_NAMES.get(metric, metric)), lines))
+
+    target = cells[0].target
+    caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
+    notes = [quirk_note(cells)]
     if any(cell.failed for cell in cells):
-        note += " Failed replications are counted and left out of the averages."
-    note = f"{note} {quirk_note(cells)}".rstrip()
-    rows = [(symbol(factor), [head[i] for head in heads]) for i, factor in enumerate(header)]
-    return Table(
-        name, title, caption, rows, blocks, note, [next(iter(c.values())).factors for c in columns]
+        notes.append("Failed replications are counted and left out of the averages.")
+    if any(number is None for _, lines in blocks for line in lines for number in line.numbers):
+        notes.append("A dash stands where a method was not run, or a region has no length.")
+    table = Table(
+        f"table_{target}",
+        "",
+        f"Table for {symbol(target)}",
+        f"{caption}. {_precision(cells, blocks, options, are_differences)}",
+        heads,
+        blocks,
+        " ".join(filter(None, notes)),
+        options,
+        [cell.factors for cell in firsts],
+        are_differences,
     )
+    return _transposed(table) if options.transpose else table
 
 
-def _has(cell: Cell, metric: str) -> bool:
-    return metric in cell.metrics or metric in cell.measured
+def _setting(cells: list[Cell], header: list[str], shown: Callable[..., str]) -> str:
+    """Spell out the factors that are the same in all of a table."""
+    first, parts = cells[0], []
+    for name in (name for name in factor_names(cells) if name not in header):
+        (value,) = values_of(first, [name])
+        if name == "dist" and first.table:
+            parts.append(f"{paper.DISTRIBUTIONS[value]} design")
+        elif value and (name, value) != ("q", "0"):
+            parts.append(f"{shown(name, symbol(name))} = {shown(value)}")
+    return f" with {', '.join(parts)}" if parts else ""
+
+
+def _precision(
+    cells: list[Cell], blocks: list[tuple[str, list[Line]]], options: TableOptions, has_ends: bool
+) -> str:
+    """Return a sentence on the replications and their Monte Carlo errors."""
+    fewest, most = (limit(cell.reps + cell.failed for cell in cells) for limit in (min, max))
+    count = (
+        f"{fewest:,} to {most:,} replications" if fewest < most else counted(most, "replication")
+    )
+    if has_ends:
+        return f"They are paired over {count}, with 95% Monte Carlo intervals in brackets."
+    if options.mcse:
+        return f"Monte Carlo standard errors over {count} are in parentheses."
+    largest = []
+    for block, lines in blocks:
+        errors = [each.mcse for line in lines for each in line.numbers if each]
+        if finite := [error for error in errors if np.isfinite(error)]:
+            largest.append(f"{max(finite):.2g} for {block}")
+    errors_text = f"The largest Monte Carlo standard error over {count} is {' and '.join(largest)}."
+    return errors_text if largest else f"It rests on {count}."
+
+
+def _transposed(table: Table) -> Table:
+    """Give each method a column, and each scenario a row in every block."""
+    methods = {line.label: line.stubs[0] for _, lines in table.blocks for line in lines}
+    factors = [stubs[0] for stubs, _ in table.header]
+    scenarios = list(zip(*(values for _, values in table.header), strict=True))
+    blocks = []
+    for block, lines in table.blocks:
+        numbers = {line.label: line.numbers for line in lines}
+        rows = [
+            Line(list(stubs), [numbers[m][i] if m in numbers else None for m in methods], "")
+            for i, stubs in enumerate(scenarios)
+        ]
+        blocks.append((block, [row for row in rows if any(row.numbers)]))
+    return replace(table, header=[(factors, list(methods.values()))], blocks=blocks, scenarios=[])
 
 
 def _number(cell: Cell | None, metric: str) -> Number | None:
-    if cell is None or not _has(cell, metric):
+    if cell is None or not cell.has(metric):
         return None
-    value, mcse = cell.mean_and_error(metric)
-    undercovers = metric == "coverage" and cell.undercovers
-    return Number(
-        digits(value) or "n/a", digits(mcse), cell.failed, verdict(cell, metric), undercovers
-    )
+    undercovers = metric == "coverage" and metric not in cell.measured and cell.undercovers
+    return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), undercovers)
 
 
-def digits(number: float) -> str:
-    """Format a number with three decimals, or with an exponent if it is very large or small."""
+def digits(number: float, places: int = 3, exponent: bool = False) -> str:
+    """Format a number with so many decimals, or with an exponent if it is very large."""
     if np.isnan(number):
         return ""
-    return f"{number:.3f}" if number == 0 or 5e-4 <= abs(number) < 1e5 else f"{number:.1e}"
+    return f"{number:.1e}" if exponent or abs(number) >= 1e5 else f"{number:z.{places}f}"

@@ -1,21 +1,22 @@
 """Writing everything that is derived from a folder's records."""
 
+from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from ewsim import plotting
-from ewsim.aggregate.comparison import comparison
-from ewsim.aggregate.csv_files import csv_text, frames, with_measures
-from ewsim.aggregate.study_result import StudyResult
+from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.csv_files import csv_text, frames
+from ewsim.aggregate.paired import paired_cells
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.files import write_atomically
 from ewsim.notices import notify
 from ewsim.report import tables
-from ewsim.report.layout import Table, lay_out
+from ewsim.report.layout import Table, lay_out, tables_of_differences
+from ewsim.report.splitting import parts_of
+from ewsim.report.study_result import StudyResult
 
 DEFAULT_OPTIONS = TableOptions()
-# Files that an earlier state of the records, or another view, may have left behind.
+# Files that an earlier state of the records, or other options, may have left behind.
 _GENERATED = (
     "comparison.csv",
     "paired.csv",
@@ -35,27 +36,27 @@ def write_outputs(
     options: TableOptions = DEFAULT_OPTIONS,
     *,
     redraw: bool = True,
-) -> None:
-    """Write the summaries, tables, figures and report.
+) -> list[Cell]:
+    """Write the summaries, tables, figures and report, and return the cells behind them.
 
     Figures take most of the time. Without `redraw` they are kept if the summaries have not changed.
     """
-    every = with_measures(result.cells, result.results, options)
+    every, unmatched = options.applied(result.cells, result.results)
+    for complaint in unmatched:
+        notify(f"warning: in {options.published}, {complaint}")
     by_name, cells = frames(every, options), options.chosen(every)
-    laid_out = lay_out(cells)
+    laid_out = _laid_out(cells, every, options)
     summaries = {name: csv_text(frame).encode() for name, frame in by_name.items()}
     had_options = (folder / OPTIONS_FILE).exists()
-    redraw = redraw or had_options or _read(folder / "summary.csv") != summaries["summary.csv"]
-    files: dict[str, str | bytes] = dict(_table_files(laid_out, options.booktabs))
+    is_changed = any(_read(folder / name) != content for name, content in summaries.items())
+    redraw = redraw or had_options or is_changed
+    files: dict[str, str | bytes] = dict(_table_files(laid_out))
 
     from ewsim.report import figures, page  # Matplotlib is slow to import
 
-    compared = (
-        comparison(cells) if options.methods else by_name.get("comparison.csv", pd.DataFrame())
-    )
     images = []
     with plotting.house_style():
-        for plot in figures.plots(cells, compared):
+        for plot in figures.plots(cells):
             names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
             contents = {kind: _read(folder / name) for kind, name in names.items()}
             if redraw or not all(contents.values()):
@@ -63,7 +64,11 @@ def write_outputs(
                 contents = {kind: plotting.rendered(figure, kind) for kind in names}
             files |= {name: contents[kind] for kind, name in names.items()}
             images.append((plot.caption, contents["png"]))
-    files["report.html"] = page.render(result, cells, by_name["ranking.csv"], laid_out, images)
+    if options.transpose:  # the page's filters need a column for each scenario
+        laid_out = _laid_out(cells, every, replace(options, transpose=False))
+    files["report.html"] = page.render(
+        result, cells, by_name["ranking.csv"], laid_out, images, unmatched
+    )
     if options != DEFAULT_OPTIONS:
         files[OPTIONS_FILE] = options.as_json()
     elif had_options:
@@ -77,14 +82,23 @@ def write_outputs(
     for path in {path for pattern in _GENERATED for path in folder.glob(pattern)}:
         if path.relative_to(folder).as_posix() not in files:
             path.unlink(missing_ok=True)
+    return every
+
+
+def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> list[Table]:
+    """Return the tables of the chosen cells and of their differences, in parts that fit a page."""
+    whole = lay_out(cells, options)
+    if options.against:
+        whole += tables_of_differences(paired_cells(cells, options.against, every), options)
+    return [part for table in whole for part in parts_of(table)]
 
 
 def _read(path: Path) -> bytes:
     return path.read_bytes() if path.is_file() else b""
 
 
-def _table_files(laid_out: list[Table], booktabs: bool) -> dict[str, str]:
+def _table_files(laid_out: list[Table]) -> dict[str, str]:
     files = {f"tables/{table.name}.md": tables.markdown(table) for table in laid_out}
     files["tables.md"] = "\n".join(files.values())
-    files |= {f"tables/{table.name}.tex": tables.latex(table, booktabs) for table in laid_out}
-    return files | {"tables.tex": tables.latex_document(laid_out, booktabs)}
+    files |= {f"tables/{table.name}.tex": tables.latex(table) for table in laid_out}
+    return files | {"tables.tex": tables.latex_document(laid_out)}

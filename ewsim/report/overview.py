@@ -7,14 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, quirk_note, value_order
+from ewsim.aggregate.cells import Cell, quirk_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import RELIABLE_SHARE, contenders
-from ewsim.report.layout import digits
+from ewsim.aggregate.ranking import contenders
 from ewsim.text import counted, format_value
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
 MOST_METHODS, MOST_MARKS = 40, 120  # rows and columns of the map
+MOST_NAMED = 5  # methods in a headline
 
 
 @dataclass(frozen=True)
@@ -63,11 +63,18 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
         notes.append(f"Each mark is the worst of up to {step} neighbouring scenarios.")
     if len(ranking) > MOST_METHODS:
         notes.append(f"These are the first {MOST_METHODS} of the {len(ranking):,} in ranking.csv.")
+    if ranking["relative_length"].isna().any():
+        notes.append("Length is a dash where no method is valid, or the regions have no length.")
+    if ranking["score_with_failures"].isna().any():
+        notes.append("Score is a dash without finite intervals from a method that is no oracle.")
+    if any(mark is None for _, marks in rows for mark in marks):
+        notes.append("A blank mark is a scenario that the method was not run on.")
     bands = []
     for name in (name for name in varying if step == 1 or any(name in each for each in scenarios)):
         own = [each.get(name) for each in scenarios]
-        values = list(dict.fromkeys(map(format_value, sorted(own, key=value_order))))
-        bands.append((symbol(name), values, [values.index(format_value(value)) for value in own]))
+        texts = [format_value(value) or "mixed" for value in own]
+        values = list(dict.fromkeys(texts))
+        bands.append((symbol(name), values, list(map(values.index, texts))))
     verdict = _verdict(ranking, len(every))
     return Overview(
         symbol(cells[0].target), verdict, list(filter(None, notes)), scenarios, rows, bands
@@ -80,18 +87,23 @@ def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
-    """Return the headline, which names the best method."""
+    """Return the headline, which names a winner only if the ranges of the ranks settle it."""
     ranked = ranking[~ranking["oracle"]]
     if ranked.empty:
         return "only an oracle was run"
-    best = ranked.iloc[0]
-    valid = round(best.valid_share * best.scenarios)
-    where = f"valid in {valid} of {counted(scenarios, 'scenario')}"
-    if valid == 0:
-        return "no ranked method is valid in any scenario"
-    if valid / scenarios < RELIABLE_SHARE:
-        return f"no method is reliable. {best.method} comes nearest, {where}"
-    return f"{best.method} ranks first, {where}"
+    best, leading = ranked.iloc[0], ranked.loc[ranked["rank_lower"] == 1, "method"].tolist()
+    where = (
+        f"valid in {round(best.valid_share * best.scenarios):,} of {counted(scenarios, 'scenario')}"
+    )
+    caveat = "" if ranked["valid_share"].any() else ", and no method is valid in any scenario"
+    if len(ranked) == 1:
+        return f"{best.method} is {where}"
+    if best.rank_upper == 1:
+        return f"{best.method} ranks first, {where}"
+    *others, last = leading if leading[1:] else ranked["method"].iloc[:2].tolist()
+    if len(others) >= MOST_NAMED:
+        others, last = others[:MOST_NAMED], f"{len(leading) - MOST_NAMED:,} more"
+    return f"{', '.join(others)} and {last} cannot be told apart yet{caveat}"
 
 
 def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
@@ -101,8 +113,8 @@ def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
     cell = min(cells, key=lambda each: (not each.undercovers, each.coverage_with_failures))
     numbers = []
     for metric in cell.metrics if cell.reps else ():
-        value, error = map(digits, cell.mean_and_error(metric))
-        numbers.append(f"{metric} {value} ({error})" if error else f"{metric} {value}")
+        value, error = cell.mean_and_error(metric)
+        numbers.append(f"{metric} {value:.3g}" + f" ({error:.2g})" * math.isfinite(error))
     numbers.append(f"{cell.reps} replications")
     if cell.failed:
         numbers.append(f"{cell.failed} failed")

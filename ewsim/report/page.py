@@ -2,23 +2,29 @@
 
 import base64
 import itertools
+import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import jinja2
 import pandas as pd
 import yaml
+from markupsafe import Markup, escape
 
 from ewsim.aggregate import differences
-from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
+from ewsim.aggregate.cells import TOLERANCE, Cell, factor_names, value_order
 from ewsim.aggregate.comparison import Agreement, by_swept_keys
 from ewsim.aggregate.grouping import labels_of, symbol
 from ewsim.aggregate.status import doubts_about_data
-from ewsim.aggregate.study_result import StudyResult
+from ewsim.config.schema import SIZES
+from ewsim.datafiles.names import listed
+from ewsim.records.current import Entry
 from ewsim.report import glossary, style
-from ewsim.report.layout import BLOCKS, Table, digits
+from ewsim.report.layout import Table, digits
 from ewsim.report.overview import overviews
-from ewsim.text import format_value
+from ewsim.report.study_result import StudyResult
+from ewsim.report.tables import SUBSCRIPTED
+from ewsim.text import counted, format_value
 
 MOST_ERRORS = 50
 # The page shows tables and figures up to these, and links to the files for the rest.
@@ -33,8 +39,12 @@ def render(
     ranking: pd.DataFrame,
     tables: Sequence[Table],
     images: Sequence[tuple[str, bytes]],
+    unmatched: Sequence[str],
 ) -> str:
-    """Return the report's HTML for the chosen cells. `images` holds captions and PNG files."""
+    """Return the report's HTML for the chosen cells.
+
+    `images` holds captions and PNG files, and `unmatched` the published rows without a cell.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ewsim.report", "templates"),
         autoescape=True,
@@ -50,6 +60,7 @@ def render(
     filters = _Filters(cells, factors, labels)
     environment.filters |= {
         "digits": digits,
+        "subscripted": _subscripted,
         "scenario": filters.scenario,
         "method": filters.method,
     }
@@ -57,14 +68,18 @@ def render(
         *labels,
         *map(symbol, factors),
         *(symbol(cell.target) for cell in cells),
-        *BLOCKS.values(),
+        *(block for table in tables for block, _ in table.blocks),
     ]
     shown_tables = _first(tables, (table.size for table in tables), MOST_PLACES)
     shown_images = _first(images, (len(png) for _, png in images), MOST_IMAGE_BYTES)
     return environment.get_template("report.html.jinja").render(
         config=latest.config,
         swept=sorted({name for entry in current.entries for name in entry.swept}),
-        scenarios=len({entry.scenario.id for entry in current.entries}),
+        simulated=_simulated(current.entries, cells),
+        papers_table=next((table for table in shown_tables if table.number), None),
+        tolerance=cells[0].tolerance if cells else TOLERANCE,
+        published=next((each.source for cell in cells for each in cell.printed.values()), ""),
+        unmatched=unmatched,
         calls=len(calls),
         labels=labels,
         colours=[look["color"] for look in style.line_styles(labels).values()],
@@ -91,6 +106,39 @@ def render(
             allow_unicode=True,
         ),
     )
+
+
+def _simulated(entries: Sequence[Entry], cells: Sequence[Cell]) -> str:
+    """Return a sentence on the scenarios, their sizes and their replications."""
+
+    def span(values: Sequence[Any]) -> str:
+        low, high = min(values), max(values)
+        return f"{low:,.10g}" if low == high else f"{low:,.10g} to {high:,.10g}"
+
+    scenarios = {entry.scenario.id: entry.scenario for entry in entries}.values()
+    processes = listed(list(dict.fromkeys(each.process for each in scenarios)), 4)
+    # The records of earlier releases have no shape, but most processes have n and p as factors.
+    shapes: list[Any] = [each.shape or list(map(each.factors.get, SIZES)) for each in scenarios]
+    sizes = [
+        f"{name} = {span(own)}"
+        for name, own in zip(SIZES, zip(*shapes, strict=True), strict=False)
+        if all(isinstance(value, int) for value in own)
+    ]
+    reps = span([cell.reps + cell.failed for cell in cells] or [0])
+    return (
+        f"{counted(len(scenarios), 'scenario')} (process: {processes}), with {', '.join(sizes)}"
+        f"{' and ' * bool(sizes)}{reps} replication{'s' * (reps != '1')} each, "
+        f"at the level {span([each.level for each in scenarios] or [0])}"
+    )
+
+
+def _subscripted(text: str) -> Markup:
+    """Escape a label, and lower the part of ewsim's own names that follows the underscore."""
+    return Markup(re.sub(rf"{SUBSCRIPTED.pattern}|\b(SNR)_(X)\b", _lowered, escape(text)))
+
+
+def _lowered(found: re.Match[str]) -> str:
+    return "{}<sub>{}</sub>".format(*found[0].split("_"))
 
 
 def _first(items: Sequence[Any], sizes: Iterable[int], room: int) -> Sequence[Any]:
@@ -125,7 +173,7 @@ class _Filters:
 
 
 def _agreement(cells: list[Cell]) -> dict[str, Any]:
-    points = by_swept_keys(cells)
+    points, labels = by_swept_keys(cells), labels_of(cells)
     by_method, by_table = [], []
     if len(points) == 1:
         (compared,) = points.values()
@@ -133,11 +181,12 @@ def _agreement(cells: list[Cell]) -> dict[str, Any]:
         by_table = [
             Agreement.of(f"Table {name}", rows)
             for name, rows in compared.groupby("table", sort=False)
+            if name
         ]
     found = {cause for compared in points.values() for cause in compared["cause"]}
     return {
         "agreements": [Agreement.of(*point) for point in points.items()],
-        "by_method": sorted(by_method, key=lambda each: label_order(each.name)),
+        "by_method": sorted(by_method, key=lambda each: labels.index(each.name)),
         "by_table": by_table,
         "causes": {name: text for name, text in differences.TEXTS.items() if name in found},
     }

@@ -1,13 +1,15 @@
 """The colours, markers and axes of the report's figures."""
 
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ewsim.aggregate.cells import Cell
+from ewsim.arrays import Floats
 from ewsim.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
 
 BAND = "#DDDDDD"
@@ -55,13 +57,27 @@ def nominal_band(level: float, reps: int) -> tuple[float, float]:
     return level - reach, min(level + reach, 1)
 
 
-def log_scale(axes: Axes, which: str) -> None:
+def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]:
+    """Return the cells' means, and how far 1.96 standard errors reach below and above them."""
+    values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
+    values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis
+    reach = np.nan_to_num(1.96 * errors)
+    # A length's bar must stay positive on a logarithmic axis, and a share's below 1.
+    below = np.minimum(reach, values / 2 if metric == "length" else values)
+    above = reach if metric == "length" else np.minimum(reach, 1 - values)
+    return values, np.array([below, above])
+
+
+def log_scale(axes: Axes, which: str, *, is_narrow: bool = False) -> None:
     """Make the axes named in `which` logarithmic, with plain numbers on them."""
     for name in which:
         getattr(axes, f"set_{name}scale")("log")
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
+        steps: tuple[float, ...]
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7)
+        if is_narrow:
+            steps = (1,) if high > 30 * low else (1, 3)
         axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
         axis.set_minor_formatter(NullFormatter())

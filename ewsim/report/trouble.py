@@ -7,8 +7,8 @@ from pathlib import Path
 import pandas as pd
 
 from ewsim.aggregate.status import doubts_about_data
-from ewsim.aggregate.study_result import StudyResult
 from ewsim.notices import notify
+from ewsim.report.study_result import StudyResult
 from ewsim.text import counted
 
 MOST_CAUSES = 5

@@ -5,6 +5,7 @@ BUILT_IN = {
     "variance": "ewsim.scenarios.variance.Variance",
     "stress": "ewsim.scenarios.stress.Stress",
     "held_out": "ewsim.scenarios.held_out.HeldOut",
+    "linear": "ewsim.scenarios.linear.Linear",
     "clustered": "ewsim.scenarios.clustered.Clustered",
     "plasmode": "ewsim.scenarios.plasmode.Plasmode",
     "variance_plasmode": "ewsim.scenarios.plasmode.VariancePlasmode",

@@ -263,6 +263,7 @@ def _scenario(
     try:
         data, truth = draw(process, seeds.stream(seeds.data_key(scenario, 0)).start())
         scenario.targets.extend(with_share(truth.values(data.q)))
+        scenario.shape.extend([data.n, data.p])
     except Exception as error:
         raise InputError(f"process {plugin.path} fails at {scenario}: {one_line(error)}") from error
     needed = "beta" if data.q else "signal_variance or noise_variance"

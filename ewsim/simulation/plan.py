@@ -38,6 +38,7 @@ class Scenario:
     targets: list[str]
     fingerprint: str = ""  # of the process's code
     packed: Packed | None = field(default=None, compare=False)  # never stored
+    shape: list[int] = field(default_factory=list)  # n and p of its first data set
 
     @cached_property
     def id(self) -> str:

@@ -1,5 +1,6 @@
 """Rankings, pairs, measures, chosen rows and sweeps, against slow and obvious computations."""
 
+import re
 import shutil
 import statistics
 from pathlib import Path
@@ -57,8 +58,8 @@ def out(stored, folder):
 def test_the_ranking(out):
     cells = {}
     for key, rows in out.groupby(["label", "n", "q"]):
-        test = stats.binomtest(int(rows["coverage"].sum()), 60, 0.9, alternative="less")
-        cells[key] = {"valid": test.pvalue >= 0.025, **rows[["coverage", "length", "score"]].mean()}
+        is_valid = 60 - rows["coverage"].sum() <= 9  # 1.5 times the six misses of the level 0.9
+        cells[key] = {"valid": is_valid, **rows[["coverage", "length", "score"]].mean()}
     ranking = pd.read_csv("out/ranking.csv").set_index("method")
     rivals = ["narrow", "fair", "wide", "failing"]
     for label, row in ranking.iterrows():
@@ -109,7 +110,7 @@ def test_chosen_rows_a_measure_and_booktabs(ewsim, out):
     measures = ["--measure=mine.median_length", "--measure=mine.misses_above"]
     ewsim("tables", "out", "--methods=wide,ls,narrow", *measures, "--booktabs")
     lines = Path("out/tables/table_beta.md").read_text().splitlines()
-    rows = [line.split(" | ")[1] for line in lines if "(" in line and line.startswith("|")]
+    rows = [line.split(" | ")[1] for line in lines if re.match(r"\|.*\d\.\d", line)]
     assert rows[:3] == ["wide", "LS", "narrow"]
     assert "fair" not in Path("out/tables.md").read_text() + Path("out/ranking.csv").read_text()
     table = summary("out").query("n == 80 and q == 1").set_index(["method", "metric"])
@@ -188,7 +189,7 @@ def test_figures_of_sweeps(folder):
     result = api.run(
         *sweep, multirun=True, study="beta", scenario=scenario, methods="ls", reps=20, jobs=1
     )
-    plots = {plot.name: plot for plot in figures.plots(result.cells, pd.DataFrame())}
+    plots = {plot.name: plot for plot in figures.plots(result.cells)}
     assert {"sweep_beta_level", "sweep_beta_method_ls_quantile", "power_beta"} <= plots.keys()
 
     def nominal(axes):

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.cells import Cell, PrintedValue
 from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, judge
 from ewsim.aggregate.summary import performance_measures
 from tests.helpers import ROOT
@@ -51,4 +51,4 @@ def test_measures_match_rsimsum(method):
     ],
 )
 def test_the_agreement_rule(metric, printed, value, mcse, passed_by):
-    assert judge(metric, printed, value, mcse, 500).passed_by == passed_by
+    assert judge(metric, PrintedValue(printed, 0, 500, ""), value, mcse, 500).passed_by == passed_by

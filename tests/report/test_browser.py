@@ -88,5 +88,10 @@ def test_the_first_screen_answers_without_javascript(visit):
 def test_on_a_phone(visit):
     page = visit(375, 700, has_touch=True).page
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
+    cut_off = """[...document.querySelectorAll("body *")].filter((each) =>
+        each.getBoundingClientRect().right > 375 ||
+        (each.clientWidth > 0 && each.scrollWidth > each.clientWidth + 1)
+    ).map((each) => each.outerHTML.slice(0, 80))"""
+    assert page.evaluate(cut_off) == []
     page.locator(".ranking tbody i").last.tap()
     expect(page.locator("#readout")).to_be_visible()

@@ -39,7 +39,10 @@ def test_the_whole_study_fills_every_printed_cell(ewsim):
     )
     assert set(re.findall(r'href="#(.*?)"', page)) <= set(re.findall(r'id="(.*?)"', page))
     assert {"agreement.png", "zipper.pdf"} <= {path.name for path in Path("out/figures").iterdir()}
-    assert "Overfull" not in assert_compiles("out")
+    assert_compiles("out")
+    first_screen = page.partition('<form id="filters"')[0]
+    for words in ("Law &amp; Ritov", 'href="#table_1"', "n = 100, p = 500 and 1 replication"):
+        assert words in first_screen
 
 
 @pytest.mark.slow

@@ -3,20 +3,32 @@
 import contextlib
 import html
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
+from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, factor_names, gather_cells, quirk_note
 from ewsim.aggregate.comparison import comparison
-from ewsim.aggregate.paired import paired
+from ewsim.aggregate.grouping import grouped
+from ewsim.aggregate.paired import paired, paired_cells
+from ewsim.aggregate.published import read_published, with_papers_values, with_published_values
 from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.status import commonest_causes
 from ewsim.aggregate.summary import Measure, measured, performance, summary
+from ewsim.aggregate.table_options import TableOptions
+from ewsim.errors import require, unknown
+from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords, with_factors
+from ewsim.report import tables
+from ewsim.report.layout import lay_out, require_known_options, whole_table
+from ewsim.report.splitting import parts_of
+
+_LOOKS = ("digits", "transpose", "mcse", "booktabs")
 
 
 class StudyResult:
@@ -52,10 +64,17 @@ class StudyResult:
     --------
     >>> import ewsim
     >>> result = ewsim.run(study="beta", methods=["ls", "double_selection"], reps=20)
-    >>> result.ranking[["method", "oracle", "valid_share"]]
-                 method  oracle  valid_share
-    0  double_selection   False          1.0
-    1                LS    True          1.0
+    >>> result.ranking[["method", "oracle"]]
+                 method  oracle
+    0  double_selection   False
+    1                LS    True
+    >>> result.table(metrics=["coverage", "rmse"], digits=2)
+    n                         100
+    metric method
+    AvgCov LS                0.90
+           double_selection  1.00
+    RMSE   LS                0.12
+           double_selection  0.14
     >>> result.paired("LS")[["method", "metric", "value"]].round(2)
                  method    metric  value
     0  double_selection  coverage   0.10
@@ -89,7 +108,7 @@ class StudyResult:
 
     @cached_property
     def comparison(self) -> pd.DataFrame:
-        return self._with_numbers(comparison(self.cells))
+        return self._with_numbers(comparison(with_papers_values(self.cells)))
 
     @cached_property
     def ranking(self) -> pd.DataFrame:
@@ -108,7 +127,134 @@ class StudyResult:
         pandas.DataFrame
             Each method's mean coverage, length and interval score, less those of `against`.
         """
-        return self._with_numbers(paired(self.cells, against))
+        return self._with_numbers(paired(paired_cells(self.cells, against)))
+
+    def ranking_with(self, tolerance: float) -> pd.DataFrame:
+        """Rank the methods with another tolerance for their coverage.
+
+        Parameters
+        ----------
+        tolerance : float
+            A method is valid if it misses at most this many times as often as its level allows.
+            `ranking` has 1.5.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same columns as `ranking`.
+        """
+        return ranking(TableOptions(tolerance=tolerance).applied(self.cells, self.results)[0])
+
+    def comparison_with(self, file: str | PathLike[str]) -> pd.DataFrame:
+        """Compare the results with a published table, as `ewsim tables --published` does.
+
+        Parameters
+        ----------
+        file : path
+            A table with the columns `method`, `metric`, `value` and `reps`, and the factors.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same columns as `comparison`.
+        """
+        path = Path(file).expanduser()
+        cells, unmatched = with_published_values(self.cells, read_published(path), path.name)
+        for complaint in unmatched:
+            notify(f"warning: in {path.name}, {complaint}")
+        return self._with_numbers(comparison(cells))
+
+    def table(self, target: str | None = None, **options: Any) -> pd.DataFrame:
+        """Arrange one target's results as a table, with a column for each scenario.
+
+        Parameters
+        ----------
+        target : str, optional
+            It is needed only if the study has several.
+        **options
+            Those of `to_latex`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each metric and method. It holds numbers, or with `mcse` texts.
+        """
+        cells, chosen = self._for_tables(target, **options)
+        targets = list(grouped(cells, lambda cell: cell.target))
+        require(len(targets) == 1, f"name the target of the table: {' or '.join(targets)}")
+        return tables.data_frame(whole_table(cells, chosen))
+
+    def to_latex(
+        self,
+        target: str | None = None,
+        *,
+        methods: Sequence[str] = (),
+        metrics: Sequence[str] = (),
+        measures: Mapping[str, Measure] | None = None,
+        digits: int = 3,
+        names: Mapping[str, str] | None = None,
+        transpose: bool = False,
+        mcse: bool = False,
+        booktabs: bool = False,
+    ) -> str:
+        """Write the tables as LaTeX floats that fit a portrait page, as `ewsim tables` does.
+
+        Parameters
+        ----------
+        target : str, optional
+            Only this target's tables.
+        methods : list of str
+            Only these methods or rows, in this order.
+        metrics : list of str
+            Any of "coverage", "length", "bias", "rmse" and "power", and the names of `measures`.
+        measures : dict, optional
+            Measures of your own by name, as for `summary_with`.
+        digits : int
+            The number of decimals.
+        names : dict, optional
+            What to show in place of a method, metric, factor or value.
+        transpose : bool
+            Give each method a column, and each scenario a row.
+        mcse : bool
+            Put each Monte Carlo standard error beside its value.
+        booktabs : bool
+            Use that package's rules.
+
+        Returns
+        -------
+        str
+            One float for each table, or for each part of a large one.
+        """
+        cells, chosen = self._for_tables(
+            target, methods, metrics, measures, names,
+            digits=digits, transpose=transpose, mcse=mcse, booktabs=booktabs,
+        )  # fmt: skip
+        parts = (part for table in lay_out(cells, chosen) for part in parts_of(table))
+        return "\n".join(map(tables.latex, parts))
+
+    def _for_tables(
+        self,
+        target: str | None,
+        methods: Sequence[str] = (),
+        metrics: Sequence[str] = (),
+        measures: Mapping[str, Measure] | None = None,
+        names: Mapping[str, str] | None = None,
+        **looks: Any,
+    ) -> tuple[list[Cell], TableOptions]:
+        """Return the cells that a table is to show, and its checked options."""
+        for name in looks.keys() - _LOOKS:
+            raise unknown("option", name, [*_LOOKS, "methods", "metrics", "measures", "names"])
+        by_target = grouped(self.cells, lambda cell: cell.target)
+        if target is not None and target not in by_target:
+            raise unknown("target", target, by_target)
+        methods, metrics = (
+            [each] if isinstance(each, str) else each for each in (methods, metrics)
+        )
+        options = TableOptions(methods, metrics=metrics, names=names or {}, **looks)
+        cells = options.chosen(by_target[target] if target else self.cells)
+        cells = measured(cells, self.results, measures or {})
+        require_known_options(cells, options)
+        return cells, options
 
     def summary_with(self, **measures: Measure) -> pd.DataFrame:
         """Add measures of your own to the summary.
