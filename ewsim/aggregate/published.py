@@ -130,7 +130,7 @@ def with_published_values(
     cells: Sequence[Cell], rows: Sequence[PrintedRow], source: str
 ) -> tuple[list[Cell], list[str]]:
     """Give each row's number to its cell, and describe the rows that do not have one cell."""
-    matches, complaints = _matches(rows, cells), []
+    matches, complaints = _matches(_without_remarks(rows, cells), cells), []
     claims = defaultdict(list)
     for row, own in matches:
         if len(own) == 1:
@@ -182,17 +182,29 @@ def _matches(
     return [(row, fitting(row)) for row in rows]
 
 
+def _without_remarks(rows: Sequence[PrintedRow], cells: Sequence[Cell]) -> list[PrintedRow]:
+    """Drop the columns that name no factor, with a warning, but refuse a misspelt one."""
+    known = _factors_by_heading(rows, cells)
+    names = ["target", "process", *factor_names(cells)]
+    for heading in dict.fromkeys(name for row in rows for name in row.factors if name not in known):
+        if difflib.get_close_matches(heading.casefold(), names):
+            raise unknown("factor in the published table", heading, names)
+        notify(f"warning: the published column {heading!r} is no factor here, and is left out")
+    return [
+        row._replace(factors={name: text for name, text in row.factors.items() if name in known})
+        for row in rows
+    ]
+
+
 def _factors_by_heading(rows: Sequence[PrintedRow], cells: Sequence[Cell]) -> dict[str, str]:
-    """Return the factor that each heading names, by its name or its symbol."""
+    """Return the factor that each heading names, by its name or its symbol, if it names one."""
     names = ["table", "target", "process", *factor_names(cells)]
     known = {text.casefold(): name for name in names for text in (symbol(name), name)}
     known |= {name: name for name in names}
-    found = {}
-    for heading in dict.fromkeys(heading for row in rows for heading in row.factors):
-        if not (name := known.get(heading) or known.get(heading.casefold())):
-            raise unknown("factor in the published table", heading, names)
-        found[heading] = name
-    return found
+    headings = {heading for row in rows for heading in row.factors}
+    return {
+        each: name for each in headings if (name := known.get(each, known.get(each.casefold())))
+    }
 
 
 def _facts(cell: Cell) -> dict[str, object]:

@@ -73,10 +73,11 @@ def test_rows_without_one_cell_are_named_with_the_nearest(ewsim, printed):
         "LS,coverage,,active,0.95,500",
         *["LS,bias,0,active,0.0,500"] * 2,
     ]
-    Path("table.csv").write_text(HEAD + "\n".join(rows))
+    Path("table.csv").write_text(HEAD.replace("\n", ",Remarks\n") + ",typed\n".join(rows))
     compared, ran = verdicts(ewsim)
     assert compared[["method", "metric", "rho"]].to_numpy().tolist() == [["OLS", "coverage", 0.5]]
     for pattern in (
+        "the published column 'Remarks' is no factor here",
         "row 3 .* no cell; the nearest is the coverage of OLS, column = active, rho = 0\n",
         "row 4 .* the nearest is the coverage of LS, column = active, rho = 0.5\n",
         "row 5 .* the nearest is the length of LS",
@@ -114,11 +115,13 @@ def test_a_table_that_cannot_be_used_is_refused_and_nothing_is_lost(ewsim, print
             "utf-8-sig",
         ),
         (
-            "method\tmetric\tρ\tvalue\treps\nA\tcoverage\t.5\t95.0%\t1,000\nA\tbias\t.5\t-.020\t1000",
+            "method\tmetric\tρ\tvalue\treps\n"
+            "A\tcoverage\t.5\t95.0%\t1,000\nA\tbias\t.5\t-.020\t1000",
             "utf-16",
         ),
         (
-            "method, metric, ρ, value, reps\nA, coverage, 0.5, 95.0, 1000\nA, bias, 0.5, -0.020, 1000",
+            "method, metric, ρ, value, reps\n"
+            "A, coverage, 0.5, 95.0, 1000\nA, bias, 0.5, -0.020, 1000",
             "utf-8",
         ),
     ],
