@@ -4,6 +4,7 @@ Sizes are in points, for Computer Modern at 10 pt, and err on the large side.
 """
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -36,8 +37,13 @@ def widest_stub(table: Table) -> float:
 
 def parts_of(table: Table) -> list[Table]:
     """Return the table itself if it fits, and otherwise its numbered parts."""
+    is_too_tall = max(_heights(table).values()) > _room(table)  # even with one row in each block
+    wholes = [replace(table, blocks=[block]) for block in table.blocks] if is_too_tall else [table]
     pieces = [
-        _piece(table, columns, keys) for columns in _column_runs(table) for keys in _row_runs(table)
+        _piece(whole, columns, keys)
+        for whole in wholes
+        for columns in _column_runs(whole)
+        for keys in _row_runs(whole)
     ]
     parts = [piece for piece in pieces if piece.blocks]
     if len(parts) == 1:
@@ -72,18 +78,29 @@ def _column_runs(table: Table) -> Iterator[slice]:
 
 def _row_runs(table: Table) -> Iterator[set[tuple[str, ...]]]:
     """Yield the rows of each part. A row stays together with its twins in the other blocks."""
-    heights: dict[tuple[str, ...], int] = {}
+    heights = _heights(table)
+    keys = list(heights)
+    for run in _even_runs(list(heights.values()), _room(table), MOST_LINES):
+        yield set(keys[run])
+
+
+def _heights(table: Table) -> Counter[tuple[str, ...]]:
+    """Count the lines that each row takes, in all blocks together."""
+    heights: Counter[tuple[str, ...]] = Counter()
     for line in (line for _, own in table.blocks for line in own):
-        heights[_key(line)] = heights.get(_key(line), 0) + _height(line.stubs, widest_stub(table))
+        heights[_key(line)] += _height(line.stubs, widest_stub(table))
+    return heights
+
+
+def _room(table: Table) -> int:
+    """Return the lines of a page that the header, the caption and the note leave."""
     header = sum(
         max(_height(stubs, widest_stub(table)), _height(values, WIDEST_TEXT))
         for stubs, values in table.header
     )
     names = sum(_height([block], widest_stub(table)) - 1 for block, _ in table.blocks)
     texts = 3 + math.ceil(1.2 * width_of(table.caption + table.note) / PAGE_WIDTH)
-    keys = list(heights)
-    for run in _even_runs(list(heights.values()), PAGE_LINES - header - names - texts, MOST_LINES):
-        yield set(keys[run])
+    return PAGE_LINES - header - names - texts
 
 
 def _key(line: Line) -> tuple[str, ...]:

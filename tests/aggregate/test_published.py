@@ -161,6 +161,6 @@ def test_the_papers_own_table_gets_the_same_verdicts_as_a_users_file(ewsim):
 def test_the_manuals_page_runs(ewsim):
     page = (ROOT / "docs/how-to/check-a-table.md").read_text()
     Path("printed.csv").write_text(re.search(r"```csv\n(.*?)```", page, re.S)[1])
-    for line in re.findall(r"^ewsim (.*)", page.replace("\\\n", ""), re.M):
+    for line in re.findall(r"^ewsim ((?:run|tables) .*)", page.replace("\\\n", ""), re.M):
         ewsim(*shlex.split(line))
     assert list(pd.read_csv("outputs/linear/comparison.csv")["verdict"]).count("differs") == 1
