@@ -80,7 +80,7 @@ def draw_along(
     # The methods' marks stand side by side, and shrink where that leaves too little room.
     gaps = np.diff(np.log(ticks) if is_logarithmic else ticks)
     room = AXIS_POINTS * gaps.min() / gaps.sum() if len(gaps) else AXIS_POINTS
-    step = min(MARK_POINTS, 0.8 * room / len(labels))
+    step = min(MARK_POINTS, 0.5 * room / len(labels))
 
     def place(cell: Cell) -> float:
         return float(places[format_value(cell.factors.get(factor))])

@@ -58,7 +58,8 @@ def _along_factors(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
     if len(varying) != 1 and not any(cell.swept or not cell.table for cell in cells):
         return
     for factor, name in _file_names([each for each in varying if curves.fits(each, cells)]).items():
-        caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}."
+        caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}. "
+        caption += "At each value, the methods stand side by side."
         yield Plot(f"sweep_{target}_{name}", caption, partial(curves.along, factor, cells, styles))
     intervals = [cell for cell in cells if cell.dimension == 1]
     if target == BETA and "beta" in varying_factors(intervals):
