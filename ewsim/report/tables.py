@@ -67,12 +67,13 @@ def markdown(table: Table) -> str:
 
 
 def data_frame(table: Table) -> pd.DataFrame:
-    """Return the table's numbers, rounded, or its texts if it shows their errors."""
+    """Return the table's numbers as it shows them, or its texts if it shows their errors."""
 
     def entry(number: Number | None) -> float | str:
+        value, extra = table.shown(number)
         if table.options.mcse:
-            return " ".join(table.shown(number)).rstrip()
-        return round(number.value, table.options.digits) if number else math.nan
+            return f"{value} {extra}".rstrip()
+        return float(value) if number and not math.isnan(number.value) else math.nan
 
     stubs, heads = zip(*table.header, strict=True)
     if table.options.transpose:

@@ -87,6 +87,12 @@ def test_the_options(ewsim, result):
     assert_compiles("out")
 
 
+def test_a_tiny_number_is_not_rounded_to_zero(result):
+    measures = {"tiny": lambda records: 1.234e-7}
+    assert set(result.table(measures=measures, metrics=["tiny"]).to_numpy().ravel()) == {1.2e-7}
+    assert "1.2e-07" in result.to_latex(measures=measures, metrics=["tiny"])
+
+
 @pytest.mark.parametrize(
     ("option", "cause"),
     [
