@@ -39,24 +39,23 @@ class RMethod:
         require(Path(self._file).is_file(), f"there is no file {path}")
         r_session.end(self._file)  # which may hold the file as it was before an edit
         try:
-            plans_as_json = r_session.ask(self._file, action="describe")
+            described = r_session.ask(self._file, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
-        arguments = plans_as_json["arguments"]
+        arguments = described["arguments"]
         require(
             len(arguments) >= 4 and "..." not in arguments[:4],
             f"in {path}, `method` must begin with the arguments y, x, z and level",
         )
         self.honours = [name for name in ("clusters", "kept") if name in arguments[4:]]
-        for name, value in dict(plans_as_json["declared"]).items():
+        for name, value in dict(described["declared"]).items():
             setattr(self, name, int(value) if name == "max_q" else value)
 
         # Hydra takes a dot for a level of nesting, so a setting has an underscore in its place.
         further = [name for name in arguments[4:] if name not in ("...", *self.honours)]
         self._r_names = {name.replace(".", "_"): name for name in further}
-        defaults = dict.fromkeys(plans_as_json["required"], Parameter.empty) | dict(
-            plans_as_json["constants"]
-        )
+        defaults = dict.fromkeys(described["required"], Parameter.empty)
+        defaults |= dict(described["constants"])
         self.parameters = {
             key: Parameter(
                 "setting",
@@ -66,16 +65,14 @@ class RMethod:
             )
             for key, name in self._r_names.items()
         }
-        if plans_as_json["passes_dots"]:  # otherwise a misspelt setting would vanish in them
+        if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        codes = plans_as_json["codes"]  # the file's, and then those of the files that it sources
+        codes = described["codes"]  # the file's, and then those of the files that it sources
         source, alone = (
             hashlib.sha256("\0".join(some).encode()).hexdigest()[:12] for some in (codes, codes[:1])
         )
-        versions = tuple(
-            (f"R {name}", version) for name, version in plans_as_json["versions"].items()
-        )
+        versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
         self.provenance = Provenance(source, versions=versions, fingerprint_in_format_2=alone)
 
     def __call__(

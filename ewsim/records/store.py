@@ -89,20 +89,20 @@ def plans_as_json(plans: Sequence[Plan]) -> str:
     return json.dumps([plan.as_dict() for plan in plans])
 
 
-def plans_to_repeat(description: str) -> str:
+def plans_to_repeat(plans_json: str) -> str:
     """Return the plans' JSON for a run's later chunks, which is empty if the plans are large."""
-    return description if len(description) <= MOST_REPEATED_BYTES else plans_as_json([])
+    return plans_json if len(plans_json) <= MOST_REPEATED_BYTES else plans_as_json([])
 
 
-def write_chunk(folder: Path, description: str, records: Sequence[Record]) -> None:
+def write_chunk(folder: Path, plans_json: str, records: Sequence[Record]) -> None:
     """Write records to a new file, with the JSON of their plans. There may be no records."""
     frame = pd.DataFrame(records, columns=Record._fields)
     fraction, exponent = np.frexp(frame[NUMBERS].to_numpy(float))
     frame[NUMBERS] = np.ldexp(np.round(np.ldexp(fraction, _KEPT_BITS)), exponent - _KEPT_BITS)
-    _write(folder, "chunk" if records else "plan", description, frame)
+    _write(folder, "chunk" if records else "plan", plans_json, frame)
 
 
-def _write(folder: Path, prefix: str, description: str, frame: pd.DataFrame) -> None:
+def _write(folder: Path, prefix: str, plans_json: str, frame: pd.DataFrame) -> None:
     table = pa.Table.from_pandas(frame, SCHEMA, preserve_index=False, nthreads=1)
     sink = pa.BufferOutputStream()
     split = [*NUMBERS, "seconds"]
@@ -117,7 +117,7 @@ def _write(folder: Path, prefix: str, description: str, frame: pd.DataFrame) -> 
         store_schema=False,
     ) as writer:
         writer.write_table(table.replace_schema_metadata())
-        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": description})
+        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": plans_json})
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     name = f"{prefix}-{stamp}-{uuid.uuid4().hex[:12]}.parquet"
     write_atomically(folder / "records" / name, sink.getvalue().to_pybytes())
@@ -196,10 +196,10 @@ def compact(folder: Path) -> StoredRecords:
     stored = read(folder)
     require(stored.files, f"{folder} holds no records")
     records = stored.records.astype(dict.fromkeys(TEXTS, object))
-    description = plans_as_json(stored.plans)
+    plans_json = plans_as_json(stored.plans)
     for _, frame in records.groupby("method") if len(records) else [("", records)]:
-        _write(folder, "merged", description, frame.sort_values(CALL, kind="stable"))
-        description = plans_to_repeat(description)
+        _write(folder, "merged", plans_json, frame.sort_values(CALL, kind="stable"))
+        plans_json = plans_to_repeat(plans_json)
     for path in stored.files:  # only now, so that a crash leaves duplicates and not holes
         path.unlink(missing_ok=True)
     return stored

@@ -172,7 +172,7 @@ class ChunkWriter:
     """
 
     def __init__(self, folder: Path, plans: Sequence[Plan]) -> None:
-        self._folder, self._description = folder, store.plans_as_json(plans)
+        self._folder, self._plans_json = folder, store.plans_as_json(plans)
         self._records: list[Record] = []
         self._printed: list[str] = []
         self._started = self._written = time.monotonic()
@@ -193,8 +193,8 @@ class ChunkWriter:
     def flush(self) -> None:
         """Store the waiting records as one chunk, and append what was printed to the log."""
         if self._records:
-            store.write_chunk(self._folder, self._description, self._records)
-            self._description = store.plans_to_repeat(self._description)
+            store.write_chunk(self._folder, self._plans_json, self._records)
+            self._plans_json = store.plans_to_repeat(self._plans_json)
         self._records, self._written = [], time.monotonic()
         printed, self._printed = self._printed, []
         if printed:

@@ -29,8 +29,8 @@ BENCHMARKS = {
 
 
 def processor() -> str:
-    plans_as_json = Path("/proc/cpuinfo")
-    lines = plans_as_json.read_text().splitlines() if plans_as_json.exists() else []
+    cpu_info = Path("/proc/cpuinfo")
+    lines = cpu_info.read_text().splitlines() if cpu_info.exists() else []
     return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
 
 

@@ -32,8 +32,8 @@ SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,dml,plugins.slo
 def dask(folder):
     """A scheduler, and a way to add single-threaded workers that start in another folder."""
     (folder / "elsewhere").mkdir()
-    plans_as_json = folder / "scheduler.json"
-    shared = ["--scheduler-file", str(plans_as_json), "--host", "127.0.0.1"]
+    scheduler_file = folder / "scheduler.json"
+    shared = ["--scheduler-file", str(scheduler_file), "--host", "127.0.0.1"]
     shared += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     processes = []
 
@@ -44,8 +44,8 @@ def dask(folder):
 
     try:
         launch("scheduler", "--port", "0")
-        wait_until(lambda: plans_as_json.exists() and plans_as_json.read_text().endswith("}"))
-        address = json.loads(plans_as_json.read_text())["address"]
+        wait_until(lambda: scheduler_file.exists() and scheduler_file.read_text().endswith("}"))
+        address = json.loads(scheduler_file.read_text())["address"]
         yield SimpleNamespace(
             keys=["runner=dask", f"runner.scheduler={address}", "out=dask"],
             add_worker=lambda: launch("worker", "--nthreads", "1", "--no-nanny"),
