@@ -19,7 +19,7 @@ with distributed.LocalCluster(1, host="127.0.0.1", dashboard_address=None) as cl
 
 def run(*command):
     finished = subprocess.run(list(map(str, command)), capture_output=True, text=True)
-    print(finished.stderr[-3000:])  # which pytest shows after a failure
+    print(finished.stdout[-3000:], finished.stderr[-3000:])  # which pytest shows after a failure
     finished.check_returncode()
     return finished
 
@@ -94,6 +94,7 @@ def test_the_declared_lower_bounds_are_true(folder):
     fitted = run("venv/bin/ewsim", "fit", ROOT / "examples/trial.csv", "--response=y", "--of=dose")
     assert "dose" in fitted.stdout
     assert "coverage" in run("venv/bin/python", "-c", ON_DASK).stdout
-    run("venv/bin/pip", "install", "--no-compile", "pytest", "hypothesis", "openpyxl", *oldest)
+    for_tests = ["pytest", "hypothesis", "openpyxl", "--editable", ROOT]  # they import the checkout
+    run("venv/bin/pip", "install", "--no-compile", *for_tests, *oldest)
     parts = [ROOT / "tests" / name for name in ("aggregate", "config", "datafiles", "kernels")]
     run("venv/bin/pytest", *parts)

@@ -65,7 +65,8 @@ def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: b
         return Column("empty", np.full(len(cells), np.nan))
     if len(words) == len(present) and _are_durations(words):
         notify(f"note: {name!r} holds durations, which are counted in days")
-        return Column("numbers", (pd.to_timedelta(cells) / timedelta(days=1)).to_numpy())
+        durations = pd.to_timedelta([cell and str(cell) for cell in cells])  # no Text, for pandas 2
+        return Column("numbers", (durations / timedelta(days=1)).to_numpy())
     if words and _are_bits(present) and not (na_level and any(map(_is_marked_missing, typed))):
         return Column("numbers", np.array([_as_number(cell) for cell in cells]))
     if len(words) >= TEXT_SHARE * (len(words) + len(present) - len(texts)):
