@@ -230,6 +230,8 @@ VARIANCE_DESIGNS = {
     "half_and_half": "200 × 500, half sparse and half dense",
     "harmonic": "effects ±1/j",
     "strong": "5 effects, signal 20",
+    "alike_5": "5 effects of one size",
+    "alike_30": "200 × 400, 30 of one size, signal 9",
     "weak": "dense, signal 0.3",
     "weak_tall": "400 × 100, dense, signal 0.08",
     "skewed": "3 effects, exponential errors",
@@ -253,6 +255,12 @@ VARIANCE_DESIGNS = {
     "small": "40 × 60, dense, Laplace errors",
     "polygenic": "500 × 1,500 genotypes, t₂ effects",
     "outliers": "300 × 30, 5% outliers",
+    "three_sizes": "180 × 700, 12 effects of three sizes",
+    "first_eight": "120 × 300, 8 equal effects side by side",
+    "alike_alleles": "350 × 1,200 genotypes, 15 effects of one size",
+    "halving": "70 × 2,000, effects that halve",
+    "long": "1,000 × 300, 60 effects, χ² errors",
+    "square": "150 × 150 rare alleles, dense",
 }
 
 

@@ -64,7 +64,7 @@ def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
     """Return the method's settings that depend on the numbers of rows and columns."""
     if method == "ew_mixed":
         # Its chains mix more slowly with many columns a row, and a step reads all of the table.
-        wanted, affordable = max(2000, 100 * p / n), max(400, 4e9 / (p * min(n, p)))
+        wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * min(n, p)))
         steps = int(min(wanted, affordable))
         return {"steps": steps, "burn_in": steps // 4}
     return _for_ew(target, n, p) if method == "ew" else {}

@@ -2,9 +2,9 @@
 
     y_i = (Z b)_i + r_i,      r_i independent N(0, sigma^2 (1 + g d_i))
 
-Each b_j is 0, or else N(0, v), and d is one of two profiles. A sweep proposes to add or drop each
-column with its coefficient integrated out, moves g and d with sigma^2 integrated out, and then
-draws sigma^2 and v.
+Each b_j is 0, or else from a slab: N(m, v) with a random sign. d is one of two profiles. A sweep
+proposes to add or drop each column with its coefficient integrated out, moves g and d with sigma^2
+integrated out, and then draws sigma^2 and the slab.
 """
 
 import math
@@ -19,7 +19,7 @@ from ewsim.kernels.lanes import WIDTH, aligned_zeros, as_lanes, lane_sum, splat,
 
 MOVES = 3  # of each kind, for g in one sweep
 BLOCK_VALUES = 2**18  # random numbers that are drawn at once
-_RATIO, _NOISE, _SLAB, _SIZE, _PROFILE = range(5)  # in a chain's state: g, sigma^2, v, ...
+_RATIO, _NOISE, _SLAB, _SIZE, _PROFILE = range(5)  # in a chain's state: g, sigma^2, ...
 
 
 class MixedModel(NamedTuple):
@@ -32,7 +32,7 @@ class MixedModel(NamedTuple):
     rest: float  # the sum of squares of y along the eigenvalues that are 0
     dof: int  # the number of all eigenvalues
     size_costs: Floats  # minus the log prior odds of one more column, at each size that allows one
-    slab_variances: Floats  # the values of v, which are equally likely
+    slabs: Floats  # (count, 2): the values of m and v, which are equally likely
     sparse_chance: float  # that g is 0; otherwise g / (1 + g) is uniform
 
 
@@ -60,6 +60,7 @@ class _Randomness(NamedTuple):
 
     allowances: Floats  # a move is made if the log posterior falls by less
     normals: Floats
+    logistics: Floats  # for the signs
     fresh_ratios: Floats  # from the prior
     ratio_factors: Floats
     profiles: Ints  # from the prior
@@ -71,7 +72,7 @@ class _Randomness(NamedTuple):
 def sample(model: MixedModel, sweeps: int, rng: np.random.Generator) -> Iterator[Sweeps]:
     """Run one chain from the model with small effects only, and yield its sweeps in blocks."""
     p, width = model.columns.shape
-    start = np.array([1.0, 0.5, np.median(model.slab_variances), 0.0, 0.0])
+    start = np.array([1.0, 0.5, 0.0, 0.0, 0.0])
     chain = _MixedChain(np.zeros(p), aligned_zeros(width), aligned_zeros(width), start)
     chain.residual[:] = model.y
     size = max(BLOCK_VALUES // max(p, width), 1)
@@ -92,12 +93,13 @@ def _draw_randomness(model: MixedModel, sweeps: int, rng: np.random.Generator) -
     return _Randomness(
         rng.standard_exponential((sweeps, len(model.columns))),
         rng.standard_normal((sweeps, len(model.size_costs))),
+        rng.logistic(size=(sweeps, len(model.size_costs))),
         shares / (1 - shares),
         np.exp(scales * rng.standard_normal((sweeps, MOVES))),
         (rng.random((sweeps, 2 * MOVES)) < model.second_chance).astype(np.int64),
         rng.standard_exponential((sweeps, 2 * MOVES)),
         rng.chisquare(model.dof, sweeps),
-        rng.gumbel(size=(sweeps, len(model.slab_variances))),
+        rng.gumbel(size=(sweeps, len(model.slabs))),
     )
 
 
@@ -108,7 +110,7 @@ def run_mixed_sweeps(
     """Run a sweep for each row of the randomness, and write the state after it to `out`."""
     _set_weights(model, chain)
     for sweep in range(len(out.noise)):
-        _update_columns(model, chain, randomness.allowances[sweep], randomness.normals[sweep])
+        _update_columns(model, chain, randomness, sweep)
         _update_ratio(model, chain, randomness, sweep)
         squares = _set_weights(model, chain)
         chain.state[_NOISE] = squares / randomness.chi_squares[sweep]
@@ -118,12 +120,13 @@ def run_mixed_sweeps(
 
 @helper
 def _update_columns(
-    model: MixedModel, chain: _MixedChain, allowances: Floats, normals: Floats
+    model: MixedModel, chain: _MixedChain, randomness: _Randomness, sweep: int
 ) -> None:
-    noise, slab, size = chain.state[_NOISE], chain.state[_SLAB], int(chain.state[_SIZE])
+    noise, slab, size = chain.state[_NOISE], int(chain.state[_SLAB]), int(chain.state[_SIZE])
+    centre, shrinkage = model.slabs[slab, 0], noise / model.slabs[slab, 1]
+    pull, allowances = centre * shrinkage, randomness.allowances[sweep]
     columns, residual = as_lanes(model.columns), as_lanes(chain.residual)
-    weights, shrinkage = as_lanes(chain.weights), noise / slab
-    runs, drawn = len(chain.residual) // WIDTH, 0
+    weights, runs, drawn = as_lanes(chain.weights), len(chain.residual) // WIDTH, 0
     for j in range(len(chain.coef)):
         old = chain.coef[j]
         others = size - (old != 0)
@@ -137,19 +140,29 @@ def _update_columns(
             scores += weighted * residual[run]
         norm, cost = lane_sum(norms), model.size_costs[others]
         score, precision = lane_sum(scores) + norm * old, norm + shrinkage
+        fit = (abs(score) + pull) ** 2 - centre * pull * precision  # with the score's own sign
         # Most columns stay out by this bound, which needs no logarithm and no division.
-        if old == 0 and score * score < 2 * noise * precision * (cost - allowances[j]):
+        if old == 0 and fit < 2 * noise * precision * (cost - allowances[j]):
             continue
-        gain = score * score / (noise * precision) - math.log(precision / shrinkage)
-        log_odds = gain / 2 - cost
+        gain = fit / (noise * precision) - math.log(precision / shrinkage)
+        sign_odds = 2 * score * pull / (noise * precision)  # the log odds of m against -m
+        log_odds = gain / 2 + _for_either_sign(sign_odds) - cost
         new = 0.0
         if log_odds > (allowances[j] if old != 0 else -allowances[j]):
-            new = score / precision + normals[drawn] * math.sqrt(noise / precision)
+            signed_pull = math.copysign(pull, sign_odds + randomness.logistics[sweep, drawn])
+            deviation = randomness.normals[sweep, drawn] * math.sqrt(noise / precision)
+            new = (score + signed_pull) / precision + deviation
             drawn += 1
         chain.coef[j], size = new, others + (new != 0)
         for run in range(runs):
             residual[run] = residual[run] - widened(columns[j, run]) * (new - old)
     chain.state[_SIZE] = size
+
+
+@helper
+def _for_either_sign(sign_odds: float) -> float:
+    """Return what turns the log density for the likelier sign into that of the mean over both."""
+    return math.log((1 + math.exp(-abs(sign_odds))) / 2) if sign_odds else 0.0
 
 
 @helper
@@ -201,14 +214,17 @@ def _set_weights(model: MixedModel, chain: _MixedChain) -> float:
 
 @helper
 def _update_slab(model: MixedModel, chain: _MixedChain, gumbels: Floats) -> None:
-    """Draw v, as the value whose log posterior plus a Gumbel variable is largest."""
-    squares, best = 0.0, -math.inf
+    """Draw the slab, by adding each one's log posterior to `gumbels` and taking the largest."""
     for value in chain.coef:
-        squares += value * value
-    for k, slab in enumerate(model.slab_variances):
-        perturbed = gumbels[k] - (chain.state[_SIZE] * math.log(slab) + squares / slab) / 2
+        for k in range(len(gumbels) if value else 0):
+            centre, variance = model.slabs[k, 0], model.slabs[k, 1]
+            gumbels[k] += _for_either_sign(2 * value * centre / variance)
+            gumbels[k] -= (abs(value) - centre) ** 2 / (2 * variance)
+    best = -math.inf
+    for k in range(len(gumbels)):
+        perturbed = gumbels[k] - chain.state[_SIZE] * math.log(model.slabs[k, 1]) / 2
         if perturbed > best:
-            best, chain.state[_SLAB] = perturbed, slab
+            best, chain.state[_SLAB] = perturbed, k
 
 
 @helper

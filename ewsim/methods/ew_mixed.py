@@ -5,6 +5,7 @@ paper's theorems do not cover it. docs/evidence/ew-mixed.md has the evidence for
 designs its constants were chosen on.
 """
 
+import itertools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
@@ -23,14 +24,20 @@ from ewsim.progress import progress_display
 from ewsim.region import MIXED_MODEL, Region
 
 LABEL = "EW_mixed"
-SLAB_VARIANCES = np.geomspace(0.02, 1, 8)  # of a large effect, as shares of the variance of Y
+# The large effects' mean square may go down from the variance of Y in steps of this ratio, until
+# the rows can no longer tell such an effect from none.
+SLAB_STEP = 1.75
+# The share of that square which all large effects have in common. With 0 alone, effects of one size
+# would suggest smaller ones beside them, and the columns chosen for those would take up noise.
+SLAB_LIKENESSES = (0, 0.8, 0.97)
 # The odds that there are no small effects. They fall with sqrt(p) / n, the order of the least share
 # that the data can detect, or else a weak signal in many rows would be taken for none.
 SPARSE_ODDS, SPARSE_ODDS_SLOPE = 0.36, 1.7
 ALIGNED_CHANCE = 0.3  # that the small effects favour the directions in which columns correlate
-KURTOSIS_WEIGHT = 2.2  # a sample's kurtosis is lowest just when its variance is too low
-SELECTION_ALLOWANCE = 1.3  # chosen columns take up some noise, most of all without small effects
+KURTOSIS_WEIGHT = 3  # a sample's kurtosis is lowest just when its variance is too low
+CHANCE_KURTOSIS = 0.3  # so much of an estimate is put down to chance
 LARGEST_KURTOSIS = 20
+SELECTION_ALLOWANCE = 18  # chosen columns take up some noise, by their number for each row
 # On the normal quantile, since a credible interval covers a fixed truth only on average.
 MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
 DRAWS_A_SWEEP = 4
@@ -42,7 +49,6 @@ class _ChainDraws(NamedTuple):
 
     signal: Floats  # the variance of the fit over the rows at hand
     noise: Floats
-    is_sparse: Floats
     size: float
     errors: Floats  # expected, in the eigenbasis
     error_share: float
@@ -118,7 +124,6 @@ class MixedWeights:
         return _ChainDraws(
             _gamma_draws(sweeps.signal_mean, sweeps.signal_variance, rng) / model.dof,
             sweeps.noise,
-            (sweeps.ratio == 0).astype(float),
             sweeps.size.mean(),
             errors / self.steps,
             sweeps.error_share.mean(),
@@ -138,9 +143,16 @@ def model_of(spectrum: Spectrum) -> mixed.MixedModel:
         spectrum.rest,
         dof,
         np.log((p / 8 + p - 1 - sizes) / (0.5 + sizes)),
-        SLAB_VARIANCES,
+        _slabs(dof),
         float(odds / (1 + odds)),
     )
+
+
+def _slabs(dof: int) -> Floats:
+    """Return the centre and the variance of each distribution that the large effects may have."""
+    squares = SLAB_STEP ** -np.arange(np.log(max(dof, 100) / 2) / np.log(SLAB_STEP) + 1)
+    pairs = itertools.product(SLAB_LIKENESSES, squares)
+    return np.array([(np.sqrt(alike * square), (1 - alike) * square) for alike, square in pairs])
 
 
 def _profiles(spectrum: Spectrum) -> tuple[Floats, Floats]:
@@ -173,7 +185,7 @@ def _kurtoses(spectrum: Spectrum, chains: list[_ChainDraws]) -> tuple[float, flo
     noise = np.mean([chain.noise for chain in chains])
     of_signal = _fourth_cumulant(fitted) / (np.mean(fitted**2) ** 2 or 1.0)
     of_errors = _fourth_cumulant(spectrum.response - fitted) / (share**4 * noise**2)
-    return max(of_signal, 0.0), float(np.clip(of_errors, 0, LARGEST_KURTOSIS))
+    return max(of_signal, 0.0), float(np.clip(of_errors - CHANCE_KURTOSIS, 0, LARGEST_KURTOSIS))
 
 
 def _fourth_cumulant(values: Floats) -> float:
@@ -194,7 +206,7 @@ def _widened(
     """
     of_signal, of_noise = rng.standard_normal((2, DRAWS_A_SWEEP, len(chain.noise)))
     of_signal *= np.sqrt(2 + signal_kurtosis)
-    allowance = SELECTION_ALLOWANCE * chain.is_sparse * (of_noise > 0)
+    allowance = SELECTION_ALLOWANCE * chain.size / spectrum.dof * (of_noise > 0)
     of_noise *= np.sqrt(KURTOSIS_WEIGHT * error_kurtosis + allowance)
     signal = spectrum.unit * (chain.signal * np.exp(of_signal / np.sqrt(spectrum.dof))).ravel()
     noise = spectrum.unit * (chain.noise * np.exp(of_noise / np.sqrt(spectrum.dof))).ravel()

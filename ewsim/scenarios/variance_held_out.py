@@ -12,6 +12,7 @@ from ewsim.scenarios.variance_stress import (
     DrawnColumns,
     VarianceDesign,
     VarianceStress,
+    alike,
     chained,
     dense,
     genotypes,
@@ -50,6 +51,26 @@ def _heavy_tailed_effects(p: int, rng: Generator) -> Floats:
     return rng.standard_t(2, p)
 
 
+def _three_sizes(p: int, rng: Generator) -> Floats:
+    return alike(p, rng, 12) * rng.choice([1.0, 2.0, 4.0], p)
+
+
+def _first_eight(p: int, rng: Generator) -> Floats:
+    return (np.arange(p) < 8).astype(float)
+
+
+def _halving(p: int, rng: Generator) -> Floats:
+    return 0.5 ** np.minimum(rng.permutation(p), 50)
+
+
+def _logistic(z: Floats, rng: Generator) -> Floats:
+    return rng.logistic(scale=np.sqrt(3) / np.pi, size=len(z))
+
+
+def _chi_squared(z: Floats, rng: Generator) -> Floats:
+    return (rng.chisquare(4, len(z)) - 4) / np.sqrt(8)
+
+
 def _laplace(z: Floats, rng: Generator) -> Floats:
     return rng.laplace(scale=np.sqrt(0.5), size=len(z))
 
@@ -67,12 +88,18 @@ DESIGNS = {
     "small": VarianceDesign(40, 60, dense, 1, partial(chained, rho=0.5), _laplace),
     "polygenic": VarianceDesign(500, 1500, _heavy_tailed_effects, 0.5, genotypes),
     "outliers": VarianceDesign(300, 30, partial(sparse, s=10), 0.5, errors=_with_outliers),
+    "three_sizes": VarianceDesign(180, 700, _three_sizes, 3, partial(chained, rho=0.5)),
+    "first_eight": VarianceDesign(120, 300, _first_eight, 4, partial(chained, rho=0.6)),
+    "alike_alleles": VarianceDesign(350, 1200, partial(alike, s=15), 1.5, genotypes, _logistic),
+    "halving": VarianceDesign(70, 2000, _halving, 5),
+    "long": VarianceDesign(1000, 300, partial(sparse, s=60), 0.4, errors=_chi_squared),
+    "square": VarianceDesign(150, 150, dense, 6, partial(genotypes, frequency=0.05, linkage=0.3)),
 }
 
 
 @dataclass(frozen=True)
 class VarianceHeldOut(VarianceStress):
-    """One of the six held-out designs for the variances, chosen by name."""
+    """One of the held-out designs for the variances, chosen by name."""
 
     design: str = "populations"
 

@@ -74,6 +74,11 @@ def dense(p: int, rng: Generator) -> Floats:
     return rng.standard_normal(p)
 
 
+def alike(p: int, rng: Generator, s: int) -> Floats:
+    """Draw s effects of one size, with random signs and places."""
+    return np.sign(sparse(p, rng, s))
+
+
 def _half_and_half(p: int, rng: Generator) -> Floats:
     parts = sparse(p, rng), dense(p, rng)
     return np.sum([part / np.linalg.norm(part) for part in parts], axis=0)
@@ -133,6 +138,8 @@ DESIGNS = {
     "half_and_half": VarianceDesign(200, 500, _half_and_half),
     "harmonic": VarianceDesign(100, 500, _harmonic),
     "strong": VarianceDesign(100, 500, partial(sparse, s=5), signal=20),
+    "alike_5": VarianceDesign(100, 500, partial(alike, s=5)),
+    "alike_30": VarianceDesign(200, 400, partial(alike, s=30), signal=9),
     "weak": VarianceDesign(100, 500, dense, signal=0.3),
     "weak_tall": VarianceDesign(400, 100, dense, signal=0.08),
     "skewed": VarianceDesign(100, 500, sparse, errors=_skewed),

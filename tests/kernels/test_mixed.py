@@ -1,4 +1,4 @@
-"""The mixed model's sampler against enumeration of all sets, on a grid for g and the noise."""
+"""The mixed model's sampler against all sets and signs, on a grid for g and the noise."""
 
 import itertools
 
@@ -24,18 +24,20 @@ def exact_means(model):
     sets = (
         m for k in range(len(model.size_costs) + 1) for m in itertools.combinations(range(p), k)
     )
-    for members, slab, second in itertools.product(sets, model.slab_variances, (0, 1)):
+    signed = ((m, signs) for m in sets for signs in itertools.product((-1, 1), repeat=len(m)))
+    for (members, signs), (centre, slab), second in itertools.product(signed, model.slabs, (0, 1)):
         large, k = slab * z[:rank, members] @ z[:rank, members].T, len(members)
-        prior = special.betaln(0.5 + k, p / 8 + p - k)
+        centred = y[:rank] - centre * z[:rank, members] @ signs
+        prior = special.betaln(0.5 + k, p / 8 + p - k) - k * np.log(2)
         prior += np.log(model.second_chance if second else 1 - model.second_chance)
         # With D = 1 + g d, the covariance is D^1/2 (noise + D^-1/2 large D^-1/2) D^1/2.
         root = np.sqrt(1 + np.outer(shares / (1 - shares), model.profiles[second, :rank]))
         own, vectors = np.linalg.eigh(large / root[:, :, None] / root[:, None, :])
-        variances, along = own + noise[..., None], np.einsum("hij,hi->hj", vectors, y[:rank] / root)
+        variances, along = own + noise[..., None], np.einsum("hij,hi->hj", vectors, centred / root)
         log_density = -np.sum(np.log(variances) + along**2 / variances, axis=2) / 2
         log_density -= np.log(root).sum(axis=1)
         log_density -= ((model.dof - rank) * np.log(noise) + model.rest / noise) / 2
-        # The errors given y have the mean noise S^-1 y and the covariance noise - noise^2 S^-1.
+        # The errors have the mean noise S^-1 centred, and the covariance noise - noise^2 S^-1.
         back = vectors / root[:, :, None]
         errors = noise[..., None] * np.einsum("hij,nhj->nhi", back, along / variances)
         trace = np.einsum("hij,nhj->nh", back**2, 1 / variances)
@@ -52,7 +54,7 @@ def test_the_chain_has_the_exact_posterior_means(n, p):
     z = rng.standard_normal((n, p)) + 1.5 * rng.standard_normal((n, 1))
     model = model_of(Spectrum(Data(z[:, 0] - z[:, 1] + rng.standard_normal(n), z)))
     model = model._replace(  # profiles that differ clearly, and fewer values to enumerate
-        profiles=model.profiles ** np.array([[1], [2]]), slab_variances=model.slab_variances[1::3]
+        profiles=model.profiles ** np.array([[1], [2]]), slabs=model.slabs[[4, 14, 20]]
     )
     blocks = mixed.sample(model, 200_000, rng)
     chain = mixed.Sweeps._make(map(np.concatenate, zip(*blocks, strict=True)))

@@ -124,6 +124,14 @@ def test_ew_mixed_covers(design):
     assert np.all(np.mean(covered, axis=0) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / reps))
 
 
+def test_effects_of_one_size_bring_no_false_columns_into_the_model():
+    sizes = [
+        MixedWeights()(VarianceStress("alike_30")(rng(rep))[0], rng())[0].tuning["size"]
+        for rep in range(5)
+    ]
+    assert np.mean(sizes) == pytest.approx(30, abs=3)  # and 45 with Gaussian effects alone
+
+
 @pytest.mark.parametrize("totals", [(0, 1), (1, 0)])
 @pytest.mark.parametrize(("n", "p"), [(16, 60), (16, 16), (16, 5)])
 def test_eigenprisms_weights_are_those_of_a_general_solver(n, p, totals):
