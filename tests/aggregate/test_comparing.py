@@ -55,6 +55,7 @@ def out(stored, folder):
     return first.assign(coverage=first["covered"].astype(float))
 
 
+@pytest.mark.slow
 def test_the_ranking(out):
     cells = {}
     for key, rows in out.groupby(["label", "n", "q"]):
@@ -87,6 +88,7 @@ def test_the_ranking(out):
     assert ranking["relative_score"].idxmin() == "LS"
 
 
+@pytest.mark.slow
 def test_the_pairs(ewsim, out):
     ewsim("tables", "out", "--against", "fair")
     pairs = pd.read_csv("out/paired.csv")
@@ -105,6 +107,7 @@ def test_the_pairs(ewsim, out):
     assert not Path("out/paired.csv").exists()
 
 
+@pytest.mark.slow
 def test_chosen_rows_a_measure_and_booktabs(ewsim, out):
     Path("mine.py").write_text(MEASURES)
     measures = ["--measure=mine.median_length", "--measure=mine.misses_above"]

@@ -85,6 +85,7 @@ def test_a_setting_of_a_method_that_does_not_run_is_pointed_out(ewsim):
     assert "method.ew.steps has no effect" in ran.err
 
 
+@pytest.mark.slow
 def test_a_dry_run_counts_what_is_missing_and_writes_nothing(ewsim):
     run = ["run", *SMALL, "scenario.rho=[0,0.5]", "jobs=1", "out=out"]
     assert "20 calls would take" in ewsim(*run, "methods=[ls]", "reps=10", "--dry-run").out

@@ -126,6 +126,7 @@ def test_equivariant_moves_with_a_vector_beta():
 
 
 @pytest.mark.parametrize("process", [Coefficient(n=80, p=100, beta=1), Variance(n=80, p=100)])
+@pytest.mark.slow
 def test_equivariant_covers(process):
     method, hits = EquivariantWeights(burn_in=600, steps=1400), []
     for seed in range(150):

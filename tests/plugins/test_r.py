@@ -56,6 +56,7 @@ def write(body, name="mine.R"):
 
 @needs_r
 @pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.slow
 def test_the_same_estimator_in_r_and_in_python(folder, jobs):
     Path("mine.R").write_text(IN_R)
     Path("twin.py").write_text(IN_PYTHON)
@@ -71,6 +72,7 @@ def test_the_same_estimator_in_r_and_in_python(folder, jobs):
 
 
 @needs_r
+@pytest.mark.slow
 def test_numbers_pass_exactly_and_r_is_seeded_by_the_replication(ewsim):
     write(
         "list(estimate = runif(1), lower = -1, upper = 1, tuning = list(z = z[2, 3], pid = "
@@ -148,6 +150,7 @@ def test_check_and_fit(ewsim):
 
 
 @needs_r
+@pytest.mark.slow
 def test_the_variances_and_clusters(ewsim):
     Path("mine.R").write_text(
         "targets <- c('beta', 'noise_variance')\n"

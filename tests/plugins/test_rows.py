@@ -33,6 +33,7 @@ def test_a_missing_row_is_a_failure_and_does_not_outrank_its_twin(ewsim):
     assert ranking[["valid_share", "score_with_failures"]].to_numpy().tolist() == [[0, 1], [0, 1]]
 
 
+@pytest.mark.slow
 def test_a_broken_row_fails_alone(ewsim):
     run = [*RUN, "methods=[plugins.half_broken,plugins.first_response]", "reps=30"]
     assert "the row fragile: the estimate is NaN" in ewsim(*run).err

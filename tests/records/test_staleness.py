@@ -126,6 +126,7 @@ def test_stale_records_leave_every_point_of_a_sweep(ewsim, more):
     assert points.to_dict() == {"LS": {1, 2, 3}, "method": {1, 2}}
 
 
+@pytest.mark.slow
 def test_an_edit_also_retires_the_same_code_under_another_name(ewsim):
     run = [*RUN, "reps=2", "out=out", "method.twin._target_=mine.method"]
     write_method()
@@ -135,6 +136,7 @@ def test_an_edit_also_retires_the_same_code_under_another_name(ewsim):
     assert set(summary("out")["method"]) == {"method"}
 
 
+@pytest.mark.slow
 def test_methods_are_paired_only_on_the_same_data(ewsim):
     run = ["run", "study=custom", "jobs=1", "process=world.process", "reps=3", "out=out"]
     Path("noise.txt").write_text("1")
@@ -149,6 +151,7 @@ def test_methods_are_paired_only_on_the_same_data(ewsim):
     assert set(api.load("kept").paired("LS")["reps"]) == {0}
 
 
+@pytest.mark.slow
 def test_a_passing_fault_retires_nothing(ewsim):
     run = ["run", "study=custom", "jobs=1", "process=world.process", "reps=4", "out=out"]
     run += ["methods=[mine.method]"]

@@ -54,6 +54,7 @@ def test_scenarios_and_methods_come_in_the_users_order(result):
     assert [line[1] for line in lines] == ["zeta", "alpha", "beta"] * 2
 
 
+@pytest.mark.slow
 def test_a_later_run_reorders_only_what_it_names(ewsim):
     run = ["run", *SMALL, "reps=1", "out=out"]
     ewsim(*run, "methods=[plugins.plain,ols,ls]", "scenario.rho=[0.5,0]")

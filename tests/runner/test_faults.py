@@ -21,6 +21,7 @@ ERRORS = {
 
 
 @pytest.mark.parametrize("fault", ERRORS)
+@pytest.mark.slow
 def test_a_faulty_method_costs_only_its_own_replications(ewsim, fault):
     methods = "methods=[plugins.faulty,plugins.first_response]"
     limit = "timeout=2" if fault == "hang" else "timeout=null"
