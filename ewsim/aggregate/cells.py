@@ -20,6 +20,7 @@ from ewsim.text import format_value
 
 TOLERANCE = 1.5  # times the nominal rate of misses, that a valid method may have (Bradley, 1978)
 INTERVAL_METRICS = ("length", "bias", "rmse", "power")  # which need a target of one number
+SHARE_METRICS = ("coverage", "power")  # which are shares of the replications
 MOST_CLAUSES = 8
 BY_REPLICATION = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
 
@@ -126,7 +127,7 @@ class Cell:
         if metric == "rmse":
             mse, error = mean_and_error(self.values("bias") ** 2)
             return mse**0.5, error / (2 * mse**0.5) if mse else error
-        is_share = metric in ("coverage", "power")
+        is_share = metric in SHARE_METRICS
         return (share_and_error if is_share else mean_and_error)(self.values(metric))
 
 

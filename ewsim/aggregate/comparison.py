@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, PrintedValue, as_frame
+from ewsim.aggregate.cells import SHARE_METRICS, Cell, PrintedValue, as_frame
 from ewsim.aggregate.differences import UNKNOWN, cause_of
 from ewsim.aggregate.grouping import describe, grouped
 from ewsim.aggregate.summary import row
@@ -38,7 +38,7 @@ def judge(metric: str, printed: PrintedValue, value: float, mcse: float, reps: i
     if reps == 0:
         return Verdict(printed, np.nan, "")
     deviation = mcse * np.sqrt(reps)
-    if metric in ("coverage", "power"):
+    if metric in SHARE_METRICS:
         pooled = np.average([value, printed.value], weights=[reps, printed.reps]).clip(0.01, 0.99)
         deviation = np.sqrt(pooled * (1 - pooled))
     error, difference = deviation * np.sqrt(1 / reps + 1 / printed.reps), value - printed.value

@@ -16,11 +16,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, PrintedValue, factor_names
+from ewsim.aggregate.cells import SHARE_METRICS, Cell, PrintedValue, factor_names
 from ewsim.aggregate.grouping import METRIC_NAMES, symbol
 from ewsim.datafiles.formats import Hints, read_table
 from ewsim.datafiles.names import clean, find_column
-from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number
+from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number, plain_numeral
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
 from ewsim.text import format_value
@@ -28,7 +28,6 @@ from ewsim.text import format_value
 PAPERS_REPS = 500
 MOST_NEAREST = 30  # rows for which the nearest cell is looked up, since that takes long
 _COLUMNS = ("method", "metric", "value", "reps")
-_SHARES = ("coverage", "power")
 _METRICS = {text.casefold(): name for name, shown in METRIC_NAMES.items() for text in (name, shown)}
 
 
@@ -89,7 +88,7 @@ def _printed_rows(frame: pd.DataFrame) -> list[PrintedRow]:
         numerals[metric].append((len(rows), _numeral(value, mark, line), value.endswith("%")))
         rows.append(PrintedRow(line, method, metric, factors, math.nan, math.nan, int(count)))
     for metric, own in numerals.items():
-        in_percent = metric in _SHARES and any(number > 1 for _, number, _ in own)
+        in_percent = metric in SHARE_METRICS and any(number > 1 for _, number, _ in own)
         if in_percent and not all(has_sign for *_, has_sign in own):
             notify(f"note: the published {metric} is read as percentages, since some are above 1")
         roundings = _roundings([number for _, number, _ in own])
@@ -104,7 +103,7 @@ def _numeral(text: str, mark: str, line: int) -> Decimal:
     """Read a number with the digits that it was typed with."""
     bare = text.removesuffix("%").strip()
     require(not math.isnan(parse_number(bare, mark)), f"row {line}: {text!r} is not a number")
-    return Decimal(re.sub(rf"[^-+eE\d{mark}]", "", bare.replace("−", "-")).replace(",", "."))
+    return Decimal(plain_numeral(bare, mark))
 
 
 def _roundings(numbers: Sequence[Decimal]) -> Iterator[float]:

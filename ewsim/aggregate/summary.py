@@ -50,7 +50,7 @@ def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
 
 def performance_measures(cell: Cell) -> Iterator[tuple[str, float, float]]:
     """Yield the name, value and Monte Carlo error of each (Morris, White & Crowther, 2019)."""
-    error = cell.estimate - cell.truth
+    error = cell.values("bias")
     yield "bias", *mean_and_error(error)
     spread = float(np.std(error, ddof=1))
     yield "empirical_se", spread, spread / np.sqrt(2 * (cell.reps - 1))

@@ -45,11 +45,16 @@ _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009":
 
 def parse_number(text: str, decimal: str) -> float:
     """Read a finite number, with or without thousands separators, or else return NaN."""
+    number = float(plain_numeral(text, decimal))
+    return number if math.isfinite(number) else math.nan
+
+
+def plain_numeral(text: str, decimal: str) -> str:
+    """Spell a number as Python reads it, with its digits as typed. Any other text becomes "nan"."""
     text = text.translate(_TYPOGRAPHY).strip()
     if not _NUMBER[decimal].fullmatch(text):
-        return math.nan
-    number = float(re.sub(rf"[^-+eE\d{decimal}]", "", text).replace(",", "."))
-    return number if math.isfinite(number) else math.nan
+        return "nan"
+    return re.sub(rf"[^-+eE\d{decimal}]", "", text).replace(",", ".")
 
 
 def is_number(text: str) -> bool:

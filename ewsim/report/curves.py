@@ -32,8 +32,13 @@ LOG_RANGE = 30  # a factor whose positive values span this ratio gets a logarith
 
 def fits(factor: str, cells: Sequence[Cell]) -> bool:
     """Whether the factor's values are numbers, or few enough names to label an axis."""
-    values = {format_value(cell.factors.get(factor)): cell.factors.get(factor) for cell in cells}
+    values = _values_by_text(factor, cells)
     return _are_numbers(values.values()) or len(values) <= MOST_NAMES
+
+
+def _values_by_text(factor: str, cells: Sequence[Cell]) -> dict[str, Any]:
+    values = sorted((cell.factors.get(factor) for cell in cells), key=value_order)
+    return {format_value(value): value for value in values}
 
 
 def _are_numbers(values: Iterable[Any]) -> bool:
@@ -65,16 +70,11 @@ def draw_along(
     metrics: Sequence[str] = METRICS,
 ) -> None:
     """Draw one metric on each of the axes. Numbers stand to scale, and other values in order."""
-    values = {
-        format_value(v): v
-        for v in sorted((cell.factors.get(factor) for cell in cells), key=value_order)
-    }
-    is_numeric = _are_numbers(values.values())
+    places = _values_by_text(factor, cells)
+    is_numeric = _are_numbers(places.values())
     if not is_numeric:
-        values = {
-            text: None for column in columns_of(cells) for text in values_of(column[0], [factor])
-        }
-    places: dict[str, Any] = values if is_numeric else {text: i for i, text in enumerate(values)}
+        texts = (format_value(column[0].factors.get(factor)) for column in columns_of(cells))
+        places = {text: i for i, text in enumerate(dict.fromkeys(texts))}
     ticks, labels = list(places.values()), labels_of(cells)
     is_logarithmic = is_numeric and 0 < LOG_RANGE * ticks[0] <= ticks[-1]
     # The methods' marks stand side by side, and shrink where that leaves too little room.

@@ -43,9 +43,8 @@ def chosen_rows(
     if len(rows) <= most:
         return rows, ""
     worst = np.argsort([-max(map(badness, row)) for row in rows], kind="stable")[:most]
-    return [
-        rows[i] for i in sorted(worst)
-    ], f" Shown are the worst {most} of {len(rows):,} scenarios."
+    sentence = f" Shown are the worst {most} of {len(rows):,} scenarios."
+    return [rows[i] for i in sorted(worst)], sentence
 
 
 def bands_of(cells: Sequence[Cell]) -> int:

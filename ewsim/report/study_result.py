@@ -180,6 +180,7 @@ class StudyResult:
             A row for each metric and method. It holds numbers, or with `mcse` texts.
         """
         cells, chosen = self._for_tables(target, **options)
+        require_known_options(cells, chosen)
         targets = list(grouped(cells, lambda cell: cell.target))
         require(len(targets) == 1, f"name the target of the table: {' or '.join(targets)}")
         return tables.data_frame(whole_table(cells, chosen))
@@ -241,7 +242,7 @@ class StudyResult:
         names: Mapping[str, str] | None = None,
         **looks: Any,
     ) -> tuple[list[Cell], TableOptions]:
-        """Return the cells that a table is to show, and its checked options."""
+        """Return the cells that a table is to show, and its options."""
         for name in looks.keys() - _LOOKS:
             raise unknown("option", name, [*_LOOKS, "methods", "metrics", "measures", "names"])
         by_target = grouped(self.cells, lambda cell: cell.target)
@@ -252,9 +253,7 @@ class StudyResult:
         )
         options = TableOptions(methods, metrics=metrics, names=names or {}, **looks)
         cells = options.chosen(by_target[target] if target else self.cells)
-        cells = measured(cells, self.results, measures or {})
-        require_known_options(cells, options)
-        return cells, options
+        return measured(cells, self.results, measures or {}), options
 
     def summary_with(self, **measures: Measure) -> pd.DataFrame:
         """Add measures of your own to the summary.

@@ -69,15 +69,15 @@ def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]
 
 
 def log_scale(axes: Axes, which: str, *, is_narrow: bool = False) -> None:
-    """Make the axes named in `which` logarithmic, with plain numbers on them."""
-    for name in which:
-        getattr(axes, f"set_{name}scale")("log")
-        axis = getattr(axes, f"{name}axis")
-        low, high = axis.get_view_interval()
-        steps: tuple[float, ...]
+    """Make the axis "x" or "y" logarithmic, with plain numbers on it."""
+    getattr(axes, f"set_{which}scale")("log")
+    axis = getattr(axes, f"{which}axis")
+    low, high = axis.get_view_interval()
+    steps: tuple[float, ...]
+    if is_narrow:
+        steps = (1,) if high > 30 * low else (1, 3)
+    else:
         steps = (1,) if high > 300 * low else (1, 2, 5) if high > 5 * low else (1, 1.5, 2, 3, 5, 7)
-        if is_narrow:
-            steps = (1,) if high > 30 * low else (1, 3)
-        axis.set_major_locator(LogLocator(subs=steps))
-        axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
-        axis.set_minor_formatter(NullFormatter())
+    axis.set_major_locator(LogLocator(subs=steps))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_minor_formatter(NullFormatter())
