@@ -15,7 +15,7 @@ from ewsim.errors import require
 from ewsim.notices import notify
 from ewsim.progress import progress_display
 from ewsim.records.current import current_records, read_current
-from ewsim.report.outputs import write_outputs
+from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
 from ewsim.runner.run import Run
@@ -79,6 +79,8 @@ def run(
         "a launcher needs a folder that its tasks share: give `out`",
     )
     with _folder_of(planned, is_kept) as folder:
+        if is_kept:
+            reserve_outputs(planned.plans, folder)
         with progress_display() as progress:
             stored, has_computed, failed_methods = planned.carry_out(folder, progress)
         result = StudyResult(current_records(stored), folder, failed_methods, has_computed)
@@ -123,7 +125,7 @@ def dry_run(
     -------
     pandas.DataFrame
         A row for each `method` that has work left, with its numbers of `scenarios` and `calls`,
-        and the estimated `core_seconds`.
+        and the estimated `core_seconds`. Its `attrs["cores"]` says how many `jobs` would use here.
 
     Examples
     --------

@@ -14,6 +14,11 @@ BETA, SIGNAL_VARIANCE, NOISE_VARIANCE, EXPLAINED_SHARE = TARGETS
 PAPER_TARGETS = (BETA, SIGNAL_VARIANCE, NOISE_VARIANCE)
 
 
+def targets_at(q: int) -> tuple[Target, ...]:
+    """Return what can be estimated from a data set with `q` columns of interest."""
+    return (BETA,) if q else (SIGNAL_VARIANCE, NOISE_VARIANCE, EXPLAINED_SHARE)
+
+
 @dataclass(frozen=True, eq=False)
 class Data:
     """One data set from the model y = x beta + z gamma + noise, as a method receives it.
@@ -143,11 +148,10 @@ class Truth:
 
     def values(self, q: int) -> dict[str, Floats]:
         """Return the targets of a data set with `q` columns of interest, each as a vector."""
-        names = (BETA,) if q else (SIGNAL_VARIANCE, NOISE_VARIANCE)
         return {
             name: np.full(max(q, 1), value, float)
-            for name in names
-            if (value := getattr(self, name)) is not None
+            for name in targets_at(q)
+            if (value := getattr(self, name, None)) is not None
         }
 
 

@@ -33,8 +33,14 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+class InFull(float):
+    """A number that is shown with all its digits, since another would look the same without."""
+
+
 def format_value(value: Any) -> str:
     """Format a factor's value as the tables do: 2 and not 2.0, and nothing if it has none."""
     if value is None or value != value:
         return ""
+    if isinstance(value, InFull):
+        return repr(float(value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)

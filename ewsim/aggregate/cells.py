@@ -3,12 +3,14 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ewsim.aggregate import paper
+from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.config.schema import PAPER_FACTORS, SIZES
 from ewsim.data import BETA, TARGETS
@@ -16,9 +18,9 @@ from ewsim.records.current import CurrentRecords, Entry, given_order
 from ewsim.records.store import PAIR, ROW, positions_by
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation import quirks
-from ewsim.text import format_value
+from ewsim.simulation.plan import digest
+from ewsim.text import InFull, format_value
 
-TOLERANCE = 1.5  # times the nominal rate of misses, that a valid method may have (Bradley, 1978)
 INTERVAL_METRICS = ("length", "bias", "rmse", "power")  # which need a target of one number
 SHARE_METRICS = ("coverage", "power")  # which are shares of the replications
 MOST_CLAUSES = 8
@@ -32,6 +34,7 @@ class PrintedValue(NamedTuple):
     rounding: float  # the most that rounding to the printed digits can have moved it
     reps: int
     source: str  # the file's name, or empty for Law & Ritov's own tables
+    mcse: float | None = None  # if the table gives it
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,8 +100,17 @@ class Cell:
 
     @property
     def undercovers(self) -> bool:
-        """Whether it is not valid. A failed replication counts as a miss."""
+        """Whether it missed more often than a valid method may, by chance or not."""
         return 1 - self.coverage_with_failures > self.most_misses
+
+    @property
+    def misses(self) -> int:
+        """The number of misses, among which a failed replication counts."""
+        return self.reps + self.failed - int(self.covered.sum())
+
+    @cached_property
+    def validity(self) -> Validity:
+        return validity(self.misses, self.reps + self.failed, self.most_misses)
 
     def has(self, metric: str) -> bool:
         is_interval = self.dimension == 1 and metric in INTERVAL_METRICS
@@ -161,7 +173,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     for _, variant, target, label in [*by_row, *failures_by_row]:
         labels[variant, target].add(label)
     shared = _shared_labels(current.entries, labels)
-    value_places = given_order(current.plans)
+    value_places, distinct = given_order(current.plans), _told_apart(current.entries)
     row_places = _row_places(records, value_places["method"])
 
     cells = []
@@ -171,6 +183,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
         dimension = int(largest[scenario.id] + 1 if is_known else entry.factors.get("q", 1))
         for target in entry.targets:
             table, factors = paper.table_of(scenario, target), _factors(entry, target, dimension)
+            factors = {key: distinct.get((key, repr(each)), each) for key, each in factors.items()}
             for label in labels.get((entry.method.id, target)) or [name]:
                 key = *entry.key, target, label
                 rows = by_row.get(key, none)
@@ -219,6 +232,24 @@ def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:
     if entry.scenario.process not in PAPER_PROCESSES:
         factors["process"] = entry.scenario.process
     return factors
+
+
+def _told_apart(entries: Iterable[Entry]) -> dict[tuple[str, str], Any]:
+    """Find the values of a factor that differ but print alike, and spell those out.
+
+    The keys are the factor's name and the value's `repr`.
+    """
+    by_text: dict[tuple[str, str], dict[str, Any]] = defaultdict(dict)
+    for entry in entries:
+        for name, value in entry.factors.items():
+            by_text[name, format_value(value)][repr(value)] = value
+    return {
+        (name, spelled): InFull(value) if isinstance(value, float) else spelled
+        for (name, _), alike in by_text.items()
+        if len(alike) > 1 and len(set(map(digest, alike.values()))) > 1
+        for spelled, value in alike.items()
+        if isinstance(value, float | str)
+    }
 
 
 def _shared_labels(entries: Iterable[Entry], labels: dict[tuple[str, str], set[str]]) -> set[str]:

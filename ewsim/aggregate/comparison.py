@@ -33,7 +33,8 @@ def judge(metric: str, printed: PrintedValue, value: float, mcse: float, reps: i
     """Decide whether a value agrees with the printed one.
 
     Both are Monte Carlo estimates, so they agree within three standard errors of their difference,
-    beyond what rounding explains. A length also agrees within 5% of the printed one.
+    beyond what rounding explains. Unless the printed value has its own error, its replications are
+    taken to vary as ours do. A length also agrees within 5% of the printed one.
     """
     if reps == 0:
         return Verdict(printed, np.nan, "")
@@ -42,6 +43,8 @@ def judge(metric: str, printed: PrintedValue, value: float, mcse: float, reps: i
         pooled = np.average([value, printed.value], weights=[reps, printed.reps]).clip(0.01, 0.99)
         deviation = np.sqrt(pooled * (1 - pooled))
     error, difference = deviation * np.sqrt(1 / reps + 1 / printed.reps), value - printed.value
+    if printed.mcse is not None:
+        error = np.hypot(np.nan_to_num(deviation) / np.sqrt(reps), printed.mcse)
     z = difference / error if error > 0 else np.nan
     unexplained = abs(difference) - printed.rounding
     if unexplained <= STANDARD_ERRORS * np.nan_to_num(error):
@@ -71,7 +74,8 @@ def comparison(cells: list[Cell]) -> pd.DataFrame:
             | {"printed": found.printed.value, "z": found.z}
             | {"verdict": "agrees" if found.agrees else "differs"}
             | {"passed_by": found.passed_by, "cause": found.cause}
-            | {"printed_rounding": found.printed.rounding, "printed_reps": found.printed.reps},
+            | {"printed_rounding": found.printed.rounding, "printed_reps": found.printed.reps}
+            | ({} if found.printed.mcse is None else {"printed_mcse": found.printed.mcse}),
         )
         for cell in cells
         for metric in cell.printed

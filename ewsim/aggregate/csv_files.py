@@ -14,48 +14,70 @@ from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.summary import performance, summary
-from ewsim.aggregate.table_options import TableOptions
+from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.notices import notify
 from ewsim.records.current import CurrentRecords
+from ewsim.records.output_files import OutputFiles
+from ewsim.records.store import FORMAT
+
+CSV_FILES = ("summary.csv", "performance.csv", "ranking.csv", "comparison.csv", "paired.csv")
+# The format in which a column was added or last defined anew, if that was not the first.
+_DEFINED_IN = {
+    "comparison.csv": dict.fromkeys(
+        "z verdict passed_by cause printed_rounding printed_reps".split(), 3
+    ),
+    "ranking.csv": dict.fromkeys("valid_share relative_length score_with_failures note".split(), 3)
+    | dict.fromkeys("rank rank_lower rank_upper shown_valid undecided".split(), 4),
+}
 
 
 def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
-    """Describe each place where the folder's CSV files differ from what its records give."""
-    options = TableOptions.stored_in(folder)
+    """Describe each CSV file that is missing, left over, or not what the folder's records give."""
+    options, present = TableOptions.stored_in(folder), OutputFiles(folder)
     expected = frames(options.applied(gather_cells(current), current)[0], options)
-    if _is_from_an_earlier_release(folder):
+    for name in CSV_FILES:
+        if present.has(name) and name not in expected:
+            yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
+    version = FORMAT if present.has_list else max(plan.format for plan in current.plans)
+    if version < FORMAT:
         notify(
-            "note: an earlier release wrote these summaries, and judged power, validity and "
-            "agreement otherwise. Those are checked once `ewsim tables` has written them anew"
+            "note: an earlier release wrote these summaries. The columns that it defined "
+            "otherwise, such as the ranks, are checked once `ewsim tables` has written them anew"
         )
-        expected = {
-            name: expected[name] for name in ("summary.csv", "paired.csv") if name in expected
-        }
     for name, frame in expected.items():
-        yield from _differences(folder / name, frame)
+        path = folder / name
+        if path.is_file():
+            found = _rows(path.read_text(encoding="utf-8", errors="replace"))
+            both = (_comparable(rows, name, version) for rows in (found, _rows(csv_text(frame))))
+            yield from _differences(path, *both)
+        elif (name, version) != ("ranking.csv", 1):
+            yield f"{path} is missing"
 
 
-def _is_from_an_earlier_release(folder: Path) -> bool:
-    path = folder / "ranking.csv"
-    return not path.is_file() or b"rank_lower" not in path.read_bytes().partition(b"\n")[0]
+def _comparable(rows: list[list[str]], name: str, version: int) -> list[list[str]]:
+    """Keep what a release of this format and today's code define alike."""
+    if version == FORMAT or not rows or any(len(row) != len(rows[0]) for row in rows):
+        return rows
+    defined_in = _DEFINED_IN.get(name, {})
+    places = [place for place, column in enumerate(rows[0]) if defined_in.get(column, 1) <= version]
+    header, *body = ([row[place] for place in places] for row in rows)
+    if version < 3 and "metric" in header:  # an interval that ends at 0 then counted as power
+        body = [row for row in body if row[header.index("metric")] != "power"]
+    return [header, *(sorted(body) if name == "ranking.csv" else body)]
 
 
-def _differences(path: Path, frame: pd.DataFrame) -> Iterator[str]:
-    if not path.is_file():
-        yield f"{path} is missing"
-        return
-    found = _rows(path.read_text(encoding="utf-8", errors="replace"))
-    header, *expected = _rows(csv_text(frame))
+def _differences(path: Path, found: list[list[str]], derived: list[list[str]]) -> Iterator[str]:
+    header, *expected = derived
     if found[:1] != [header] or any(len(row) != len(header) for row in found):
         yield f"{path} does not have the columns {','.join(header)}"
     elif len(found) - 1 != len(expected):
         yield f"{path} has {len(found) - 1} rows, but the records give {len(expected)}"
     else:
         naming = header.index("metric" if "metric" in header else "method") + 1
-        for line, (stored, derived) in enumerate(zip(found[1:], expected, strict=True), start=2):
-            for column, was, now in zip(header, stored, derived, strict=True):
+        for line, (stored, right) in enumerate(zip(found[1:], expected, strict=True), start=2):
+            for column, was, now in zip(header, stored, right, strict=True):
                 if not _same(was, now):
-                    cell = ",".join(derived[:naming])
+                    cell = ",".join(right[:naming])
                     yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
 
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
-from ewsim.text import format_value
+from ewsim.text import InFull, format_value
 
 SYMBOLS = {
     BETA: "β",
@@ -64,9 +64,10 @@ def _row_order(cell: Cell) -> tuple[object, ...]:
 def _places(cell: Cell, names: Iterable[str]) -> list[tuple[object, ...]]:
     """Return the sort key of the cell's values of these factors: the order that the user gave."""
     values = ((name, (cell.factors | cell.swept).get(name)) for name in names)
+    plain = ((name, float(each) if isinstance(each, InFull) else each) for name, each in values)
     return [
         (cell.value_places.get(name, {}).get(format_value(value), -1), value_order(value))
-        for name, value in values
+        for name, value in plain
     ]
 
 

@@ -19,7 +19,7 @@ import pandas as pd
 from ewsim.aggregate.cells import SHARE_METRICS, Cell, PrintedValue, factor_names
 from ewsim.aggregate.grouping import METRIC_NAMES, symbol
 from ewsim.datafiles.formats import Hints, read_table
-from ewsim.datafiles.names import clean, find_column
+from ewsim.datafiles.names import clean, find_column, has_name
 from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number, plain_numeral
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
@@ -27,6 +27,7 @@ from ewsim.text import format_value
 
 PAPERS_REPS = 500
 MOST_NEAREST = 30  # rows for which the nearest cell is looked up, since that takes long
+COARSEST = 0.05  # the most that rounding explains: of a number up to 1, or else as a share of it
 _COLUMNS = ("method", "metric", "value", "reps")
 _METRICS = {text.casefold(): name for name, shown in METRIC_NAMES.items() for text in (name, shown)}
 
@@ -38,9 +39,10 @@ class PrintedRow(NamedTuple):
     method: str
     metric: str
     factors: dict[str, str]  # by the file's headings, without the empty ones
-    value: float
+    value: float | None  # None if the file has none
     rounding: float
     reps: int
+    mcse: float | None = None
 
     def __str__(self) -> str:
         factors = "".join(f", {name} = {value}" for name, value in self.factors.items())
@@ -50,7 +52,7 @@ class PrintedRow(NamedTuple):
 def read_published(path: Path) -> list[PrintedRow]:
     """Read a file with the columns `method`, `metric`, `value` and `reps`, and any factors."""
     try:
-        return _printed_rows(read_table(path, Hints("value", labels=_COLUMNS)))
+        return _printed_rows(read_table(path, Hints("value", labels=[*_COLUMNS, "mcse"])))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
@@ -65,38 +67,55 @@ def _printed_rows(frame: pd.DataFrame) -> list[PrintedRow]:
     names = list(frame)
     for name in _COLUMNS:
         require(name in map(str.casefold, names), f"there is no column {name!r}")
-    places = [find_column(names, name) for name in _COLUMNS]
+    wanted = [*_COLUMNS, "mcse"] if has_name(names, "mcse") else _COLUMNS
+    places = [find_column(names, name) for name in wanted]
     rows: list[PrintedRow] = []
     numerals = defaultdict(list)
     for line, *cells in frame.itertuples():
         texts = [clean(format_value(cell)) for cell in cells]
-        method, metric, value, reps = (texts[place] for place in places)
-        if value.casefold() in MISSING | MISSING_AMONG_NUMBERS:
-            notify(f"note: row {line} of the published table has no value, and is left out")
-            continue
-        mark = getattr(cells[places[2]], "mark", ".")
-        count = parse_number(re.sub(r"[.,](?=\d{3}$)", "", reps), mark)
-        require(
-            count >= 1 and count.is_integer(), f"row {line}: reps must be a count, not {reps!r}"
-        )
+        method, metric, value, reps, mcse, *_ = [*(texts[place] for place in places), ""]
         factors = {
             name: text
             for place, (name, text) in enumerate(zip(names, texts, strict=True))
             if place not in places and name and text
         }
-        metric = _METRICS.get(metric.casefold(), metric)
-        numerals[metric].append((len(rows), _numeral(value, mark, line), value.endswith("%")))
-        rows.append(PrintedRow(line, method, metric, factors, math.nan, math.nan, int(count)))
+        row = PrintedRow(line, method, _METRICS.get(metric.casefold(), metric), factors, None, 0, 0)
+        if not _is_blank(value):
+            mark = getattr(cells[places[2]], "mark", ".")
+            count = parse_number(re.sub(r"[.,](?=\d{3}$)", "", reps), mark)
+            is_count = count >= 1 and count.is_integer()
+            require(is_count, f"row {line}: reps must be a count, not {reps!r}")
+            error = None if _is_blank(mcse) else _error(mcse, cells[places[4]], line)
+            numerals[row.metric].append((len(rows), _numeral(value, mark, line), value[-1] == "%"))
+            row = row._replace(reps=int(count), mcse=error)
+        rows.append(row)
+    require(numerals, "it holds no value")
     for metric, own in numerals.items():
         in_percent = metric in SHARE_METRICS and any(number > 1 for _, number, _ in own)
         if in_percent and not all(has_sign for *_, has_sign in own):
             notify(f"note: the published {metric} is read as percentages, since some are above 1")
-        roundings = _roundings([number for _, number, _ in own])
-        for (place, number, has_sign), rounding in zip(own, roundings, strict=True):
-            unit = 100 if in_percent or has_sign else 1
-            rows[place] = rows[place]._replace(value=float(number / unit), rounding=rounding / unit)
-    require(rows, "it holds no value")
+        units = [100 if in_percent or has_sign else 1 for *_, has_sign in own]
+        numbers = [number for _, number, _ in own]
+        is_bare = metric in SHARE_METRICS and set(numbers) <= {0, 1}  # of a workbook's 1.000
+        for (place, *_), number, unit, rounding in zip(
+            own, numbers, units, _roundings(numbers), strict=True
+        ):
+            size, given = float(number / unit), rows[place].mcse
+            coarsest = COARSEST / 10 if is_bare else COARSEST * max(abs(size), 1)
+            rows[place] = rows[place]._replace(
+                value=size, rounding=min(rounding / unit, coarsest), mcse=given and given / unit
+            )
     return rows
+
+
+def _is_blank(text: str) -> bool:
+    return text.casefold() in MISSING | MISSING_AMONG_NUMBERS
+
+
+def _error(text: str, cell: object, line: int) -> float:
+    error = float(_numeral(text.strip("()"), getattr(cell, "mark", "."), line))
+    require(error >= 0, f"row {line}: mcse must not be negative")
+    return error
 
 
 def _numeral(text: str, mark: str, line: int) -> Decimal:
@@ -128,11 +147,13 @@ def with_papers_values(cells: Sequence[Cell]) -> list[Cell]:
 def with_published_values(
     cells: Sequence[Cell], rows: Sequence[PrintedRow], source: str
 ) -> tuple[list[Cell], list[str]]:
-    """Give each row's number to its cell, and describe the rows that do not have one cell."""
+    """Give each row's number to its cell, and describe each row that is left out."""
     matches, complaints = _matches(_without_remarks(rows, cells), cells), []
     claims = defaultdict(list)
     for row, own in matches:
-        if len(own) == 1:
+        if row.value is None:
+            complaints.append(f"{row} has no value")
+        elif len(own) == 1:
             claims[own[0], row.metric].append(row)
         elif own:
             shown = "; ".join(_described(cell, row, own) for cell in own[:2])
@@ -140,9 +161,9 @@ def with_published_values(
         else:
             hint = _nearest(row, cells) if len(complaints) < MOST_NEAREST else ""
             complaints.append(f"{row} matches no cell{hint}")
-    complaints += [
-        f"{' and '.join(map(str, own))} match the same cell" for own in claims.values() if own[1:]
-    ]
+    for rivals in (own for own in claims.values() if own[1:]):
+        complaints.append(f"{rivals[0]} and {rivals[1]} match the same cell")
+        complaints += [f"{row} matches the same cell as row {rivals[0].line}" for row in rivals[1:]]
     pairs = [(own[0], cell) for (cell, _), own in claims.items() if len(own) == 1]
     require(pairs, f"no row of {source} can be compared: {''.join(complaints[:1])}")
     return _with_values(cells, pairs, source), complaints
@@ -153,7 +174,8 @@ def _with_values(
 ) -> list[Cell]:
     values: dict[Cell, dict[str, PrintedValue]] = defaultdict(dict)
     for row, cell in pairs:
-        values[cell][row.metric] = PrintedValue(row.value, row.rounding, row.reps, source)
+        assert row.value is not None
+        values[cell][row.metric] = PrintedValue(row.value, row.rounding, row.reps, source, row.mcse)
     return [replace(cell, printed=values[cell]) if cell in values else cell for cell in cells]
 
 
@@ -182,12 +204,17 @@ def _matches(
 
 
 def _without_remarks(rows: Sequence[PrintedRow], cells: Sequence[Cell]) -> list[PrintedRow]:
-    """Drop the columns that name no factor, with a warning, but refuse a misspelt one."""
+    """Drop the columns that name no factor, with a warning, but refuse a misspelt one.
+
+    That is one whose name is near a factor's, and which holds values of that factor.
+    """
     known = _factors_by_heading(rows, cells)
     names = ["target", "process", *factor_names(cells)]
     for heading in dict.fromkeys(name for row in rows for name in row.factors if name not in known):
-        if difflib.get_close_matches(heading.casefold(), names):
-            raise unknown("factor in the published table", heading, names)
+        values = {_comparable(row.factors[heading]) for row in rows if heading in row.factors}
+        for name in difflib.get_close_matches(heading.casefold(), names):
+            if any(_comparable(_facts(cell).get(name)) in values for cell in cells):
+                raise unknown("factor in the published table", heading, [name])
         notify(f"warning: the published column {heading!r} is no factor here, and is left out")
     return [
         row._replace(factors={name: text for name, text in row.factors.items() if name in known})

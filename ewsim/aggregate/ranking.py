@@ -1,7 +1,7 @@
 """Ranking the methods over all the scenarios of a target."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,18 @@ import pandas as pd
 
 from ewsim.aggregate.cells import Cell, quirk_note
 from ewsim.aggregate.grouping import grouped, with_swept_in_labels
+from ewsim.aggregate.validity import Validity, is_shown_invalid, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
 
-RELIABLE_SHARE = 0.9  # of all scenarios, that a method must be valid in to be ranked by its score
+RELIABLE_SHARE = 0.9  # of all scenarios, in which a method must hold to be ranked by its score
 RESAMPLES = 1000
 MOST_BLOCKS = 1000  # more replications than this are resampled in so many blocks
 FEWEST_REPS = 10  # with fewer, resampling says nothing, and any rank is possible
 COLUMNS = (
     "target rank method oracle scenarios valid_share worst_coverage relative_length interval_score "
-    "relative_score seconds failed score_with_failures note rank_lower rank_upper"
+    "relative_score seconds failed score_with_failures note rank_lower rank_upper "
+    "shown_valid undecided"
 ).split()
 
 
@@ -46,65 +48,102 @@ def _rows(cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
         "relative_score": _ratios(scores),
         "score_with_failures": _ratios({cell: own.mean() for cell, own in charged.items()}),
     }
+    by_label = grouped(cells, lambda cell: cell.label)
+    rows = {label: _row(own, scores, ratios) for label, own in by_label.items()}
+    ranked = sorted(label for label, row in rows.items() if not row["oracle"])
+    ranked.sort(key=lambda label: rows[label]["failed"])  # which, and then the name, breaks a tie
     total = len({cell.scenario for cell in cells})
-    rows = [_row(own, scores, ratios) for own in grouped(cells, lambda cell: cell.label).values()]
-    ranges = _rank_ranges([cell for cell in cells if not cell.is_oracle], charged, total)
-    for rank, row in enumerate(sorted(rows, key=partial(_order, total)), start=1):
-        if not row["oracle"]:
-            lower, upper = ranges[row["method"]]
-            row |= {"rank": rank, "rank_lower": min(lower, rank), "rank_upper": max(upper, rank)}
-        yield row
+    ranks = _ranks([by_label[label] for label in ranked], charged, total) if ranked else []
+    for label, (rank, lower, upper) in sorted(zip(ranked, ranks, strict=True), key=lambda x: x[1]):
+        yield rows[label] | {"rank": rank, "rank_lower": lower, "rank_upper": upper}
+    yield from (rows[label] for label in sorted(rows.keys() - ranked))
 
 
-def _rank_ranges(
-    cells: Sequence[Cell], scores: dict[Cell, Floats], total: int
-) -> dict[str, tuple[int, int]]:
-    """Return the range that holds 95% of each label's ranks when the replications are resampled.
+def needed(scenarios: int) -> int:
+    """Return in how many of so many scenarios a reliable method must hold."""
+    return math.ceil(RELIABLE_SHARE * scenarios - 1e-9)
 
-    Every method and scenario gets the same resamples, so what they share cancels.
+
+def _ranks(
+    methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int
+) -> list[tuple[int, int, int]]:
+    """Return each method's rank, and the range that holds 95% of its ranks in the resamples.
+
+    A resample cannot hold a miss that has not occurred. So the range also allows that a method
+    falls behind all reliable ones, unless its misses in all scenarios together show it valid.
     """
-    labels = {label: place for place, label in enumerate(grouped(cells, lambda cell: cell.label))}
-    if min((cell.reps + cell.failed for cell in cells), default=0) < FEWEST_REPS:
-        return dict.fromkeys(labels, (1, len(labels)))
+    cells = [cell for own in methods for cell in own]
     blocks = min(1 + max(_all_reps(cell).max() for cell in cells), MOST_BLOCKS)
-    counts = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
-    means = partial(_resampled_means, counts.astype(float))
-    valid, log_ratios, scored = np.zeros((3, RESAMPLES, len(labels)))
-    for rivals in grouped(cells, lambda cell: cell.scenario).values():
+    resamples = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
+    # Every method and scenario gets the same resamples, so what they share cancels.
+    places, holding = _order(methods, scores, total, np.vstack([np.ones(blocks), resamples]))
+    ranks = np.argsort(np.argsort(places[0], kind="stable")) + 1
+    if min(cell.reps + cell.failed for cell in cells) < FEWEST_REPS:
+        return [(int(rank), 1, len(methods)) for rank in ranks]
+
+    is_reliable, is_shown = holding >= needed(total), np.array(list(map(_is_shown_valid, methods)))
+    best, worst = np.empty((2, *places.shape), int)
+    for sample, (own, reliable) in enumerate(zip(places, is_reliable, strict=True)):
+        ahead, surely_ahead = (np.searchsorted(np.sort(each), own) for each in (own, own[is_shown]))
+        best[sample] = 1 + np.where(reliable, surely_ahead, ahead)
+        last = np.searchsorted(np.sort(own), own, side="right")
+        worst[sample] = np.where(is_shown, last, np.maximum(last, reliable.sum()))
+    lowers = np.minimum(np.quantile(best[1:], 0.025, axis=0, method="lower"), best[0])
+    uppers = np.maximum(np.quantile(worst[1:], 0.975, axis=0, method="higher"), worst[0])
+    return list(zip(ranks.tolist(), lowers.tolist(), uppers.tolist(), strict=True))
+
+
+def _is_shown_valid(cells: Sequence[Cell]) -> bool:
+    """Whether these cells together show that the method is valid on average."""
+    reps = [cell.reps + cell.failed for cell in cells]
+    most = np.average([cell.most_misses for cell in cells], weights=reps)
+    return validity(sum(cell.misses for cell in cells), sum(reps), most) is Validity.VALID
+
+
+def _order(
+    methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int, counts: Floats
+) -> tuple[Ints, Ints]:
+    """Order the methods once for each row of `counts`, which says how often each block is taken.
+
+    A method holds in a scenario unless it skips it or is shown to be invalid. Reliable methods
+    come first, by their score, and the others follow by how often they hold. Return numbers that
+    sort in this order, and how often each method holds.
+    """
+    column = {cell: place for place, own in enumerate(methods) for cell in own}
+    holding, log_ratios, scored = np.zeros((3, len(counts), len(methods)))
+    for rivals in grouped(column, lambda cell: cell.scenario).values():
         for cell in rivals:
-            misses = np.append(1 - cell.covered, np.ones(cell.failed))
-            valid[:, labels[cell.label]] += means(cell, misses) <= cell.most_misses
+            misses, reps = _totals(counts, cell, np.append(1 - cell.covered, np.ones(cell.failed)))
+            is_invalid = is_shown_invalid(misses.astype(int), reps.astype(int), cell.most_misses)
+            holding[:, column[cell]] += ~is_invalid
         if rivals := [cell for cell in rivals if cell in scores]:
-            own = np.column_stack([means(cell, scores[cell]) for cell in rivals])
-            least, places = own.min(axis=1, keepdims=True), [labels[cell.label] for cell in rivals]
+            own = np.column_stack([_means(counts, cell, scores[cell]) for cell in rivals])
+            least, places = own.min(axis=1, keepdims=True), [column[cell] for cell in rivals]
             is_usable = (least > 0) & (least < np.inf)
-            log_ratios[:, places] += np.log(
-                np.divide(own, least, np.ones_like(own), where=is_usable)
-            )
+            ratios = np.divide(own, least, np.ones_like(own), where=is_usable)
+            log_ratios[:, places] += np.log(ratios)
             scored[:, places] += is_usable
     score = np.divide(log_ratios, scored, np.full_like(scored, np.inf), where=scored > 0).round(10)
-    # One number that sorts as `_order` does.
-    reliable = np.minimum(valid, np.ceil(RELIABLE_SHARE * total - 1e-9))
-    keys = (-reliable * (len(labels) + 1) + _ranks(score, "min")) * (total + 1) - valid
-    lowers = np.quantile(_ranks(keys, "min"), 0.025, axis=0, method="lower")
-    uppers = np.quantile(_ranks(keys, "max"), 0.975, axis=0, method="higher")
-    return {label: (int(lowers[place]), int(uppers[place])) for label, place in labels.items()}
-
-
-def _ranks(values: Floats, of_ties: str) -> Floats:
-    return np.asarray(pd.DataFrame(values).rank(axis=1, method=of_ties))
+    keys = np.array([-np.minimum(holding, needed(total)), score, -holding]).reshape(3, -1)
+    order, numbers = np.lexsort(keys[::-1]), np.zeros(score.size, np.int64)
+    numbers[order[1:]] = np.cumsum((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
+    return numbers.reshape(score.shape), holding.astype(np.int64)
 
 
 def _all_reps(cell: Cell) -> Ints:
     return np.append(cell.rep, cell.failed_reps)
 
 
-def _resampled_means(counts: Floats, cell: Cell, values: Floats) -> Floats:
-    """Average the values of a cell's replications, the failed ones last, in each resample."""
+def _totals(counts: Floats, cell: Cell, values: Floats) -> tuple[Floats, Floats]:
+    """Sum and count the values of a cell's replications, the failed ones last, in each sample."""
+    block, blocks = _all_reps(cell) % counts.shape[1], counts.shape[1]
+    return counts @ np.bincount(block, values, blocks), counts @ np.bincount(block, None, blocks)
+
+
+def _means(counts: Floats, cell: Cell, values: Floats) -> Floats:
     means = np.full(len(counts), values.mean())
     if np.isfinite(means[0]):
-        block, blocks = _all_reps(cell) % counts.shape[1], counts.shape[1]
-        sums, sizes = (counts @ np.bincount(block, each, blocks) for each in (values, None))
+        sums, sizes = _totals(counts, cell, values)
         np.divide(sums, sizes, means, where=sizes > 0)
     return means
 
@@ -162,14 +201,6 @@ def _row(
         "seconds": np.mean([cell.seconds for cell in cells]),
         "failed": sum(cell.failed for cell in cells),
         "note": quirk_note(cells),
+        "shown_valid": sum(cell.validity is Validity.VALID for cell in cells),
+        "undecided": sum(cell.validity is Validity.UNDECIDED for cell in cells),
     }
-
-
-def _order(total: int, row: dict[str, Any]) -> tuple[Any, ...]:
-    """The sort key: reliable methods by score, the others by their valid share, then oracles.
-
-    The share is of all scenarios, so that no method gains by leaving out the hard ones.
-    """
-    share = round(row["valid_share"] * row["scenarios"]) / total
-    score = round(float(np.nan_to_num(row["score_with_failures"], nan=np.inf, posinf=np.inf)), 10)
-    return row["oracle"], -min(share, RELIABLE_SHARE), score, -share, row["failed"], row["method"]

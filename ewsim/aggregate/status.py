@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from ewsim.arrays import Floats
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
 from ewsim.simulation.data_signature import is_same_data
@@ -62,27 +63,41 @@ def commonest_causes(
 
 
 def doubts_about_data(current: CurrentRecords) -> Iterator[str]:
-    """Yield a warning if a process repeats one data set, or gave the methods different ones."""
+    """Yield a warning if a process repeats a data set, or gave the methods different ones."""
     calls, scenarios = current.calls, {each.scenario.id: each.scenario for each in current.entries}
     calls = calls[calls["data_signature"].notna()]
     reps, signatures = calls["rep"].to_numpy(), calls["data_signature"].to_numpy(float)
-    alike, unlike = [], []
+    estimates = calls["estimate"].to_numpy(float)
+    alike, unlike, repeats = [], [], 0
     for (key,), own in positions_by(calls, ["scenario"]).items():  # in the order of `rep`
         is_same_rep = np.diff(reps[own]) == 0
-        if not is_same_rep.all() and np.ptp(signatures[own]) == 0:
+        firsts = own[np.append(True, ~is_same_rep)]
+        if count := _repeats(signatures[firsts], estimates[firsts]):
             alike.append(scenarios[key])
+            repeats += count
         if not is_same_data(signatures[own][1:], signatures[own][:-1])[is_same_rep].all():
             unlike.append(scenarios[key])
     if alike:
         yield (
-            f"the data sets are all alike in {_places(alike)}, so the replications say nothing "
-            "new and the Monte Carlo errors are wrong. A process must draw from its rng"
+            f"groups of data sets are all alike in {_places(alike)}, with "
+            f"{counted(repeats, 'repeat')}. Those say nothing new, so the Monte Carlo errors are "
+            "wrong. A process must draw from its rng, and keep no generator of its own"
         )
     if unlike:
         yield (
             f"the methods saw different data in {_places(unlike)}. Such replications are not "
             f"paired, and recompute=[{unlike[0].process}] computes them all anew"
         )
+
+
+def _repeats(signatures: Floats, estimates: Floats) -> int:
+    """Count the replications that have the data of an earlier one.
+
+    Signatures in single precision also coincide by chance, so there the estimates must too.
+    """
+    is_rough = (signatures == signatures.astype(np.float32)) & (np.ptp(signatures) > 0)
+    keys = signatures + 1j * np.where(is_rough, np.nan_to_num(estimates), 0)
+    return len(keys) - len(np.unique(keys))
 
 
 def _places(scenarios: Sequence[Scenario]) -> str:

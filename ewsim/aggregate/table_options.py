@@ -7,13 +7,15 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from ewsim.aggregate.cells import TOLERANCE, Cell
+from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.grouping import labels_of
 from ewsim.aggregate.published import PrintedRow, with_papers_values, with_published_values
 from ewsim.aggregate.summary import measured
+from ewsim.aggregate.validity import TOLERANCE
 from ewsim.errors import InputError, require, unknown
 from ewsim.plugins.importing import locate
 from ewsim.records.current import CurrentRecords
+from ewsim.records.output_files import OutputFiles
 
 OPTIONS_FILE = "view.json"  # tells `verify` how the summaries were made
 
@@ -49,9 +51,9 @@ class TableOptions:
 
     @classmethod
     def stored_in(cls, folder: Path) -> "TableOptions":
-        path = folder / OPTIONS_FILE
+        path, is_stored = folder / OPTIONS_FILE, OutputFiles(folder).has(OPTIONS_FILE)
         try:
-            return cls(**json.loads(path.read_text())) if path.is_file() else cls()
+            return cls(**json.loads(path.read_text())) if is_stored else cls()
         except (ValueError, TypeError) as error:
             raise InputError(f"{path} is damaged: run `ewsim tables` again") from error
 
@@ -66,7 +68,7 @@ class TableOptions:
         ]
         if not self.published:
             return with_papers_values(cells), []
-        rows = list(map(PrintedRow._make, self.published_rows))
+        rows = [PrintedRow(*row) for row in self.published_rows]
         return with_published_values(cells, rows, self.published)
 
     def chosen(self, cells: Sequence[Cell]) -> list[Cell]:

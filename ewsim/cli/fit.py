@@ -19,7 +19,9 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ALL, infer
 from ewsim.notices import logger, notify
 
-_KEYWORD = re.compile("`(of|keep|factor|ignore|drop_missing|na_level|adjust|jobs|steps|transpose)`")
+_KEYWORD = re.compile(
+    "`(of|keep|factor|ignore|missing|drop_missing|na_level|adjust|jobs|steps|transpose)`"
+)
 
 
 def main(arguments: Namespace) -> int:
@@ -62,6 +64,8 @@ def main(arguments: Namespace) -> int:
     jobs = int(arguments.jobs) if (arguments.jobs or "").isdecimal() else arguments.jobs
     for key in settings.keys() & {*options, "jobs", "target"}:
         raise InputError(f"{key} has an option of its own, and is no setting for --set")
+    if codes := [code for text in arguments.missing for code in split_names([], text)]:
+        settings["missing"] = codes
     with _in_the_commands_words():
         result = infer(frame, response, target=target, jobs=jobs, **options, **settings)
     if arguments.plot:

@@ -146,6 +146,8 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--keep", **columns, help="controls that every model must hold")
     add("--factor", **columns, help="columns whose numbers are codes for levels")
     add("--ignore", **columns, help="columns to leave out")
+    text = "codes that stand for a missing value, in any column"
+    add("--missing", action="append", default=[], metavar="CODE[,CODE...]", help=text)
     add("--drop-missing", action="store_const", const=True, help="drop rows with a missing value")
     add("--na-level", action="store_const", const=True, help="in a factor, NA is a level")
     add("--adjust", choices=["holm", "bh"], help="add p-values that allow for multiplicity")
@@ -160,9 +162,21 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="save a forest plot (.png, .pdf or .svg)")
     add("--json", action="store_true", help="print only a JSON list")
     # Abbreviations that were unambiguous before later options came.
+    add("--m", dest="method", help=argparse.SUPPRESS)
     add("--t", dest="target", help=argparse.SUPPRESS)
     add("--j", dest="json", action="store_true", help=argparse.SUPPRESS)
     add("--se", dest="seed", type=int, help=argparse.SUPPRESS)
+
+
+def _with_codes_attached(words: list[str]) -> list[str]:
+    """Join `--missing` to codes such as -9,-99, which would otherwise pass for an option."""
+    joined: list[str] = []
+    for word in words:
+        if joined[-1:] == ["--missing"] and not word.startswith("--"):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -178,7 +192,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             parser.parse_args(words or ["--help"])
         if words[0] not in commands:
             raise unknown("command", words[0], commands)
-        arguments = commands[words[0]].parse_intermixed_args(words[1:])
+        arguments = commands[words[0]].parse_intermixed_args(_with_codes_attached(words[1:]))
         code: int = importlib.import_module(f"ewsim.cli.{words[0]}").main(arguments)
         sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has had enough

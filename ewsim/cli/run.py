@@ -10,7 +10,6 @@ from ewsim.aggregate.published import with_papers_values
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.cli.tables import print_outputs
 from ewsim.config import hydra_session
-from ewsim.cores import worker_count
 from ewsim.errors import require
 from ewsim.text import aligned, duration
 
@@ -52,8 +51,9 @@ def _print_forecast(table: pd.DataFrame) -> None:
         for method, scenarios, calls, seconds in table.itertuples(index=False)
     ]
     print(aligned([["method", "scenarios", "calls", "on one core"], *rows]))
-    seconds, cores = table["core_seconds"].sum(), worker_count("all")
+    seconds, cores = table["core_seconds"].sum(), table.attrs["cores"]
+    shared = f", or {duration(seconds / cores)} on the {cores} that this run uses" * (cores > 1)
     print(
-        f"\n{table['calls'].sum():,} calls would take about {duration(seconds)} on one core, "
-        f"or {duration(seconds / cores)} on the {cores} here. Nothing was written."
+        f"\n{table['calls'].sum():,} calls would take about {duration(seconds)} on one core"
+        f"{shared}. Nothing was written."
     )

@@ -1,6 +1,7 @@
 """`ewsim tables`: rebuild a folder's summaries, tables and report."""
 
 from argparse import Namespace
+from collections.abc import Sequence
 
 from ewsim import api
 from ewsim.aggregate.cells import Cell
@@ -11,9 +12,9 @@ from ewsim.datafiles.names import split_names
 from ewsim.errors import require
 from ewsim.report.outputs import write_outputs
 from ewsim.report.study_result import StudyResult
+from ewsim.text import counted
 
 FEW_REPS = 30
-MOST_POINTS = 20  # of a sweep, whose agreement is printed
 
 
 def main(arguments: Namespace) -> int:
@@ -36,11 +37,13 @@ def main(arguments: Namespace) -> int:
         published.name if published else "",
         read_published(published) if published else (),
     )
-    print_outputs(result, options, write_outputs(result, arguments.folder.expanduser(), options))
+    print_outputs(result, options, *write_outputs(result, arguments.folder.expanduser(), options))
     return 0
 
 
-def print_outputs(result: StudyResult, options: TableOptions, cells: list[Cell]) -> None:
+def print_outputs(
+    result: StudyResult, options: TableOptions, cells: list[Cell], unmatched: Sequence[str] = ()
+) -> None:
     """Say where the outputs are, and how far the cells agree with their printed values."""
     places = {
         "Report": "report.html",
@@ -52,14 +55,19 @@ def print_outputs(result: StudyResult, options: TableOptions, cells: list[Cell])
     places |= {"Verdicts": "comparison.csv"} if options.published else {}
     for title, name in places.items():
         print(f"{title + ':':8} {result.folder}/{name}")
-    points = list(by_swept_keys(cells).items())
-    for point, compared in points[:MOST_POINTS]:
-        agreement = Agreement.of(point, compared)
-        caveat = (
-            " With so few replications that says little."
-            if agreement.fewest_reps < FEW_REPS
-            else ""
-        )
-        print(f"{point}: {agreement}.{caveat}" if point else f"{agreement}.{caveat}")
-    if len(points) > MOST_POINTS:
-        print(f"comparison.csv has all {len(points):,} points of the sweep.")
+    if sentence := _agreement(cells):
+        rows = counted(len(unmatched), "row")
+        print(sentence + f" That leaves out {rows} of {options.published}." * bool(unmatched))
+
+
+def _agreement(cells: list[Cell]) -> str:
+    """Return one statement of the agreement, however many points a sweep has."""
+    points = [Agreement.of(*point) for point in by_swept_keys(cells).items()]
+    if not points:
+        return ""
+    first, *others = points
+    sentence = f"{first}." if not others else f"At {first.name}, {first}."
+    if others:
+        sentence += f" comparison.csv has all {len(points):,} points of the sweep."
+    is_weak = min(point.fewest_reps for point in points) < FEW_REPS
+    return sentence + " With so few replications that says little." * is_weak

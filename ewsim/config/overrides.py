@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 from hydra._internal.hydra import Hydra
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
+from hydra.core.override_parser.types import ChoiceSweep, Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
 from ewsim.config.schema import MOST_POINTS, MOST_SCENARIOS
@@ -87,7 +87,7 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     if key[:1] not in "+~" and not is_group and not key.startswith("hydra"):
         argument = f"++{argument}"
     try:
-        (override,) = OverridesParser.create(hydra.config_loader).parse_overrides([argument])
+        (override,) = _parser(hydra).parse_overrides([argument])
     except HydraException as error:
         reason = str(error).splitlines()[0]
         raise InputError(f"cannot read the override {key}={value}: {reason}") from error
@@ -95,6 +95,28 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
         require(override.is_discrete_sweep(), f"{key} must be swept over a list or a range")
         require(count_of(override), f"{key}={value} matches nothing")
     return override
+
+
+def _parser(hydra: Hydra) -> OverridesParser:
+    """Return Hydra's parser, with a `sort` that lists a range first.
+
+    Hydra 1.3 turns a range around by its ends, which gives other values unless the step fits.
+    """
+    functions = create_functions()
+    sort = functions.functions["sort"]
+
+    def as_list(value: Any) -> Any:
+        if not isinstance(value, RangeSweep):
+            return value
+        values = list(itertools.islice(value.range(), MOST_POINTS + 1))
+        require(len(values) <= MOST_POINTS, f"a sorted range has over {MOST_POINTS:,} values")
+        return ChoiceSweep(tags=value.tags, list=values)
+
+    def mended(*values: Any, **named: Any) -> Any:
+        return sort(*map(as_list, values), **{key: as_list(each) for key, each in named.items()})
+
+    functions.functions["sort"] = mended
+    return OverridesParser(functions, hydra.config_loader)
 
 
 def value_of(text: str) -> Any:

@@ -94,6 +94,10 @@ class LauncherConfig:
     def is_slurm(self) -> bool:
         return self.target.endswith(".SlurmLauncher")
 
+    @property
+    def is_on_this_machine(self) -> bool:
+        return self.target.endswith((".JoblibLauncher", ".LocalLauncher"))
+
 
 @dataclass(frozen=True)
 class SweepPoint:

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
+from ewsim.datafiles.decimal_marks import column_marks
 from ewsim.datafiles.names import clean
 from ewsim.datafiles.numerals import (
     MISSING,
     MISSING_AMONG_NUMBERS,
     Text,
     amounts,
-    decimal_mark,
     parse_number,
     unit_of,
     usual_unit,
@@ -57,7 +57,7 @@ def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: b
     typed = series.astype(object).where(series.notna(), None).tolist()
     if as_factor:
         return _as_levels(typed, na_level, is_declared=True)
-    cells = _as_cells(typed)
+    cells = _as_cells(name, typed)
     present = [cell for cell in cells if cell is not None]
     texts = [cell for cell in present if isinstance(cell, Text)]
     words = [text for text in texts if text.casefold() not in MISSING_AMONG_NUMBERS]
@@ -139,10 +139,10 @@ def _is_marked_missing(cell: Any) -> bool:
     return isinstance(cell, str) and clean(cell).casefold() in MISSING - {""}
 
 
-def _as_cells(typed: list[Any]) -> list[Any]:
+def _as_cells(name: Hashable, typed: list[Any]) -> list[Any]:
     """Convert each cell to a float, to `Text` if it is no number, or to None if it is missing."""
     unread = [cell for cell in typed if isinstance(cell, str) and not isinstance(cell, Text)]
-    mark = decimal_mark(unread[:200], "")
+    mark = column_marks({name: unread}, None, "", "")[name]
     return [_cell(cell, getattr(cell, "mark", mark)) for cell in typed]
 
 

@@ -20,8 +20,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
 from ewsim.datafiles.archives import ZIP, content_of
+from ewsim.datafiles.decimal_marks import is_ambiguous, usual_mark
 from ewsim.datafiles.names import clean, has_name, listed
-from ewsim.datafiles.numerals import Text, decimal_mark, is_number
+from ewsim.datafiles.numerals import Text, is_number
 from ewsim.datafiles.sheet import FileRow
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
@@ -62,7 +63,8 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
     except InputError:
         raise
     except (pa.ArrowException, CalamineError, OSError, ValueError, struct.error) as error:
-        raise InputError(f"it is damaged, or not a table: {error}") from error
+        cause = "a sheet spans too many cells" if "Cell limit" in str(error) else ""
+        raise InputError(f"{cause or 'it is damaged, or not a table'}: {error}") from error
     return _read_text(content, hints)
 
 
@@ -169,10 +171,11 @@ def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
     ]
     require(len(holding) < 2, f"the sheets {', '.join(holding)} all fit: choose one with --sheet")
     grid = grids[holding[0]] if holding else max(grids.values(), key=len)
-    typed = (cell for row in grid[: sheet.SAMPLE_ROWS] for cell in row if isinstance(cell, str))
-    mark = hints.decimal or decimal_mark(typed, "")
+    typed = [cell for row in grid[: sheet.SAMPLE_ROWS] for cell in row if isinstance(cell, str)]
+    mark = hints.decimal or usual_mark(typed) or "."
     rows = ((number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1))
-    return _from_rows(rows, hints, mark, "")
+    # Only numbers that were entered as text can leave the mark open.
+    return _from_rows(rows, hints, hints.decimal if any(map(is_ambiguous, typed)) else mark, "")
 
 
 def _as_text(cell: Any, mark: str) -> str:
@@ -184,7 +187,7 @@ def _as_text(cell: Any, mark: str) -> str:
 
 
 def _read_parquet(content: bytes) -> pd.DataFrame:
-    file = pq.ParquetFile(pa.BufferReader(content))
+    file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
     sheet.require_within_limit(file.metadata.num_rows, file.metadata.num_columns)
     frame = file.read().to_pandas(integer_object_nulls=True)  # a long ID is no float
     if None in frame.index.names and not isinstance(frame.index, pd.RangeIndex):

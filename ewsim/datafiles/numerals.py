@@ -3,10 +3,8 @@
 import math
 import re
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Self
-
-from ewsim.errors import require
 
 MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", ".", "?"}
 MISSING_AMONG_NUMBERS = {"none", "-", "–", "—"}  # among text they are levels
@@ -22,7 +20,7 @@ _MAY_BE_AN_ID = re.compile(r"\d+[^\W\d_]+")  # 101A, but not 101 A, 10.1A or 101
 
 
 class Text(str):
-    """A cell as it was typed, with the decimal `mark` of its file."""
+    """A cell as it was typed, with the decimal `mark` of its column."""
 
     mark: str
 
@@ -59,25 +57,6 @@ def plain_numeral(text: str, decimal: str) -> str:
 
 def is_number(text: str) -> bool:
     return any(not math.isnan(parse_number(text, decimal)) for decimal in ".,")
-
-
-def decimal_mark(texts: Iterable[str], delimiter: str) -> str:
-    """Return the mark that most of the unambiguous numbers use. 1,234 can be read both ways."""
-    votes, ambiguous = {".": 0, ",": 0}, ""
-    for text in texts:
-        if "." in text or "," in text:
-            fitting = [mark for mark in votes if not math.isnan(parse_number(text, mark))]
-            if len(fitting) == 1:
-                votes[fitting[0]] += 1
-            elif fitting and "," in text:
-                ambiguous = text
-    if any(votes.values()) or not ambiguous:
-        return max(votes, key=votes.__getitem__)
-    require(
-        delimiter == ";",
-        f"{ambiguous!r} may have a decimal comma or a thousands separator: give --decimal , or .",
-    )
-    return ","
 
 
 def unit_of(text: str) -> str:

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
+from ewsim.datafiles.decimal_marks import OTHER, column_marks, usual_mark
 from ewsim.datafiles.names import clean, has_name, split_names
-from ewsim.datafiles.numerals import MISSING, Text, decimal_mark, is_number, parse_number
+from ewsim.datafiles.numerals import MISSING, Text, is_number, parse_number
 from ewsim.errors import require
 
 FileRow = tuple[int, list[str]]  # its number in the file, and its cells
-SAMPLE_ROWS = 60  # that the header and the decimal mark are found from
+SAMPLE_ROWS = 60  # that the header and the usual decimal mark are found from
 SAMPLE_COLUMNS = 300
 MOST_VALUES = 250_000_000
 _IS_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark} \0]*").fullmatch for mark in ".,"}
@@ -37,7 +38,8 @@ def from_rows(
 ) -> pd.DataFrame:
     """Skip empty rows and whatever stands above the header, and read the rest.
 
-    A column that holds any text, or is named among the `labels`, keeps all its cells as typed.
+    A column keeps all its cells as typed if it holds any text, is named among the `labels`, or may
+    have another decimal mark than the rest.
     """
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
     sample = list(itertools.islice(filled, SAMPLE_ROWS))
@@ -48,10 +50,12 @@ def from_rows(
     if all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names.insert(0, "")  # R's write.table gives its row names no heading
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
-    mark = decimal or decimal_mark(sampled, delimiter)
+    of_file = usual_mark(sampled)
+    mark = decimal or of_file or "."
 
     wanted = [name for text in labels for name in split_names(names, text)]
-    texts = {column for column, name in enumerate(names) if wanted and has_name(wanted, name)}
+    labelled = {column for column, name in enumerate(names) if wanted and has_name(wanted, name)}
+    texts = set(labelled)
     numbers, values, typed = [], [], []
     for number, cells in itertools.chain(body, filled):
         require(
@@ -64,12 +68,35 @@ def from_rows(
         values.append(_parse_row(cells, mark, texts))
         numbers.append(number)
     frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
+    if not decimal:
+        texts.update(_may_be_thousands(frame.to_numpy(), is_open=delimiter == ";" and not of_file))
     if columns := sorted(texts):
         split = (line.split("\0", columns[-1] + 1) for line in typed)
-        kept = [[Text(cells[column], mark) for column in columns] for cells in split]
-        parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, columns, object)]
+        picked = ([cells[column] for column in columns] for cells in split)
+        by_column = dict(zip(columns, zip(*picked, strict=True), strict=True))
+        measured = {names[j]: own for j, own in by_column.items() if j not in labelled}
+        marks = column_marks(measured, decimal, of_file, delimiter)
+        kept = {}
+        for column, own in by_column.items():
+            own_mark = marks.get(names[column]) or usual_mark(own) or mark
+            kept[column] = [Text(cell, own_mark) for cell in own]
+        parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, dtype=object)]
         frame = pd.concat(parts, axis=1).sort_index(axis=1)
     return frame.set_axis(names, axis=1)
+
+
+def _may_be_thousands(values: Floats, is_open: bool) -> Iterator[int]:
+    """Yield the columns whose decimals may be thousands, as 2.208 beside 718 may.
+
+    If the file `is_open` as to its mark, they need no such whole number.
+    """
+    largest = np.fmax(np.fmax.reduce(values), -np.fmin.reduce(values))
+    for column in np.flatnonzero((largest < 1000) & (largest >= (1 if is_open else 100))).tolist():
+        own = np.abs(values[np.isfinite(values[:, column]), column])
+        is_whole = own == np.round(own)
+        has_three_decimals = np.array_equal(own, np.round(own, 3)) and not is_whole.all()
+        if has_three_decimals and (is_open or (own[is_whole] >= 100).any()):
+            yield column
 
 
 def transposed(rows: Iterable[FileRow]) -> Iterator[FileRow]:
@@ -112,4 +139,5 @@ def _parse_row(cells: list[str], mark: str, texts: set[int]) -> Floats:
     values = np.array([parse_number(cell, mark) for cell in plain])
     unread = np.flatnonzero(np.isnan(values)).tolist()
     texts.update(column for column in unread if plain[column].strip().casefold() not in MISSING)
+    texts.update(column for column, cell in enumerate(plain) if OTHER[mark] in cell)
     return values

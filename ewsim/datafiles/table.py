@@ -53,12 +53,14 @@ class EncodedTable:
     clusters: Ints | None
     interest: list[int]  # columns of x
     kept: list[int]
+    rows: pd.Index  # what the user calls each row
 
 
 def encode(
     frame: pd.DataFrame, roles: Roles, *, drop_missing: bool = False, na_level: bool = False
 ) -> EncodedTable:
     """Turn a data frame into numbers, and tell the user what is changed or left out."""
+    require(len(frame), "too few rows: there are none")
     names = list(frame.columns)
     for name, count in Counter(name for name in names if name != "").items():
         if count > 1:
@@ -117,6 +119,7 @@ def encode(
         labels[cluster[0]].values[rows].astype(np.int64) if cluster else None,
         columns_of(interest),
         columns_of(kept),
+        frame.index[rows],
     )
 
 

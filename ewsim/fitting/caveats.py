@@ -4,14 +4,18 @@ import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
+import pandas as pd
 
 from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.datafiles.names import listed
+from ewsim.fitting.outliers import outlying_rows
 from ewsim.fitting.p_values import p_value
 from ewsim.region import LEAST_SQUARES, FailedRow, Region
+from ewsim.text import counted
 
 LARGEST_CHAIN_ERROR = 0.05  # the Monte Carlo error of an interval's end, as a share of its length
+SHORTEST = 1e-12  # an interval's length, as a share of its ends
 FEW = 10  # rows or clusters
 ENOUGH_TO_SELECT = 50  # clusters
 
@@ -24,8 +28,9 @@ class ReliabilityWarning(UserWarning):
     """The data are of a kind on which an interval can miss its level, or give it no answer."""
 
 
-def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
-    warnings.warn(message, category, stacklevel=4)  # at the call of `infer`
+def warn(message: str, category: type[Warning] = ReliabilityWarning, depth: int = 2) -> None:
+    """Warn at the call of `infer`, which is `depth` calls above the caller."""
+    warnings.warn(message, category, stacklevel=2 + depth)
 
 
 def of_clusters(data: Data, regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:
@@ -60,6 +65,47 @@ def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) ->
             f"only a handful of {unit} set these apart, so do not rely on their intervals: "
             f"{listed(rare)}"
         )
+
+
+def of_outliers(columns: Mapping[Hashable, Floats], rows: pd.Index) -> Iterator[str]:
+    """Warn of values that lie far outside the rest of their column."""
+    found = {name: own for name, values in columns.items() if len(own := outlying_rows(values))}
+    if places := [f"{name!r} ({_named(rows[own])})" for name, own in found.items()]:
+        yield (
+            f"some values lie far outside the rest of {listed(places, 3)}, and can decide the "
+            "result. If they are codes for a missing value, name them in `missing`"
+        )
+
+
+def of_repeats(rows: pd.Index, are_dropped: bool) -> str:
+    outcome = "are left out" if are_dropped else "make the intervals too short: leave them out"
+    return f"exact repeats of earlier rows ({_named(rows)}) say nothing new, and {outcome}"
+
+
+def of_flat_directions(regions: Sequence[Region], rows: pd.Index) -> Iterator[str]:
+    """Warn that the method has left out directions in which the rows do not vary."""
+    if count := regions[0].tuning.get("flat_directions"):
+        tied = rows[regions[0].tuning["flat_rows"]]
+        yield (
+            f"{_named(tied)} determine each other exactly, as rows do that tie or were centred in "
+            f"batches. That would pass for an absence of noise, so it is left out, at the cost of "
+            f"{counted(count, 'degree')} of freedom"
+        )
+
+
+def of_lengths(table: pd.DataFrame) -> Iterator[str]:
+    """Warn of an interval whose ends are the same, as far as their digits go."""
+    sizes = table[["lower", "upper"]].abs().max(axis=1)
+    is_point = (table["upper"] - table["lower"] <= SHORTEST * sizes) & np.isfinite(sizes)
+    if names := list(dict.fromkeys(map(repr, table["name"][is_point]))):
+        yield (
+            f"the interval for {listed(names)} has no length. That is no certainty: the method's "
+            "assumptions do not fit these data"
+        )
+
+
+def _named(rows: pd.Index) -> str:
+    return f"row{'s' * (len(rows) > 1)} {listed(list(rows))}"
 
 
 def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:

@@ -8,9 +8,11 @@ import pandas as pd
 
 from ewsim.cores import worker_count
 from ewsim.data import BETA, NOISE_VARIANCE, TARGETS
+from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.names import has_name
 from ewsim.datafiles.table import encode
 from ewsim.errors import require, unknown
+from ewsim.fitting import caveats
 from ewsim.fitting.arguments import frame_and_roles
 from ewsim.fitting.fitter import Fitter
 from ewsim.fitting.method_choice import choose, own_settings
@@ -41,6 +43,7 @@ def infer(
     na_level: bool | None = None,
     adjust: Literal["holm", "bh"] | None = None,
     jobs: int | Literal["all"] | None = None,
+    missing: Any = None,
     **settings: Any,
 ) -> Inference:
     """Compute confidence intervals in the model y = intercept + X b + noise, even if p > n.
@@ -78,6 +81,8 @@ def infer(
         Add p-values that allow for testing all the columns in `of`.
     jobs : int or "all", optional
         The number of processes that share the columns in `of`. The default is one.
+    missing : number, str or list of them, optional
+        Codes such as -9 that stand for a missing value, in any column.
     **settings
         The method's own settings, such as `steps=70_000` for longer chains.
 
@@ -108,17 +113,20 @@ def infer(
     """
     options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore}
     options |= {"drop_missing": drop_missing, "na_level": na_level, "adjust": adjust, "jobs": jobs}
+    options |= {"missing": missing}
     # A plug-in's own setting comes before an option of the same name.
     for key in own_settings(method) & options.keys():
         if options[key] is not None:
             settings[key], options[key] = options[key], None
     reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
-    adjust, jobs = options.pop("adjust"), options.pop("jobs")
+    adjust, jobs, missing = map(options.pop, ("adjust", "jobs", "missing"))
     _check_options(of, target, level, seed, adjust, jobs)
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
     frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
-    standardised = StandardisedTable(encode(frame, roles, **reading), roles.response, level)
+    if missing is not None:
+        frame = without_codes(frame, missing)
+    standardised = StandardisedTable(encode(frame, roles, **reading), roles.response, level, target)
     name, built = choose(method, target, settings, standardised.shape)
     require(
         "clusters" not in unhonoured(built, standardised.data),
@@ -139,6 +147,8 @@ def infer(
     else:
         rows = variance_rows(standardised, fitter, target)
     result = pd.DataFrame(rows, columns=COLUMNS)
+    for message in (*standardised.caveats, *caveats.of_lengths(result)):
+        caveats.warn(message, depth=1)
     if adjust:
         result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", _adjusted(result, adjust))
     data = standardised.data

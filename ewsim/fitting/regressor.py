@@ -10,6 +10,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ewsim.arrays import Floats
+from ewsim.errors import require
 from ewsim.methods.shared.scale_free import ScaleFreeSampling
 from ewsim.methods.shared.weights import FoldedDesign
 from ewsim.settings import checked, parameters
@@ -86,6 +87,8 @@ class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
 
     def fit(self, X: ArrayLike, y: ArrayLike) -> Self:
         """Choose u and alpha, average the fits, and return the estimator."""
+        is_flag = np.ndim(self.fit_intercept) == 0 and self.fit_intercept in (False, True)
+        require(is_flag, f"fit_intercept must be True or False, not {self.fit_intercept!r}")
         known = parameters(ScaleFreeSampling)
         sampling = ScaleFreeSampling(
             **checked(known, {name: getattr(self, name) for name in known})

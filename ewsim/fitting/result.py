@@ -1,8 +1,10 @@
 """The result of `infer`."""
 
+import math
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -92,7 +94,7 @@ class Inference:
         title += f"{self.n_covariates} covariates and an intercept"
         has_robustness = self.table["robustness"].notna().any()
         shown = self.table if has_robustness else self.table.drop(columns="robustness")
-        rows = [[name, *map(_text, rest)] for name, *rest in shown.itertuples(index=False)]
+        rows = map(_texts, shown.to_dict("records"))
         parts = [title, aligned([list(shown), *rows], left=2)]
         return "\n\n".join([*parts, _ROBUSTNESS] if has_robustness else parts)
 
@@ -110,7 +112,15 @@ class Inference:
         return self.table.set_index("name" if self.table["name"].is_unique else ["name", "method"])
 
 
-def _text(value: str | float) -> str:
-    if isinstance(value, str):
-        return value
-    return "" if pd.isna(value) else f"{value:.4g}"
+def _texts(row: dict[Any, Any]) -> list[Any]:
+    """Spell a row's numbers to four digits, or with as many as tell an interval's ends apart."""
+    size, length = max(abs(row["lower"]), abs(row["upper"])), row["upper"] - row["lower"]
+    needed = math.ceil(math.log10(size / length)) + 2 if 0 < length < math.inf else 0
+    digits = dict.fromkeys(("estimate", "lower", "upper"), min(max(needed, 4), 15))
+
+    def text(column: str, value: Any) -> Any:
+        if column == "name" or isinstance(value, str):
+            return value
+        return "" if pd.isna(value) else f"{value:.{digits.get(column, 4)}g}"
+
+    return [text(column, value) for column, value in row.items()]

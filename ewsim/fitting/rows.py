@@ -32,7 +32,10 @@ def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) 
     if not (regions := _regions(answer)):
         reason = "".join(f": {row.reason}" for row in answer[:1] if isinstance(row, FailedRow))
         raise DegenerateFitError(f"{fitter.name} has no interval for {target!r}{reason}")
-    for message in caveats.of_failed_rows({target: answer}):
+    for message in (
+        *caveats.of_flat_directions(regions, standardised.rows),
+        *caveats.of_failed_rows({target: answer}),
+    ):
         caveats.warn(message)
     for message in caveats.of_chains({target: regions}):
         caveats.warn(message, caveats.ChainWarning)
@@ -70,6 +73,7 @@ def coefficient_rows(
     for message in (
         *caveats.of_clusters(standardised.data, named),
         *caveats.of_rare_values(values, standardised.data.clusters),
+        *caveats.of_outliers(values, standardised.rows),
         *caveats.of_density(named),
         *caveats.of_failed_rows({names[j]: own for j, own in found.items()}),
         *caveats.of_p_values(named, standardised.data.level),

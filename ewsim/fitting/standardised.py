@@ -1,15 +1,18 @@
 """A user's table, standardised for the methods and checked for what none of them can answer."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from ewsim.data import Data
+from ewsim.data import BETA, Data
 from ewsim.datafiles.names import listed
 from ewsim.datafiles.table import EncodedTable
 from ewsim.errors import InputError, require
+from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
 from ewsim.methods.shared.linear import standardise
+from ewsim.methods.shared.repeats import repeated_rows
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 
 FEWEST_ROWS = 10
@@ -22,9 +25,17 @@ class StandardisedTable:
     covariates are overwritten.
     """
 
-    def __init__(self, table: EncodedTable, response: Hashable, level: float) -> None:
+    def __init__(self, table: EncodedTable, response: Hashable, level: float, target: str) -> None:
+        assert table.y is not None
+        self.caveats = list(caveats.of_outliers({response: table.y}, table.rows))
+        if len(repeats := repeated_rows(table.y, table.x)) and table.clusters is None:
+            self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped=target != BETA))
+            if target != BETA:
+                x, y = (np.delete(part, repeats, axis=0) for part in (table.x, table.y))
+                table = replace(table, x=x, y=y, rows=table.rows.delete(repeats))
         assert table.y is not None
         n, self.names, self.interest = len(table.y), table.names, table.interest
+        self.rows = table.rows
         require(n >= FEWEST_ROWS, f"too few rows: there are {n}, and {FEWEST_ROWS} are needed")
         require(np.ptp(table.y) > 0, f"the response {response!r} is constant")
         x, _, self.scales = standardise(table.x, ddof=1, in_place=True)
@@ -35,10 +46,16 @@ class StandardisedTable:
         if len(self._varying) < x.shape[1]:
             x = x[:, self._varying]
         self.shape = x.shape
-        if others := determined(np.column_stack([x, y]), [x.shape[1]]).get(x.shape[1]):
+        others = determined(np.column_stack([x, y]), [x.shape[1]]).get(x.shape[1], [])
+        # If it takes so many columns, the cause lies in the rows. A variance's method sees to that.
+        is_of_rows = len(others) >= n / 4 and x.shape[1] >= n / 2
+        if others and not (is_of_rows and target != BETA and x.shape[1] >= n - 1):
+            hint = ". Rows that are repeated, or were centred in batches, have the same effect"
             raise InputError(
                 f"the response {response!r} is determined exactly by {self._listed(others)}, "
                 "so there is no noise to measure: leave out what is derived from it"
+                + hint
+                * is_of_rows
             )
         noise = max(scaled_lasso(x, y).sigma, 1e-3)
         self.y_unit = float(spread * noise)

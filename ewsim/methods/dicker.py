@@ -13,10 +13,11 @@ from ewsim.region import UNCORRELATED_COLUMNS, Region
 
 @dataclass(frozen=True)
 class Dicker:
-    """The signal S = (|Z'Y|^2 - p |Y|^2) / (n (n + 1)), and the noise N = |Y|^2 / n - S.
+    """The signal S = (|Z'Y|^2 - p |Y|^2) / (n (n - 1)), and the noise N = |Y|^2 / n - S.
 
     With T = S + N, n times their variances are 2 ((1 + p / n) T^2 - N^2 + 3 S^2) and
     2 (p / n T^2 + N^2 + S^2). The data are centred, the columns standardised, and n is rows less 1.
+    Dicker divides by n (n + 1), which suits columns whose variance is known and not estimated.
     """
 
     targets: ClassVar = (SIGNAL_VARIANCE, NOISE_VARIANCE)
@@ -25,7 +26,7 @@ class Dicker:
         z, y = standardise(data.z, ddof=1)[0], data.y - data.y.mean()
         n, p = data.n - 1, int(z.any(axis=0).sum())
         total = y @ y / n
-        signal = (np.sum((y @ z) ** 2) - p * n * total) / (n * (n + 1))
+        signal = (np.sum((y @ z) ** 2) - p * n * total) / (n * (n - 1))
         noise = total - signal
         # An estimate outside its range could make a variance negative.
         s = np.clip(signal, 0, total)

@@ -35,7 +35,7 @@ class EigenPrism:
         of_signal, of_noise = weights(d, 0, 1), weights(d, 1, 0)
         details: dict[str, Any] = {
             "label": "EigenPrism",
-            "tuning": {"rests_on": UNCORRELATED_COLUMNS},
+            "tuning": {"rests_on": UNCORRELATED_COLUMNS, **spectrum.notes},
         }
 
         def region(target: str, w: Floats, unit: float) -> Region:

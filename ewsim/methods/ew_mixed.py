@@ -103,7 +103,7 @@ class MixedWeights:
         for target in self.targets:
             own = [each[target] for each in draws]
             region = _interval(np.concatenate(own), target, data.level)
-            tuning = {"rests_on": MIXED_MODEL, "size": size}
+            tuning = {"rests_on": MIXED_MODEL, "size": size, **spectrum.notes}
             if self.chains > 1:
                 alone = [_interval(each, target, data.level) for each in own]
                 tuning |= {"chain_error": chain_error(region, alone), "steps": self.steps}

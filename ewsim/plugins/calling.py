@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ewsim.arrays import Floats
-from ewsim.data import Data, Truth
+from ewsim.data import Data, Truth, targets_at
 from ewsim.errors import InputError, require
 from ewsim.plugins.plugin import is_oracle, targets_of
 from ewsim.region import FailedRow, Region
@@ -49,7 +49,7 @@ def checked_rows(answer: Any, method: Callable[..., Any], name: str, q: int) -> 
     items = [answer] if isinstance(answer, Row) or not isinstance(answer, Sequence) else answer
     if not any(isinstance(item, Row) for item in items):
         raise InputError(f"a method must return a Region or a list of them, not {answer!r:.60}")
-    targets = [target for target in targets_of(method) if (target == "beta") == (q > 0)]
+    targets = [target for target in targets_of(method) if target in targets_at(q)]
     rows = [_checked_row(item, name, targets, max(q, 1)) for item in items]
     if len(rows) > 1:
         rows = _with_repeats_failed(rows)
@@ -59,7 +59,7 @@ def checked_rows(answer: Any, method: Callable[..., Any], name: str, q: int) -> 
     return rows
 
 
-def _checked_row(item: Any, name: str, targets: list[str], length: int) -> Row:
+def _checked_row(item: Any, name: str, targets: Sequence[str], length: int) -> Row:
     if not isinstance(item, Row):
         return FailedRow(f"a row must be a Region, not {item!r:.60}", name)
     label = str(item.label or name).encode(errors="replace").decode()

@@ -9,20 +9,27 @@ from typing import Any
 import numpy as np
 
 from ewsim.data import Data, Truth, with_share
-from ewsim.errors import InputError, one_line, require
-from ewsim.plugins.calling import apply, draw
+from ewsim.errors import DegenerateFitError, InputError, one_line, require
+from ewsim.plugins.calling import Sample, answer_of, apply, draw
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
+
+# For one coefficient, for three, and for the variances: with more columns than rows, and with few.
+PROCESSES: list[list[Any]] = [
+    [Coefficient(n=60, p=p) for p in (80, 20)],
+    [Coefficient(n=60, p=p, q=3) for p in (80, 20)],
+    [Variance(n=60, p=p) for p in (80, 20)],
+]
 
 
 def check_method(method: Callable[..., Any]) -> None:
     """Check that a method honours the contract, as `ewsim check` does.
 
     The method is called on small data sets, for each target that it declares. It must return sound
-    regions of the right shape, depend only on its data and its generator, and leave the data
-    unchanged.
+    regions of the right shape with the same labels each time, depend only on its data and its
+    generator, and leave the data unchanged.
 
     Parameters
     ----------
@@ -51,24 +58,40 @@ def check_method(method: Callable[..., Any]) -> None:
     >>> ewsim.check_method(too_sure)
     """
     built: Any = method() if inspect.isclass(method) else method
-    processes: list[Any] = [
-        Coefficient(n=60, p=80),
-        Coefficient(n=60, p=80, q=3),
-        Variance(n=60, p=80),
-    ]
-    for process in processes:
-        sample, other = (draw(process, np.random.default_rng(seed)) for seed in (0, 1))
-        data, truth = sample
+    for wide, tall in PROCESSES:
+        data, truth = draw(wide, np.random.default_rng(0))
         if why_inapplicable(built, list(with_share(truth.values(data.q))), data.q):
             continue
+        # A method may have no answer with more columns than rows, as least squares has none.
+        process = tall if _is_degenerate(built, (data, truth)) else wide
+        sample, *others = (draw(process, np.random.default_rng(seed)) for seed in range(3))
         where = f"at q = {data.q}" if data.q else "for the variances"
         first = _answer(built, *sample, where)
-        _answer(built, *other, where)  # so that any state kept between calls shows
+        for other in others:  # so that any state kept between calls shows, too
+            labels = [_labels(each) for each in (first, _answer(built, *other, where))]
+            require(
+                labels[0] == labels[1],
+                f"{where}, the rows are {labels[0]} on one data set and {labels[1]} on another: "
+                "give the same labels always, and put what varies in `tuning`",
+            )
         require(
             _numbers(_answer(built, *sample, where)) == _numbers(first),
             f"{where}, the same data and generator gave two answers: "
             "draw random numbers only from rng, and keep no state between calls",
         )
+
+
+def _is_degenerate(method: Callable[..., Any], sample: Sample) -> bool:
+    data, truth = copy.deepcopy(sample)
+    try:
+        answer_of(method, data, truth, np.random.default_rng(2))
+    except Exception as error:
+        return isinstance(error, DegenerateFitError | np.linalg.LinAlgError)
+    return False
+
+
+def _labels(regions: list[Region]) -> str:
+    return ", ".join(sorted({str(region.label) for region in regions}))
 
 
 def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) -> list[Region]:

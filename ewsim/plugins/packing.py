@@ -4,18 +4,17 @@ import contextlib
 import functools
 import hashlib
 import io
-import sys
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
 
 from ewsim.errors import InputError, one_line
-from ewsim.plugins import fingerprint
-from ewsim.plugins.provenance import Provenance, is_library_folder, root_of
+from ewsim.notices import notify
+from ewsim.plugins.in_memory import by_name, provenance_of
+from ewsim.plugins.provenance import Provenance, own_modules
 
 
 @dataclass(frozen=True)
@@ -24,6 +23,7 @@ class Packed:
 
     pickled: bytes = field(repr=False)
     provenance: Provenance
+    name: str  # its own, which may not be the method's
 
 
 def path_of(function: Callable[..., Any]) -> str:
@@ -37,34 +37,53 @@ def path_of(function: Callable[..., Any]) -> str:
 
 def pack(function: Callable[..., Any]) -> Packed:
     """Pickle a function as it is in memory, with all that it uses from the user's own modules."""
-    buffer = io.BytesIO()
-    pickler = _NotingPickler(buffer)
-    own = _own_modules(path_of(function).rpartition(".")[0])
-    for module in own:
-        cloudpickle.register_pickle_by_value(module)
+    home, own = path_of(function).rpartition(".")[0], own_modules()
     try:
-        pickler.dump(function)
+        return _packed(function, home, own)
+    except Exception as error:
+        reason = one_line(error)
+    # A helper that holds a lock, say, can still be imported by the workers.
+    try:
+        packed = _packed(function, home, {name: own[name] for name in own.keys() & {home}})
     except Exception as error:
         raise InputError(
             f"{path_of(function)} cannot be sent to the workers ({one_line(error)}): "
             "open files and connections inside it, or save it in a file and name it by its path"
         ) from error
+    notify(
+        f"note: the modules that {path_of(function)} imports cannot be sent to the workers "
+        f"({reason}), so they run as they are saved"
+    )
+    return packed
+
+
+def _packed(function: Callable[..., Any], home: str, own: Mapping[str, ModuleType]) -> Packed:
+    buffer = io.BytesIO()
+    pickler = _NotingPickler(buffer, own)
+    added = [own[name] for name in own.keys() - cloudpickle.list_registry_pickle_by_value()]
+    for module in added:
+        cloudpickle.register_pickle_by_value(module)
+    try:
+        pickler.dump(function)
     finally:
-        for module in own:
+        for module in added:
             cloudpickle.unregister_pickle_by_value(module)
-    source = of_pickle = hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
+    of_pickle = hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
     # For the few objects that only cloudpickle can hash, a moved line counts as an edit too.
+    found = Provenance(of_pickle)
     with contextlib.suppress(Exception):
-        source = fingerprint.of_object(function, [module.__name__ for module in own])
-    provenance = Provenance(source, frozenset(pickler.imports), fingerprint_in_format_2=of_pickle)
-    return Packed(buffer.getvalue(), provenance)
+        found = provenance_of(function, home, own)
+    imports = (found.imports | pickler.imports) - {name.partition(".")[0] for name in own}
+    found = found._replace(imports=imports, fingerprint_in_format_2=of_pickle)
+    return Packed(buffer.getvalue(), found, path_of(function).rpartition(".")[2])
 
 
 class _NotingPickler(cloudpickle.Pickler):
     """A pickler that also notes which libraries are referred to."""
 
-    def __init__(self, file: io.BytesIO) -> None:
+    def __init__(self, file: io.BytesIO, own: Collection[str]) -> None:
         super().__init__(file)
+        self._own = own
         self.imports: set[str] = set()
 
     def reducer_override(self, obj: Any) -> Any:
@@ -82,7 +101,8 @@ class _NotingPickler(cloudpickle.Pickler):
             # As its state, or a package and a module that import each other would never end.
             contents = {key: value for key, value in vars(obj).items() if key != "__builtins__"}
             return ModuleType, (obj.__name__,), contents
-        return super().reducer_override(obj)
+        reduced = super().reducer_override(obj)
+        return by_name(obj, self._own) if reduced is NotImplemented else reduced
 
 
 def _is_packed_by_value(module: str) -> bool:
@@ -91,27 +111,3 @@ def _is_packed_by_value(module: str) -> bool:
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
     return functools.lru_cache(**parameters)(function)
-
-
-def _own_modules(home: str) -> list[ModuleType]:
-    """Return the imported modules from the working folder, the script's, and that of `home`."""
-    by_value = cloudpickle.list_registry_pickle_by_value()
-    modules = {
-        name: module
-        for name, module in list(sys.modules.items())
-        if isinstance(module, ModuleType)
-        and str(vars(module).get("__file__")).endswith(".py")
-        and vars(module).get("__name__") == name
-    }
-    folders = {
-        Path.cwd(),
-        *(root_of(modules[name]) for name in (home, "__main__") if name in modules),
-    }
-    return [
-        module
-        for name, module in modules.items()
-        if name.partition(".")[0] not in {"ewsim", "__main__", *sys.stdlib_module_names}
-        and name not in by_value
-        and root_of(module) in folders
-        and not is_library_folder(root_of(module))
-    ]

@@ -64,7 +64,7 @@ class Plugin:
         unedited only if they all have today's.
         """
         today = self.provenance
-        is_same = today.fingerprint in fingerprints or fingerprints <= {
+        is_same = today.is_among(fingerprints) or fingerprints <= {
             "",
             today.fingerprint_in_format_2,
         }

@@ -1,4 +1,7 @@
-"""What a method or process is made of: a fingerprint of its code, and the libraries it imports."""
+"""What a method or process is made of: the user's own files, and the libraries that it imports.
+
+The user's code is all that is not installed. That holds whether it is named or passed as an object.
+"""
 
 import ast
 import functools
@@ -6,7 +9,7 @@ import hashlib
 import importlib.util
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Set
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -27,13 +30,18 @@ _NUMERIC = (
 
 
 class Provenance(NamedTuple):
-    """The fingerprint of a method's or process's code, and the libraries that it uses."""
+    """The fingerprint of a method's or process's code, with its files and its libraries."""
 
     fingerprint: str
     imports: frozenset[str] = frozenset()  # top-level names
-    files: frozenset[Path] = frozenset()
+    files: tuple[Path, ...] = ()  # the one that defines it comes first
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
     fingerprint_in_format_2: str = ""  # which counted docstrings, and fewer helpers
+    fingerprint_in_format_3: str = ""  # which counted more of what is never used
+
+    def is_among(self, fingerprints: Set[str]) -> bool:
+        """Whether one of these stored fingerprints, of format 3 or later, is of the same code."""
+        return bool(({self.fingerprint, self.fingerprint_in_format_3} - {""}) & fingerprints)
 
 
 @functools.cache
@@ -47,31 +55,64 @@ def of_module(module: ModuleType, name: str) -> Provenance:
     """Return the provenance of `name` in this module, following the user's own imports."""
     if not getattr(module, "__file__", None):
         return Provenance(module.__name__)
-    package, root = module.__name__.partition(".")[0], root_of(module)
-    codes: dict[str, ast.Module | bytes] = {}  # by the module's name
-    files, libraries, named = {}, set(), {module.__name__}
-    waiting = list(_with_parents(module.__name__))
+    return of_saved(module.__name__, name, root_of(module))
+
+
+def of_saved(module: str, name: str, root: Path) -> Provenance:
+    """Return the provenance of `name` in a module under this folder, without importing it."""
+    files, libraries, named = own_imports([module], root, package=module.partition(".")[0])
+    codes = {key: fingerprint.parsed(file) for key, file in files.items()}
+    known_to_format_2 = {files[key]: codes[key] for key in named & files.keys()}
+    in_format_2 = _fingerprint_in_format_2(known_to_format_2, root)
+    ordered = sorted(files, key=lambda key: (key != module, key))
+    return Provenance(
+        fingerprint.of_files([codes[key] for key in ordered], {name}),
+        frozenset(libraries),
+        tuple(files[key] for key in ordered),
+        fingerprint_in_format_2=in_format_2,
+        fingerprint_in_format_3=fingerprint.of_files(
+            [codes[key] for key in sorted(codes)], {name}, fingerprint.functions_only
+        ),
+    )
+
+
+def own_imports(
+    modules: Iterable[str], root: Path, package: str = ""
+) -> tuple[dict[str, Path], set[str], set[str]]:
+    """Follow these modules' imports through their files. `package` counts as the user's own.
+
+    Return the file of each of the user's modules, the libraries, and all that an import names.
+    """
+    files: dict[str, Path] = {}
+    libraries, named = set(), set(modules)
+    waiting = [each for dotted in named for each in _with_parents(dotted)]
     while waiting:
         current = waiting.pop()
-        if current in codes:
+        if current in files:
             continue
         if not (file := _own_file(current, package, root)):
             libraries.add(current.partition(".")[0])
             continue
-        files[current], codes[current] = file, _parsed(file)
-        if isinstance(tree := codes[current], ast.Module):
+        files[current] = file
+        if isinstance(tree := fingerprint.parsed(file), ast.Module):
             home = current if file.stem == "__init__" else current.rpartition(".")[0]
             imported = set(_imports(tree, home))
             named |= imported
             waiting += [each for dotted in imported for each in _with_parents(dotted)]
-    known_to_format_2 = {files[key]: codes[key] for key in named & files.keys()}
-    former = _fingerprint_in_format_2(known_to_format_2, root)
-    return Provenance(
-        fingerprint.of_files(codes, name),
-        frozenset(libraries - {key.partition(".")[0] for key in files}),
-        frozenset(files.values()),
-        fingerprint_in_format_2=former,
-    )
+    return files, libraries - {key.partition(".")[0] for key in files}, named
+
+
+def own_modules() -> dict[str, ModuleType]:
+    """Return the imported Python modules that are the user's, other than the script."""
+    return {
+        name: module
+        for name, module in list(sys.modules.items())
+        if isinstance(module, ModuleType)
+        and str(vars(module).get("__file__")).endswith(".py")
+        and vars(module).get("__name__") == name
+        and name.partition(".")[0] not in {"ewsim", "__main__", *sys.stdlib_module_names}
+        and not is_installed(Path(str(module.__file__)))
+    }
 
 
 def root_of(module: ModuleType) -> Path:
@@ -80,12 +121,18 @@ def root_of(module: ModuleType) -> Path:
     return file.parents[module.__name__.count(".") + (file.stem == "__init__")]
 
 
+def is_installed(file: Path) -> bool:
+    """Whether the file belongs to Python, or to a package that is installed."""
+    return any(map(is_library_folder, file.parents))
+
+
 @functools.cache
 def is_library_folder(folder: Path) -> bool:
-    """Whether this folder on the search path holds Python's own or installed packages."""
+    """Whether this folder holds Python's own or installed packages."""
     is_pythons = folder in (Path(sysconfig.get_path(key)) for key in ("stdlib", "platstdlib"))
     is_named_so = folder.name in ("site-packages", "dist-packages", "lib-dynload")
-    return is_pythons or is_named_so or (folder != Path.cwd() and any(folder.glob("*.dist-info")))
+    is_target = str(folder) in sys.path and folder != Path.cwd() and any(folder.glob("*.dist-info"))
+    return is_pythons or is_named_so or is_target
 
 
 def versions_of(imports: Iterable[str]) -> dict[str, str]:
@@ -116,7 +163,7 @@ def _own_file(dotted: str, package: str, root: Path) -> Path | None:
         compiled = sorted(place.parent.glob(f"{place.name}.*so"))
         for file in (place / "__init__.py", *compiled, place.with_suffix(".py")):
             if file.is_file():
-                return file if top == package or not is_library_folder(folder) else None
+                return file if top == package or not is_installed(file) else None
     return None
 
 
@@ -132,14 +179,6 @@ def _folders_of(top: str) -> list[Path]:
     return [Path(place).parent for place in spec.submodule_search_locations or own_file]
 
 
-def _parsed(file: Path) -> ast.Module | bytes:
-    content = file.read_bytes()
-    try:
-        return ast.parse(content)
-    except (SyntaxError, ValueError):  # compiled, or broken and perhaps never imported
-        return content
-
-
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
     """Yield the absolute name of all that a module of this package may import."""
     for node in ast.walk(tree):
@@ -147,9 +186,7 @@ def _imports(tree: ast.AST, package: str) -> Iterator[str]:
             case ast.Import(names):
                 yield from (alias.name for alias in names)
             case ast.ImportFrom(module, names, level):
-                base = package.rsplit(".", level - 1)[0] if level else ""
-                if base := ".".join(filter(None, [base, module])):
-                    yield from (base, *(f"{base}.{a.name}" for a in names if a.name != "*"))
+                yield from fingerprint.imported(package, level, module, [a.name for a in names])
             case ast.Call(
                 ast.Name("import_module" | "__import__") | ast.Attribute(attr="import_module"),
                 [ast.Constant(str(name)), *_],
@@ -163,7 +200,7 @@ def _with_parents(dotted: str) -> Iterator[str]:
         dotted = dotted.rpartition(".")[0]
 
 
-def _fingerprint_in_format_2(codes: dict[Path, ast.Module | bytes], root: Path) -> str:
+def _fingerprint_in_format_2(codes: Mapping[Path, ast.Module | bytes], root: Path) -> str:
     inside = (codes[file] for file in sorted(codes) if file.is_relative_to(root))
     texts = (code if isinstance(code, bytes) else ast.dump(code).encode() for code in inside)
     return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]

@@ -73,7 +73,10 @@ class RMethod:
             hashlib.sha256("\0".join(some).encode()).hexdigest()[:12] for some in (codes, codes[:1])
         )
         versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
-        self.provenance = Provenance(source, versions=versions, fingerprint_in_format_2=alone)
+        files = tuple(map(Path, described["files"]))
+        self.provenance = Provenance(
+            source, files=files, versions=versions, fingerprint_in_format_2=alone
+        )
 
     def __call__(
         self, data: Data, rng: np.random.Generator, /, **settings: Any

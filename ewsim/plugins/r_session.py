@@ -36,21 +36,13 @@ class RWarning(UserWarning):
 def ask(file: str, **request: Any) -> Any:
     """Send a request to the file's R process, and return its answer or raise its error.
 
-    If R ends, the next request starts a new process.
+    If R ends, the request is tried once more in a new process, as a call in Python is.
     """
     message = b"".join(_encoded(request | {"file": file}))
-    session = _session(file)
     try:
-        session.requests.write(message)
-        session.requests.flush()
-        answer = _decoded(session.answers)
-    except BaseException as error:  # even after Ctrl-C, its next answer would be this one
-        del _sessions[file]
-        has_ended = isinstance(error, EOFError | BrokenPipeError)
-        code = session.close(patience=5 if has_ended else 0)
-        if has_ended:
-            raise RError(f"R ended ({describe_ending(code)})") from None
-        raise
+        answer = _exchange(file, message)
+    except RError:
+        answer = _exchange(file, message)
     for text in answer["warnings"]:
         warnings.warn(text, RWarning, stacklevel=2)
     if "error" in answer:
@@ -60,6 +52,21 @@ def ask(file: str, **request: Any) -> Any:
         failure.add_note("\n  ".join(["R's calls:", *calls[start:-2]]))
         raise failure
     return answer["value"]
+
+
+def _exchange(file: str, message: bytes) -> Any:
+    session = _session(file)
+    try:
+        session.requests.write(message)
+        session.requests.flush()
+        return _decoded(session.answers)
+    except BaseException as error:  # even after Ctrl-C, its next answer would be this one
+        del _sessions[file]
+        has_ended = isinstance(error, EOFError | BrokenPipeError)
+        code = session.close(patience=5 if has_ended else 0)
+        if has_ended:
+            raise RError(f"R ended ({describe_ending(code)})") from None
+        raise
 
 
 class _Session:

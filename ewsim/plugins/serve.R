@@ -3,8 +3,6 @@
 
 local(envir = new.env(parent = baseenv()), {
   pipes <- commandArgs(trailingOnly = TRUE)
-  input <- file(pipes[1], "rb", raw = TRUE)
-  output <- file(pipes[2], "wb", raw = TRUE)
   loaded <- NULL
   # In the C locale R knows no accents. Python takes UTF-8 there, so R must too.
   for (locale in c("C.UTF-8", "en_US.UTF-8")) {
@@ -106,6 +104,7 @@ local(envir = new.env(parent = baseenv()), {
     packages <- Filter(function(name) nzchar(system.file(package = name)), packages)
     list(
       codes = lapply(unname(codes), as_text),
+      files = as.list(names(codes)),
       arguments = as.list(names(arguments)),
       required = as.list(names(further)[is_required]),
       constants = lapply(Filter(is_constant, further[!is_required]), eval),
@@ -132,7 +131,10 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   repeat {
+    # A pipe is open only while it is used, since a method may close all connections.
+    input <- file(pipes[1], "rb", raw = TRUE)
     request <- read_value()
+    close(input)
     warned <- list()
     calls <- list()
     answer <- tryCatch(
@@ -151,7 +153,8 @@ local(envir = new.env(parent = baseenv()), {
       error = function(condition) list(error = conditionMessage(condition), calls = calls)
     )
     flush(stdout())
+    output <- file(pipes[2], "wb", raw = TRUE)
     write_value(c(answer, list(warnings = warned)))
-    flush(output)
+    close(output)
   }
 })

@@ -48,6 +48,10 @@ class Entry:
         return self.scenario.id, self.method.id
 
     @property
+    def parts(self) -> tuple[Scenario, Method]:
+        return self.scenario, self.method
+
+    @property
     def factors(self) -> dict[str, Any]:
         return self.scenario.factors | self.swept
 
@@ -175,8 +179,12 @@ def store_plans(
 
     def state(some: Sequence[Plan]) -> object:
         shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
-        fingerprints = {(part.id, part.fingerprint) for plan in some for part in plan.parts}
-        return shown, fingerprints, stale_versions(some), given_order(plans_in_force(some))
+        codes = {
+            part.id: (part.fingerprint, part.path, plan.sources.get(part.path))
+            for plan in some
+            for part in plan.parts
+        }
+        return shown, codes, stale_versions(some), given_order(plans_in_force(some))
 
     is_known = state([*stored.plans, *plans]) == state(stored.plans)
     if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):

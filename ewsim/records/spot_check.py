@@ -1,6 +1,6 @@
 """Computing a few stored calls again, to notice a changed data file, library or release."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,6 +13,7 @@ from ewsim.plugins.plugin import Plugin
 from ewsim.records import matching
 from ewsim.records.store import StoredRecords, exceeded_limits, positions_by
 from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Call, Method, Scenario
 from ewsim.simulation.replication import Record, Replicator
 
@@ -26,6 +27,9 @@ class Finding(NamedTuple):
 
     compared: int
     difference: str = ""  # as a sentence without its subject
+    among: int = 0  # the stored calls of a method
+    faulty: frozenset[str] = frozenset()  # ids of the scenarios whose data cannot be drawn now
+    mended: frozenset[str] = frozenset()  # ids of the methods whose failures now work
 
 
 class SpotCheck:
@@ -40,45 +44,23 @@ class SpotCheck:
         self._stored, self._recheck, self._compute = stored, recheck, compute
         self._by_variant = positions_by(stored.records, ["variant"])
         self._rng = np.random.default_rng(len(stored.records))  # other calls after a top-up
-        self._scenarios: dict[str, Scenario] = {}  # on which methods can be checked, by id
-        self._faulty: set[str] = set()  # ids of the scenarios whose data cannot be drawn now
-        self._agreeing = self._among = 0  # calls
-        self.asked: set[str] = set()  # ids of the run's own scenarios
-        self.mended: frozenset[str] = frozenset()  # ids of the methods whose failures now work
 
-    def of(self, parts: list[Any], plugin: Plugin) -> Finding:
-        """Check one version: the scenarios of a process, or a method with each of its settings."""
-        today = {each.id: _with_todays_code(each, plugin) for each in parts}
-        return (
-            self._of_process(today) if plugin.kind == "process" else self._of_method(today, plugin)
-        )
-
-    def use(self, scenarios: Iterable[Scenario], plugin: Plugin) -> None:
-        """Allow methods to be checked on these scenarios, which are known not to be stale."""
-        sound = (each for each in scenarios if each.id not in self._faulty)
-        self._scenarios |= {each.id: _with_todays_code(each, plugin) for each in sound}
-
-    def report_agreement(self) -> None:
-        if self._agreeing:
-            notify(
-                f"a spot check computed {self._agreeing:,} of {self._among:,} stored calls again, "
-                "and those gave the same numbers"
-            )
-
-    def _of_process(self, scenarios: dict[str, Scenario]) -> Finding:
+    def of_process(self, parts: Iterable[Scenario], plugin: Plugin) -> Finding:
+        """Draw some data sets of these scenarios again."""
+        scenarios = with_todays_code(parts, plugin)
         calls = self._stored.calls
         own = calls[calls["scenario"].isin(scenarios)]
         own = own.sort_values("data_signature").drop_duplicates(["scenario", "rep"])  # signed first
         sample = matching.spread_sample(own, max(len(scenarios), FEWEST_DATA_SETS), self._rng)
-        replicator, compared = Replicator(), 0
+        replicator, compared, faulty = Replicator(), 0, set[str]()
         for row in sample.itertuples():
             scenario = scenarios[row.scenario]
             try:
                 signature = replicator.signature(scenario, row.rep)
             except (Exception, SystemExit) as error:
-                if not self._faulty & scenarios.keys():
+                if not faulty:
                     _report_fault(f"the process {scenario.process} at {scenario}", one_line(error))
-                self._faulty.add(scenario.id)
+                faulty.add(scenario.id)
                 continue
             compared += not np.isnan(row.data_signature)  # format 1 has none
             if not is_same_data(row.data_signature, signature):
@@ -89,15 +71,23 @@ class SpotCheck:
                     compared,
                     f"no longer gives the stored data: a spot check {where} of {scenario}.",
                 )
-        return Finding(compared)
+        return Finding(compared, faulty=frozenset(faulty))
 
-    def _of_method(self, variants: dict[str, Method], plugin: Plugin) -> Finding:
+    def of_method(
+        self,
+        parts: Iterable[Method],
+        plugin: IsolatedPlugin,
+        scenarios: Mapping[str, Scenario],
+        asked: Set[str],
+    ) -> Finding:
+        """Make some calls of a method again, on sound scenarios, and first on those `asked` for."""
+        variants = with_todays_code(parts, plugin)
         positions = [self._by_variant.get((key,), np.empty(0, int)) for key in variants]
         records = self._stored.records.iloc[np.concatenate(positions)]
         calls = records.drop_duplicates(["scenario", "variant", "rep"])
         sample = [
-            Call(self._scenarios[row.scenario], variants[row.variant], int(row.rep))
-            for row in self._sample(calls[calls["scenario"].isin(self._scenarios)]).itertuples()
+            Call(scenarios[row.scenario], variants[row.variant], int(row.rep))
+            for row in self._sample(calls[calls["scenario"].isin(scenarios)], asked).itertuples()
             if _builds(plugin, variants[row.variant])
         ]
         comparable, faults, is_mended = [], [], False
@@ -123,13 +113,13 @@ class SpotCheck:
             )
         if is_mended:
             notify(f"the failed calls of {name} are tried again, since some of them now work")
-            self.mended |= variants.keys()
-        self._agreeing, self._among = self._agreeing + len(comparable), self._among + len(calls)
-        return Finding(len(comparable))
+        return Finding(
+            len(comparable), among=len(calls), mended=frozenset(variants if is_mended else ())
+        )
 
-    def _sample(self, calls: pd.DataFrame) -> pd.DataFrame:
+    def _sample(self, calls: pd.DataFrame, asked: Set[str]) -> pd.DataFrame:
         """Choose calls that worked, in the run's own scenarios if possible, and a few failures."""
-        is_asked, has_answer = calls["scenario"].isin(self.asked), calls["label"].notna()
+        is_asked, has_answer = calls["scenario"].isin(asked), calls["label"].notna()
         answered = calls[has_answer & is_asked if (has_answer & is_asked).any() else has_answer]
         failed = calls[is_asked & calls["error"].notna() & exceeded_limits(calls["error"]).isna()]
         affordable = SECONDS / (float(answered["seconds"].mean()) + 0.002) if len(answered) else 0
@@ -143,14 +133,25 @@ class SpotCheck:
         return pd.concat(samples).drop_duplicates(["scenario", "variant", "rep"])
 
 
-def _with_todays_code(part: Any, plugin: Plugin) -> Any:
-    return replace(part, fingerprint=plugin.provenance.fingerprint, packed=plugin.packed)
+def with_todays_code(parts: Iterable[Any], plugin: Plugin) -> dict[str, Any]:
+    """Return stored scenarios or methods by their ids, for a worker to run as they are now."""
+    today = {"fingerprint": plugin.provenance.fingerprint, "packed": plugin.packed}
+    return {
+        each.id: replace(moved(each, plugin.path) if each.kind == "method" else each, **today)
+        for each in parts
+    }
 
 
-def _builds(plugin: Plugin, method: Method) -> bool:
+def moved(method: Method, path: str) -> Method:
+    """Return the method at another path, with the same id."""
+    first = method.former_path or method.path
+    return replace(method, path=path, former_path="" if first == path else first)
+
+
+def _builds(plugin: IsolatedPlugin, method: Method) -> bool:
     """Whether today's code still accepts the stored settings."""
     try:
-        plugin.build(method.settings)
+        plugin.build_method(method.name, method.settings)
     except InputError:
         return False
     return True

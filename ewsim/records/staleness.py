@@ -5,6 +5,7 @@ has edited its code, or if a spot check no longer gives its numbers. Its records
 the run begins a new version.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -15,12 +16,15 @@ from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin
 from ewsim.records.current import stale_versions
 from ewsim.records.matching import Compute
-from ewsim.records.spot_check import SpotCheck
+from ewsim.records.ruling import Facts, Ruling, rule
+from ewsim.records.spot_check import Finding, SpotCheck, moved, with_todays_code
 from ewsim.records.store import StoredRecords
 from ewsim.simulation import environment
+from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
 
 Subject = tuple[str, str, str]  # "method" or "process", its name, and its path
+Plugins = Callable[[str, str], IsolatedPlugin]  # by kind and path
 
 
 @dataclass
@@ -35,47 +39,48 @@ class _Version:
 
 
 def with_versions(
-    plans: Sequence[Plan],
-    stored: StoredRecords,
-    plugin: Callable[[str, str], Plugin],
-    compute: Compute,
+    plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
 ) -> tuple[list[Plan], frozenset[str]]:
     """Give each method and process in the plans a stored version that counts, or a new one.
 
     Also return the ids of the methods whose failed calls now work.
     """
     versioner = _Versioner(plans, stored, plugin, compute)
-    # Processes come first, since methods are checked on their data.
-    plans = versioner.with_process_versions(plans)
-    plans = versioner.with_method_versions(plans)
-    versioner.check.report_agreement()
-    return [replace(plan, stale=versioner.stale) for plan in plans], versioner.check.mended
+    plans, sound = versioner.with_process_versions(plans)
+    plans = versioner.with_method_versions(plans, sound)
+    agreeing = [each for each in versioner.findings if each.among and each.compared]
+    if agreeing:
+        notify(
+            f"a spot check computed {sum(each.compared for each in agreeing):,} of "
+            f"{sum(each.among for each in agreeing):,} stored calls again, "
+            "and those gave the same numbers"
+        )
+    mended = frozenset(key for each in versioner.findings for key in each.mended)
+    return [replace(plan, stale=versioner.stale) for plan in plans], mended
 
 
 class _Versioner:
-    """Judges the stored versions, and collects the stale ones."""
+    """Judges the stored versions, and collects the stale ones and the spot checks' findings."""
 
     def __init__(
-        self,
-        plans: Sequence[Plan],
-        stored: StoredRecords,
-        plugin: Callable[[str, str], Plugin],
-        compute: Compute,
+        self, plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
     ) -> None:
         self._config, self._environment = plans[0].config, plans[-1].environment
         self._history, self._plugin = _history(stored.plans), plugin
         self._was_stale = stale_versions(stored.plans)
-        self.check = SpotCheck(stored, self._config["recheck"], compute)
+        self._check = SpotCheck(stored, self._config["recheck"], compute)
         self.stale: list[list[str]] = []
+        self.findings: list[Finding] = []
 
-    def with_process_versions(self, plans: Sequence[Plan]) -> list[Plan]:
-        chosen = {}
+    def with_process_versions(
+        self, plans: Sequence[Plan]
+    ) -> tuple[list[Plan], dict[str, Scenario]]:
+        """Also return the stored scenarios whose data can still be drawn, by their ids."""
+        chosen, sound = {}, dict[str, Scenario]()
         for path in dict.fromkeys(each.process for plan in plans for each in plan.scenarios):
-            version, plugin = (
-                self._standing(("process", path, path))[0],
-                self._plugin("process", path),
-            )
-            self.check.use(version.parts.values(), plugin)
+            version = self._standing(("process", path, path), self._check.of_process)[0]
+            plugin = self._plugin("process", path)
+            sound |= with_todays_code(version.parts.values(), plugin)
             # A process that has only gained switches, at their defaults, keeps its scenarios.
             same = {_meaning(each, plugin): each.switches for each in version.parts.values()}
             chosen[path] = version.id, plugin, same
@@ -85,20 +90,27 @@ class _Versioner:
             switches = same.get(_meaning(scenario, plugin), scenario.switches)
             return replace(scenario, version=version_id, switches=switches)
 
-        return [replace(plan, scenarios=list(map(in_version, plan.scenarios))) for plan in plans]
+        faulty = {key for each in self.findings for key in each.faulty}
+        return (
+            [replace(plan, scenarios=list(map(in_version, plan.scenarios))) for plan in plans],
+            {key: scenario for key, scenario in sound.items() if key not in faulty},
+        )
 
-    def with_method_versions(self, plans: Sequence[Plan]) -> list[Plan]:
-        self.check.asked = {scenario.id for plan in plans for scenario in plan.scenarios}
+    def with_method_versions(self, plans: Sequence[Plan], sound: dict[str, Scenario]) -> list[Plan]:
+        own = {scenario.id for plan in plans for scenario in plan.scenarios}
+        check = functools.partial(self._check.of_method, scenarios=sound, asked=own)
         asked = {method.id: method for plan in plans for _, method in plan.pairs}
         paths, chosen = {method.path for method in asked.values()}, {}
+        subjects = list(dict.fromkeys(map(_subject, asked.values())))
+        self._follow_moves(subjects)
         # Methods that the run does not name are judged too, if their code is at hand anyway.
-        subjects = [_subject(method) for method in asked.values()] + [
+        subjects += [
             (kind, name, path)
             for (kind, name, path), versions in self._history.items()
             if kind == "method" and (path in paths or self._is_from_other_release(path, versions))
         ]
         for subject in dict.fromkeys(subjects):
-            standing, plugin = self._standing(subject), self._plugin("method", subject[2])
+            standing, plugin = self._standing(subject, check), self._plugin("method", subject[2])
             parts = (each for version in reversed(standing) for each in version.parts.values())
             chosen[subject] = standing[0].id, plugin, {_meaning(m, plugin): m for m in parts}
 
@@ -107,9 +119,28 @@ class _Versioner:
                 return method
             version_id, plugin, same = chosen[_subject(method)]
             as_stored = same.get(_meaning(method, plugin), replace(method, version=version_id))
-            return replace(method, version=as_stored.version, settings=as_stored.settings)
+            former_path = moved(as_stored, method.path).former_path
+            return replace(
+                method,
+                version=as_stored.version,
+                settings=as_stored.settings,
+                former_path=former_path,
+            )
 
         return [replace(plan, methods=list(map(in_version, plan.methods))) for plan in plans]
+
+    def _follow_moves(self, subjects: Sequence[Subject]) -> None:
+        """Give a method the versions that its name has at another path, if the code is the same."""
+        for kind, name, path in subjects:
+            today = self._plugin(kind, path).provenance
+            elsewhere = [k for k in self._history if k[:2] == (kind, name) and k not in subjects]
+            if not today.files or (kind, name, path) in self._history:
+                continue
+            for key in reversed(elsewhere):
+                known = self._history[key][0].fingerprints
+                if today.is_among(known) or name in self._config["keep"]:
+                    self._history[kind, name, path] = self._history.pop(key)
+                    break
 
     def _is_from_other_release(self, path: str, versions: list[_Version]) -> bool:
         is_built_in = path in methods.BUILT_IN
@@ -118,53 +149,55 @@ class _Versioner:
             and self._plugin("method", path).provenance.fingerprint not in versions[0].fingerprints
         )
 
-    def _standing(self, subject: Subject) -> list[_Version]:
+    def _standing(self, subject: Subject, check: Callable[..., Finding]) -> list[_Version]:
         """Return the versions that are not stale, the latest first, or else one new version."""
         kind, name, path = subject
         plugin, versions = self._plugin(kind, path), self._history.get(subject, [])
         title = name if kind == "method" else f"the process {name}"
         standing: list[_Version] = []
-        objections: list[str] = []
-        for version in versions:
+        reasons: list[str] = []  # for the versions that are found stale now
+        for place, version in enumerate(versions):
             was_stale = (name, version.id) in self._was_stale
             if standing and was_stale:
                 continue
-            # A version that has been replaced comes back only on evidence.
-            is_returning = was_stale or (bool(objections) and not standing)
-            objection = self._objection(title, name, version, plugin, is_returning)
-            if objection:
-                objections.append("" if was_stale else objection)
-                self.stale.append([name, version.id])
-            else:
+            facts = Facts(
+                is_recomputed=name in self._config["recompute"] or version.is_discarded,
+                is_edited=plugin.is_edited(version.fingerprints),
+                is_kept=name in self._config["keep"],
+                is_replaced=was_stale or (place > 0 and not standing),
+            )
+            ruling, reason = self._judged(facts, version, plugin, check)
+            if ruling is Ruling.COUNTS_BY_KEEP:
+                notify(f"warning: {title} {reason} Its records count only because of `keep`.")
+            if ruling.counts:
                 standing.append(version)
-                if is_returning:
+                if facts.is_replaced:
                     notify(f"{title} gives the numbers of an earlier version again, which counts")
-        if not standing and any(objections):
-            reason = next(filter(None, objections))
-            notify(f"{title} {reason} Its old records are kept apart, and a run computes new ones.")
+            else:
+                self.stale.append([name, version.id])
+                reasons += [] if was_stale else [reason]
+        if reasons and not standing:
+            notify(
+                f"{title} {reasons[0]} Its old records are kept apart, and a run computes new ones."
+            )
         # Unlike any stored code, but the same for runs that start together with the same source.
         new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
         return standing or [_Version(new)]
 
-    def _objection(
-        self, title: str, name: str, version: _Version, plugin: Plugin, is_returning: bool
-    ) -> str:
-        """Return why the version is stale, or an empty string if it is not."""
-        if name in self._config["recompute"] or version.is_discarded:
-            return "is named in `recompute`."
-        is_kept = name in self._config["keep"] and not is_returning
-        if plugin.is_edited(version.fingerprints) and not is_kept:
-            return "has been edited."
-        if self._config["recheck"] == 0:
-            return ""
-        finding = self.check.of(list(version.parts.values()), plugin)
-        if finding.difference and is_kept:
-            notify(
-                f"warning: {title} {finding.difference} Its records count only because of `keep`."
-            )
-        elif finding.difference:
-            return f"{finding.difference} {self._what_changed(version, plugin)}"
-        return "cannot be checked." if is_returning and not finding.compared else ""
+    def _judged(
+        self, facts: Facts, version: _Version, plugin: Plugin, check: Callable[..., Finding]
+    ) -> tuple[Ruling, str]:
+        """Return the ruling, with its reason as the end of a sentence."""
+
+        def spot_check() -> Finding:
+            self.findings.append(check(version.parts.values(), plugin))
+            return self.findings[-1]
+
+        ruling = rule(facts, spot_check if self._config["recheck"] else None)
+        if ruling is Ruling.DIFFERS:
+            return ruling, f"{self.findings[-1].difference} {self._what_changed(version, plugin)}"
+        is_overruled = ruling is Ruling.COUNTS_BY_KEEP
+        return ruling, self.findings[-1].difference if is_overruled else ruling.value
 
     def _what_changed(self, version: _Version, plugin: Plugin) -> str:
         if changes := environment.changes(version.environment, self._environment):
@@ -177,11 +210,14 @@ class _Versioner:
 def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
     """Return the stored versions of each method and process, the one that ran last first."""
     found: dict[Subject, dict[str, _Version]] = defaultdict(dict)
+    homes: dict[str, Subject] = {}  # by the part's id, which stays the same when its file moves
     for plan in plans:
         for part in plan.parts:
             subject = _subject(part)
-            versions = found[subject]
-            if part.version not in versions and subject[1] in plan.config.get("recompute", ()):
+            if (home := homes.get(part.id, subject)) != subject:
+                found[subject] = found.pop(home, {}) | found[subject]
+            homes[part.id], versions = subject, found[subject]
+            if part.version not in versions and part.name in plan.config.get("recompute", ()):
                 for earlier in versions.values():
                     earlier.is_discarded = True
             version = versions[part.version] = versions.pop(part.version, _Version(part.version))
@@ -191,9 +227,7 @@ def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
 
 
 def _subject(part: Scenario | Method) -> Subject:
-    if isinstance(part, Method):
-        return "method", part.name, part.path
-    return "process", part.process, part.process
+    return part.kind, part.name, part.path
 
 
 def _meaning(part: Scenario | Method, plugin: Plugin) -> str:

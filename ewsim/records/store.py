@@ -24,7 +24,7 @@ from ewsim.files import write_atomically
 from ewsim.simulation.plan import Plan
 from ewsim.simulation.replication import Record
 
-FORMAT = 3
+FORMAT = 4
 PRINTED_LOGS = "logs/printed-*.log"
 PAIR = ["scenario", "variant"]
 CALL = [*PAIR, "rep"]
@@ -34,7 +34,7 @@ TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning", 
 _TYPES = {
     "rep": pa.int32(),
     "seconds": pa.float32(),
-    "data_signature": pa.float32(),
+    "data_signature": pa.float64(),
     "coordinate": pa.int32(),
     "covered": pa.bool_(),
 }
@@ -43,6 +43,7 @@ SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
 _NEW_IN_FORMAT_2 = ["data_signature", "warning_text"]
 MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
+_OWN_NAME = re.compile(r"(chunk|plan|merged)-")
 _TIMEOUT = re.compile(r"Timeout: no answer within (\S+) s")
 
 
@@ -155,7 +156,8 @@ def _read(paths: list[Path]) -> StoredRecords:
         except InputError:
             raise
         except (pa.ArrowException, OSError, KeyError, ValueError, TypeError):
-            damaged.append(path)
+            if _OWN_NAME.match(path.name):  # any other file is the user's, and no loss
+                damaged.append(path)
     records = pa.concat_tables([_IN_MEMORY.empty_table(), *tables]).to_pandas()
     source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
     distinct = {json.dumps(plan.as_dict()): plan for group in plans.values() for plan in group}

@@ -42,7 +42,7 @@ def _values_by_text(factor: str, cells: Sequence[Cell]) -> dict[str, Any]:
 
 
 def _are_numbers(values: Iterable[Any]) -> bool:
-    return all(type(value) in (int, float) for value in values)
+    return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
 def along(

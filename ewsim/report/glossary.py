@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from ewsim.scenarios import PAPER_PROCESSES
+
 _CHIVE = "Calibrated inference for variance explained (Cai & Guo), with added noise of variance {}"
 _EW = "Exponential weights (Law & Ritov), with the {} of their three estimates of each variance"
 TERMS = {
@@ -26,22 +28,35 @@ TERMS = {
     "σ²(μ)": "The variance of the signal Zγ",
     "σ²(ε)": "The variance of the noise ε",
     "h²": "The explained share, or heritability: σ²(μ) / (σ²(μ) + σ²(ε))",
-    "n": "The number of rows",
-    "p": "The number of nuisance columns Z",
     "q": "The number of columns of interest",
-    "s": "The sparsity: how many columns of Z matter most",
-    "ρ": "The correlation between any two columns of Z",
-    "SNR_X": "The signal-to-noise ratio of X on Z: how nearly Z determines X",
-    "dist": "The design's distribution: Gaussian (z), double exponential (e) or Student's t(3) (t)",
     "AvgCov": "Coverage: the share of replications whose region holds the true value",
     "AvgLen": "The mean length of the intervals",
     "Bias": "The mean of the estimate less the true value",
     "RMSE": "The root of the mean squared error of the estimate",
     "Power": "The share of intervals that exclude 0",
 }
+_OF_THE_PAPER = {
+    "n": "The number of rows",
+    "p": "The number of nuisance columns Z",
+    "s": "The sparsity: how many columns of Z matter most",
+    "ρ": "The correlation between any two columns of Z",
+    "SNR_X": "The signal-to-noise ratio of X on Z: how nearly Z determines X",
+    "dist": "The design's distribution: Gaussian (z), double exponential (e) or Student's t(3) (t)",
+}
+# A factor means what its process makes of it, so those of other processes go unexplained.
+FACTORS = dict.fromkeys(PAPER_PROCESSES, _OF_THE_PAPER) | {
+    "linear": {
+        "n": "The number of rows",
+        "p": "The number of all columns, the one of interest among them",
+        "s": "The number of columns that have a coefficient",
+        "ρ": "The correlation between neighbouring columns, or between all if equicorrelated",
+    }
+}
 
 
-def explained(used: Iterable[str]) -> dict[str, str]:
+def explained(used: Iterable[str], processes: Iterable[str]) -> dict[str, str]:
     """Return the meaning of each term that is used, ignoring a label's prefix and swept keys."""
     terms = {text.rpartition(": ")[2].partition(" (")[0] for text in used}
-    return {term: meaning for term, meaning in TERMS.items() if term in terms}
+    first, *others = [FACTORS.get(process, {}) for process in processes] or [{}]
+    shared = {k: text for k, text in first.items() if all(each.get(k) == text for each in others)}
+    return {term: meaning for term, meaning in (TERMS | shared).items() if term in terms}

@@ -21,12 +21,14 @@ from ewsim.aggregate.grouping import (
     with_swept_in_labels,
 )
 from ewsim.aggregate.table_options import TableOptions
+from ewsim.aggregate.validity import Validity
 from ewsim.data import BETA
 from ewsim.errors import require, unknown
 from ewsim.text import counted, format_value
 
 MOST_COLUMNS = 8  # of scenarios, for which swept keys stay columns
 ABSENT = "–"
+_SHADES = {Validity.INVALID: "under", Validity.UNDECIDED: "undecided"}
 
 
 class Number(NamedTuple):
@@ -36,7 +38,7 @@ class Number(NamedTuple):
     mcse: float
     failed: int
     verdict: Verdict | None
-    undercovers: bool
+    shade: str  # of a coverage that is not shown to be valid
 
 
 class Line(NamedTuple):
@@ -257,8 +259,9 @@ def _transposed(table: Table) -> Table:
 def _number(cell: Cell | None, metric: str) -> Number | None:
     if cell is None or not cell.has(metric):
         return None
-    undercovers = metric == "coverage" and metric not in cell.measured and cell.undercovers
-    return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), undercovers)
+    is_judged = metric == "coverage" and metric not in cell.measured
+    shade = _SHADES.get(cell.validity, "") if is_judged else ""
+    return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), shade)
 
 
 def digits(number: float, places: int = 3, exponent: bool = False) -> str:

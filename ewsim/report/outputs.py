@@ -1,33 +1,42 @@
 """Writing everything that is derived from a folder's records."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ewsim import plotting
+from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.csv_files import csv_text, frames
 from ewsim.aggregate.paired import paired_cells
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
-from ewsim.files import write_atomically
+from ewsim.data import TARGETS
 from ewsim.notices import notify
+from ewsim.records.output_files import OutputFiles
 from ewsim.report import tables
 from ewsim.report.layout import Table, lay_out, tables_of_differences
 from ewsim.report.splitting import parts_of
 from ewsim.report.study_result import StudyResult
+from ewsim.simulation.plan import Plan
 
 DEFAULT_OPTIONS = TableOptions()
-# Files that an earlier state of the records, or other options, may have left behind.
-_GENERATED = (
-    "comparison.csv",
-    "paired.csv",
-    OPTIONS_FILE,
-    *(f"tables/table_*.{suffix}" for suffix in ("md", "tex")),
-    *(
-        f"figures/{name}.{suffix}"
-        for name in ("agreement", "zipper", "scenarios_*", "sweep_*", "power_beta")
-        for suffix in ("png", "pdf")
-    ),
-)
+
+
+def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
+    """Refuse a run if a file of the user's is in the way of those that it will write."""
+    names = [r"(summary|performance|ranking)\.csv|tables\.(md|tex)|report\.html"]
+    tables, figures = set(), {"zipper", "power_beta"}
+    for plan in plans:
+        for scenario in plan.scenarios:
+            for target in set(scenario.targets) & set(plan.targets):
+                tables |= {target, paper.table_of(scenario, target).lower() or target}
+                figures.add(rf"scenarios_{target}(_length)?|sweep_{target}_\w+")
+    if tables - set(TARGETS):
+        names.append(r"comparison\.csv")
+        figures.add("agreement")
+    names.append(rf"tables/table_({'|'.join(tables)})(_part\d+)?\.(md|tex)")
+    names.append(rf"figures/({'|'.join(figures)})\.(png|pdf)")
+    OutputFiles(folder).reserve("|".join(names))
 
 
 def write_outputs(
@@ -36,8 +45,8 @@ def write_outputs(
     options: TableOptions = DEFAULT_OPTIONS,
     *,
     redraw: bool = True,
-) -> list[Cell]:
-    """Write the summaries, tables, figures and report, and return the cells behind them.
+) -> tuple[list[Cell], list[str]]:
+    """Write the summaries, tables, figures and report. Return what `options.applied` gives.
 
     Figures take most of the time. Without `redraw` they are kept if the summaries have not changed.
     """
@@ -47,8 +56,9 @@ def write_outputs(
     by_name, cells = frames(every, options), options.chosen(every)
     laid_out = _laid_out(cells, every, options)
     summaries = {name: csv_text(frame).encode() for name, frame in by_name.items()}
-    had_options = (folder / OPTIONS_FILE).exists()
-    is_changed = any(_read(folder / name) != content for name, content in summaries.items())
+    present = OutputFiles(folder)
+    had_options = present.has(OPTIONS_FILE)
+    is_changed = any(present.intact(name) != content for name, content in summaries.items())
     redraw = redraw or had_options or is_changed
     files: dict[str, str | bytes] = dict(_table_files(laid_out))
 
@@ -58,7 +68,7 @@ def write_outputs(
     with plotting.house_style():
         for plot in figures.plots(cells):
             names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
-            contents = {kind: _read(folder / name) for kind, name in names.items()}
+            contents = {kind: present.intact(name) or b"" for kind, name in names.items()}
             if redraw or not all(contents.values()):
                 figure = plot.draw()
                 contents = {kind: plotting.rendered(figure, kind) for kind in names}
@@ -77,12 +87,11 @@ def write_outputs(
         )
     files |= summaries  # last, so that they vouch for the figures
 
-    for name, content in files.items():
-        write_atomically(folder / name, content)
-    for path in {path for pattern in _GENERATED for path in folder.glob(pattern)}:
-        if path.relative_to(folder).as_posix() not in files:
-            path.unlink(missing_ok=True)
-    return every
+    # Read anew, since another run may have written while the figures were drawn.
+    OutputFiles(folder).replace(
+        {name: each.encode() if isinstance(each, str) else each for name, each in files.items()}
+    )
+    return every, unmatched
 
 
 def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> list[Table]:
@@ -91,10 +100,6 @@ def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> li
     if options.against:
         whole += tables_of_differences(paired_cells(cells, options.against, every), options)
     return [part for table in whole for part in parts_of(table)]
-
-
-def _read(path: Path) -> bytes:
-    return path.read_bytes() if path.is_file() else b""
 
 
 def _table_files(laid_out: list[Table]) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """The report's first screen: for each target, the ranking beside a map of coverage."""
 
 import math
+import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,7 +10,8 @@ import pandas as pd
 
 from ewsim.aggregate.cells import Cell, quirk_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import contenders
+from ewsim.aggregate.ranking import contenders, needed
+from ewsim.aggregate.validity import Validity, reps_to_settle
 from ewsim.text import counted, format_value
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
@@ -48,7 +50,7 @@ def overviews(cells: Sequence[Cell], ranking: pd.DataFrame) -> list[Overview]:
 
 def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     varying, every = varying_factors(cells), columns_of(cells)
-    step, notes = math.ceil(len(every) / MOST_MARKS), [quirk_note(cells)]
+    step, notes = math.ceil(len(every) / MOST_MARKS), [_undecided_note(cells), quirk_note(cells)]
     columns = [
         [cell for column in every[begin : begin + step] for cell in column]
         for begin in range(0, len(every), step)
@@ -81,25 +83,50 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     )
 
 
+def _undecided_note(cells: Sequence[Cell]) -> str:
+    """Say how many cells are undecided, and how many replications would settle them."""
+    if not (undecided := [cell for cell in cells if cell.validity is Validity.UNDECIDED]):
+        return ""
+    typical = statistics.median_high(map(_to_settle, undecided))
+    exact = max(reps_to_settle(1 - cell.level, cell.most_misses) for cell in undecided)
+    return (
+        f"Undecided: {len(undecided):,} of {counted(len(cells), 'cell')}. At their present rates "
+        f"of misses, half would be settled with {_about(typical)}. A method that covers exactly "
+        f"at its level needs {_about(exact)}."
+    )
+
+
+def _to_settle(cell: Cell) -> float:
+    return reps_to_settle(1 - cell.coverage_with_failures, cell.most_misses)
+
+
+def _about(reps: float) -> str:
+    return f"about {reps:,.0f} replications" if reps <= 1e6 else "over a million replications"
+
+
 def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
     varying = varying_factors(cells)
     return {name: value for name, value in cells[0].factors.items() if name not in varying}
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
-    """Return the headline, which names a winner only if the ranges of the ranks settle it."""
+    """Return the headline. A winner needs the range 1 to 1, and coverage that has been shown."""
     ranked = ranking[~ranking["oracle"]]
     if ranked.empty:
         return "only an oracle was run"
     best, leading = ranked.iloc[0], ranked.loc[ranked["rank_lower"] == 1, "method"].tolist()
-    where = (
-        f"valid in {round(best.valid_share * best.scenarios):,} of {counted(scenarios, 'scenario')}"
-    )
-    caveat = "" if ranked["valid_share"].any() else ", and no method is valid in any scenario"
+    where = f"valid in {best.shown_valid:,} of {counted(scenarios, 'scenario')}"
+    where += f" and undecided in {best.undecided:,}" * bool(best.undecided)
+    holding = ranked["shown_valid"] + ranked["undecided"]
+    caveat = "" if holding.any() else ", and no method is valid in any scenario"
     if len(ranked) == 1:
         return f"{best.method} is {where}"
-    if best.rank_upper == 1:
+    if best.rank_upper == 1 and best.shown_valid >= needed(scenarios):
         return f"{best.method} ranks first, {where}"
+    if best.rank_upper == 1:
+        may_hold = holding.iloc[0] >= needed(scenarios)
+        outcome = "no winner yet" if may_hold else "no method is valid throughout"
+        return f"{outcome}: {best.method} leads, {where}"
     *others, last = leading if leading[1:] else ranked["method"].iloc[:2].tolist()
     if len(others) >= MOST_NAMED:
         others, last = others[:MOST_NAMED], f"{len(leading) - MOST_NAMED:,} more"
@@ -110,7 +137,8 @@ def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
     """Return the mark of the cell that covers least."""
     if not cells:
         return None
-    cell = min(cells, key=lambda each: (not each.undercovers, each.coverage_with_failures))
+    from_worst = [Validity.INVALID, Validity.UNDECIDED, Validity.VALID]
+    cell = min(cells, key=lambda c: (from_worst.index(c.validity), c.coverage_with_failures))
     numbers = []
     for metric in cell.metrics if cell.reps else ():
         value, error = cell.mean_and_error(metric)
@@ -118,10 +146,11 @@ def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
     numbers.append(f"{cell.reps} replications")
     if cell.failed:
         numbers.append(f"{cell.failed} failed")
-    shortfall = cell.level - cell.coverage_with_failures
-    shade = (
-        f"under{1 + sum(shortfall > each for each in SHORTFALLS)}" if cell.undercovers else "valid"
-    )
+    shade, shortfall = cell.validity.value, cell.level - cell.coverage_with_failures
+    if cell.validity is Validity.INVALID:
+        shade = f"under{1 + sum(shortfall > each for each in SHORTFALLS)}"
+    elif cell.validity is Validity.UNDECIDED:
+        numbers.append(f"undecided until {_about(_to_settle(cell))}")
     return Mark(
         shade, f"{cell.label} at {describe(cell, varying or cell.factors)}: {', '.join(numbers)}"
     )

@@ -12,10 +12,10 @@ import yaml
 from markupsafe import Markup, escape
 
 from ewsim.aggregate import differences
-from ewsim.aggregate.cells import TOLERANCE, Cell, factor_names, value_order
+from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.aggregate.comparison import Agreement, by_swept_keys
 from ewsim.aggregate.grouping import labels_of, symbol
-from ewsim.aggregate.status import doubts_about_data
+from ewsim.aggregate.validity import TOLERANCE
 from ewsim.config.schema import SIZES
 from ewsim.datafiles.names import listed
 from ewsim.records.current import Entry
@@ -86,13 +86,13 @@ def render(
         filters={symbol(name): values for name, values in filters.options.items()},
         overviews=overviews(cells, ranking),
         **_agreement(cells),
-        doubts=list(doubts_about_data(current)),
+        doubts=result.doubts,
         most_lines=MOST_LINES,
         tables=shown_tables,
         further_tables=len(tables) - len(shown_tables),
         further_figures=len(images) - len(shown_images),
         images=[(caption, base64.b64encode(png).decode()) for caption, png in shown_images],
-        glossary=glossary.explained(used),
+        glossary=glossary.explained(used, {each.scenario.process for each in current.entries}),
         failed=int(calls["error"].notna().sum()),
         failures=result.failures.head(MOST_ERRORS).to_numpy().tolist(),
         warnings=result.warnings.head(MOST_ERRORS).to_numpy().tolist(),
@@ -117,8 +117,11 @@ def _simulated(entries: Sequence[Entry], cells: Sequence[Cell]) -> str:
 
     scenarios = {entry.scenario.id: entry.scenario for entry in entries}.values()
     processes = listed(list(dict.fromkeys(each.process for each in scenarios)), 4)
-    # The records of earlier releases have no shape, but most processes have n and p as factors.
-    shapes: list[Any] = [each.shape or list(map(each.factors.get, SIZES)) for each in scenarios]
+    # A factor comes first, since a process may count its columns otherwise than the data's shape.
+    shapes: list[Any] = [
+        [each.factors.get(name, size) for name, size in itertools.zip_longest(SIZES, each.shape)]
+        for each in scenarios
+    ]
     sizes = [
         f"{name} = {span(own)}"
         for name, own in zip(SIZES, zip(*shapes, strict=True), strict=False)

@@ -8,6 +8,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from ewsim.report.latex_text import escape_latex
 from ewsim.report.layout import Line, Table
 
 PAGE_WIDTH = 450  # within margins of one inch, on A4 or on letter paper
@@ -22,8 +23,9 @@ _WIDTH_OF = {character: size for group, size in _WIDTHS.items() for character in
 
 def width_of(text: str) -> float:
     def one(character: str) -> float:
-        if ord(character) > 0x3FF and character != "–":  # which LaTeX gets as its code point
-            return 55.0
+        if not character.isascii() and character != "–":
+            is_code_point = escape_latex(character).startswith("(U+")
+            return 55.0 if is_code_point else 7.9 if ord(character) <= 0x3FF else 11.0
         return _WIDTH_OF.get(character, 5.6 if character.islower() else 7.9)
 
     return sum(map(one, text))

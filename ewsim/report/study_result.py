@@ -17,13 +17,14 @@ from ewsim.aggregate.grouping import grouped
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.published import read_published, with_papers_values, with_published_values
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.status import commonest_causes
+from ewsim.aggregate.status import commonest_causes, doubts_about_data
 from ewsim.aggregate.summary import Measure, measured, performance, summary
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.errors import require, unknown
 from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords, with_factors
+from ewsim.records.edits import doubts_about_code
 from ewsim.report import tables
 from ewsim.report.layout import lay_out, require_known_options, whole_table
 from ewsim.report.splitting import parts_of
@@ -51,6 +52,8 @@ class StudyResult:
         Every replication, as `load_records` gives it.
     failures, warnings : pandas.DataFrame
         The causes of failures and the warnings, with their counts, the commonest first.
+    doubts : list of str
+        Reasons not to trust the numbers, such as code that has changed since the run.
     printed : str
         What the methods printed, call by call.
     failed_methods : list of str
@@ -286,6 +289,11 @@ class StudyResult:
     @cached_property
     def warnings(self) -> pd.DataFrame:
         return commonest_causes(self.results.calls, "warning_text")
+
+    @cached_property
+    def doubts(self) -> list[str]:
+        about_code = doubts_about_code(self.results, self.folder) if self.folder else ()
+        return [*about_code, *doubts_about_data(self.results)]
 
     @cached_property
     def printed(self) -> str:

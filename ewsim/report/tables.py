@@ -3,13 +3,13 @@
 import itertools
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 from functools import partial
 
 import pandas as pd
 
 from ewsim.report import splitting
+from ewsim.report.latex_text import escape_latex
 from ewsim.report.layout import Number, Table
 from ewsim.text import single_line
 
@@ -25,27 +25,6 @@ _MATHEMATICS = {
 SUBSCRIPTED = re.compile(r"\b(EW|CHIVE)_(I{1,3}|\d+|joint|mixed|equivariant)\b")
 _LETTER = r"^[npqs]$|(?<![\w.])[npqs](?= = )"  # a factor that the paper sets in italics
 _SPECIAL = re.compile("|".join([*map(re.escape, _MATHEMATICS), SUBSCRIPTED.pattern, _LETTER]))
-_LATEX_ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "²": "$^2$",
-    "–": "--",
-    "[": "{[}",  # which after a line break would begin its argument
-    "*": "{*}",
-}
-_GREEK = dict(
-    zip(
-        "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ",
-        "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma "
-        "tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega".split(),
-        strict=True,
-    )
-)
-_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0308\u030a\u030c\u0327", "`'^~\"rvc", strict=True))
 
 
 def markdown(table: Table) -> str:
@@ -171,19 +150,3 @@ def escape_markdown(text: str) -> str:
     # An underscore inside a word, as in EW_I, is plain text already.
     text = re.sub(r"[\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", single_line(text))
     return text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-
-
-def escape_latex(text: str) -> str:
-    """Escape text for plain LaTeX. A character that it lacks is shown as its code point."""
-    return "".join(map(_latex_character, single_line(text)))
-
-
-def _latex_character(character: str) -> str:
-    if character in _LATEX_ESCAPES or character.isascii():
-        return _LATEX_ESCAPES.get(character, character)
-    if character in _GREEK:
-        return f"$\\{_GREEK[character]}$"
-    letter, *accents = list(unicodedata.normalize("NFD", character))
-    if letter.isascii() and letter.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{letter}}}"
-    return f"(U+{ord(character):04X})"

@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from ewsim.aggregate.status import doubts_about_data
 from ewsim.notices import notify
 from ewsim.report.study_result import StudyResult
 from ewsim.text import counted
@@ -25,7 +24,7 @@ def report_trouble(result: StudyResult) -> None:
     elif len(result.failures):
         notify("some calls left out a row, which counts as a failure of that row:")
         _list(result.failures)
-    for doubt in doubts_about_data(result.results):
+    for doubt in result.doubts:
         notify(f"warning: {doubt}")
     if warned := int(calls["warning_text"].notna().sum()):
         notify(f"{counted(warned, 'call')} gave warnings. The commonest:")

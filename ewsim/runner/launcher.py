@@ -2,8 +2,10 @@
 
 import functools
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import joblib
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext, RunMode
@@ -11,6 +13,7 @@ from omegaconf import DictConfig
 
 from ewsim.config import hydra_session
 from ewsim.config.schema import LauncherConfig
+from ewsim.cores import worker_count
 from ewsim.errors import one_line, require
 from ewsim.notices import notify
 from ewsim.records import store
@@ -42,7 +45,7 @@ def launch(
         error = slurm.last_error(launcher)
     else:
         notify(f"submitting {counted(len(wanted), 'task')}")
-        error = _run_through_hydra(wanted, launcher, request)
+        error = _run_through_hydra(sharing_cores(wanted, launcher), launcher, request)
 
     calls = store.read(folder).calls
     given_up = always_failing(
@@ -59,6 +62,15 @@ def launch(
         f"the logs are in {launcher.logs}, and the same command resumes",
     )
     return len(wanted)
+
+
+def sharing_cores(tasks: list[ArrayTask], launcher: LauncherConfig) -> list[ArrayTask]:
+    """Divide `jobs=all` among the tasks, if the launcher runs several at once on this machine."""
+    if tasks[0].options.jobs != "all" or not launcher.is_on_this_machine:
+        return tasks
+    at_once = joblib.effective_n_jobs(launcher.options.get("n_jobs", len(tasks)))
+    jobs = max(worker_count("all") // min(at_once, len(tasks)), 1)
+    return [replace(task, options=replace(task.options, jobs=jobs)) for task in tasks]
 
 
 def _run_through_hydra(

@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -13,6 +14,7 @@ from hydra.core.utils import env_override
 
 from ewsim.config.hydra_session import RunRequest
 from ewsim.config.sweep import compose_points
+from ewsim.cores import worker_count
 from ewsim.files import require_writable
 from ewsim.notices import notify
 from ewsim.plugins.packing import Packed
@@ -20,7 +22,7 @@ from ewsim.progress import Progress
 from ewsim.records import store
 from ewsim.records.current import dated_last, require_all_shown, store_plans
 from ewsim.records.staleness import with_versions
-from ewsim.records.takeover import takeover_notes
+from ewsim.records.takeover import renaming_notes, takeover_notes
 from ewsim.runner import array_tasks, slurm
 from ewsim.runner.compute import Pool, RunOptions, compute_missing, compute_now, open_pool
 from ewsim.runner.dry_run import forecast
@@ -51,8 +53,8 @@ class Run:
         self._first = self._points[0]  # all points agree on how the run is carried out
         self._planner = Planner(packed)
         with env_override(self._first.variables), global_generators_restored():
-            self._plans = self._planner.plans(self._points)
-        require_all_shown(self._plans)
+            self.plans = self._planner.plans(self._points)
+        require_all_shown(self.plans)
         self.out = Path(self._first.config.out).expanduser()
         self.names_folder, self.launcher = self._first.names_folder, self._first.launcher
 
@@ -79,9 +81,11 @@ class Run:
     def forecast(self, folder: Path) -> pd.DataFrame:
         """Count and time the calls that the folder lacks, and write nothing."""
         with self._prepared(folder) as (workload, stored, options, pool):
-            return forecast(
+            table = forecast(
                 workload, stored.calls, lambda calls: compute_now(pool, calls, options.timeout)
             )
+        table.attrs["cores"] = min(worker_count(options.jobs), worker_count("all"))
+        return table
 
     @contextlib.contextmanager
     def _prepared(
@@ -101,9 +105,10 @@ class Run:
                 return compute_now(pool, calls, patience)
 
             with global_generators_restored():
-                plans, mended = with_versions(self._plans, stored, self._planner.plugin, compute)
-            plans = dated_last(plans, stored.plans)
-            for note in takeover_notes(plans, stored):
+                plans, mended = with_versions(self.plans, stored, self._planner.plugin, compute)
+            here = os.path.relpath(Path.cwd(), folder.resolve())
+            plans = dated_last([replace(p, working_folder=here) for p in plans], stored.plans)
+            for note in (*takeover_notes(plans, stored), *renaming_notes(plans, stored)):
                 notify(f"note: {note}")
             retry = Retry(config.retry_failed, mended, config.timeout or math.inf)
             yield Workload(plans, retry), stored, options, pool

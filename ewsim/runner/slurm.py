@@ -5,6 +5,7 @@ accounting waits for ever for a cancelled task. So its settings go straight to s
 are kept in the output folder, where a second command finds them.
 """
 
+import contextlib
 import json
 import os
 import re
@@ -28,6 +29,10 @@ from ewsim.text import counted
 FIRST_PAUSE, LONGEST_PAUSE, GROWTH = 1.0, 60.0, 1.25  # seconds between questions
 PATIENCE = 8  # questions in a row that the controller may leave unanswered
 DEFAULT_ARRAY_SIZE = 1001
+WARNING_SECONDS = 5  # before the time limit, for each of its minutes, unless the launcher has less
+_ERROR = re.compile(r"Error: |slurmstepd.*error|srun: (error|fatal)")
+# What describes a running job. The exceptions say how to reach the cluster.
+_OF_A_JOB = re.compile(r"(SLURM_(?!CONF|CLUSTERS|JWT)|SLURMD_|SRUN_|SUBMITIT_)")
 _NEVER_STARTS = ("PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "BadConstraints")
 
 
@@ -84,7 +89,7 @@ def last_error(launcher: LauncherConfig) -> str:
     """Return an error line from the logs of this command's tasks, or an empty string."""
     logs = Path(launcher.options["submitit_folder"].partition("%")[0]).rglob("*.err")
     lines = (line for log in logs for line in log.read_text(errors="replace").splitlines())
-    return next((line[:300] for line in lines if re.search(r"Error: |slurmstepd.*error", line)), "")
+    return next((line[:300] for line in lines if _ERROR.search(line)), "")
 
 
 def _submit(tasks: Sequence[ArrayTask], launcher: LauncherConfig, folder: Path) -> list[SlurmJob]:
@@ -96,13 +101,25 @@ def _submit(tasks: Sequence[ArrayTask], launcher: LauncherConfig, folder: Path) 
     for begin in range(0, len(tasks), size):
         array = tasks[begin : begin + size]
         try:
-            ids = [job.job_id for job in _executor(launcher).submit_array(array)]
+            with _outside_any_job():
+                ids = [job.job_id for job in _executor(launcher).submit_array(array)]
         except Exception as error:
             raise InputError(f"SLURM refused the tasks: {one_line(error)[:400]}") from error
         added = _with_slurms_names(ids, clusters)
         _remember(added, array, folder)
         jobs += added
     return jobs
+
+
+@contextlib.contextmanager
+def _outside_any_job() -> Iterator[None]:
+    """Hide the variables of a job that this command runs in, which the tasks would inherit."""
+    names = filter(_OF_A_JOB.match, list(os.environ)) if "SLURM_JOB_ID" in os.environ else ()
+    hidden = {name: os.environ.pop(name) for name in names}
+    try:
+        yield
+    finally:
+        os.environ.update(hidden)
 
 
 def _clusters(launcher: LauncherConfig) -> str:
@@ -118,6 +135,10 @@ def _executor(launcher: LauncherConfig) -> Any:
     from hydra_plugins.hydra_submitit_launcher.config import BaseQueueConf
 
     options = dict(launcher.options)
+    # The usual two minutes of warning would end a short task as soon as it starts.
+    options["signal_delay_s"] = min(
+        options["signal_delay_s"], WARNING_SECONDS * options["timeout_min"]
+    )
     executor = submitit.AutoExecutor(
         options.pop("submitit_folder"),
         "slurm",
@@ -146,7 +167,7 @@ def _remember(jobs: Sequence[SlurmJob], tasks: Sequence[ArrayTask], folder: Path
 
 
 def _tasks_of_earlier_commands(folder: Path) -> list[QueuedTask]:
-    by_file = {path: list(_read(path)) for path in folder.glob("logs/queued-*.json")}
+    by_file = {path: list(_read(path)) for path in folder.glob("logs/queued-[0-9]*.json")}
     alive = still_queued([each.job for array in by_file.values() for each in array])
     for path, array in by_file.items():
         if not any(each.job in alive for each in array):

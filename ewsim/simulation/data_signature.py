@@ -9,7 +9,7 @@ import numpy as np
 from ewsim.arrays import Floats
 from ewsim.plugins.calling import Sample
 
-TOLERANCE = 2e-5  # records hold a signature in single precision
+TOLERANCE = 2e-5  # records before format 4 hold a signature in single precision
 
 
 def signature(sample: Sample, truths: dict[str, Floats]) -> float:

@@ -11,7 +11,7 @@ from scipy import special
 
 from ewsim import methods
 from ewsim.config.schema import PAPER_FACTORS, RESERVED, SIZES, RunConfig, SweepPoint
-from ewsim.data import BETA, Data, with_share
+from ewsim.data import BETA, EXPLAINED_SHARE, Data, targets_at, with_share
 from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.methods import WITHOUT_INTERCEPT
 from ewsim.plugins.calling import draw
@@ -28,7 +28,9 @@ from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES
 from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
 from ewsim.simulation.environment import environment
-from ewsim.simulation.plan import Method, Plan, Scenario
+from ewsim.simulation.isolation import GlobalState, IsolatedPlugin
+from ewsim.simulation.plan import Method, Plan, Scenario, Source
+from ewsim.simulation.sources import source_of
 from ewsim.text import format_value
 
 _STUDY_FACTORS = [*PAPER_FACTORS, *SIZES]
@@ -44,21 +46,22 @@ class Planner:
 
     def __init__(self, packed: Mapping[str, Packed] | None = None) -> None:
         self._packed = packed or {}
-        self._plugins: dict[tuple[str, str], Plugin] = {}
+        self._plugins: dict[tuple[str, str], IsolatedPlugin] = {}
+        self._saved: dict[str, Source | None] = {}
         self._skips: dict[str, str] = {}  # for each method, why it leaves out some scenarios
         self.notes: dict[str, str] = {}  # for the user, one on each subject
 
-    def plugin(self, kind: str, path: str) -> Plugin:
+    def plugin(self, kind: str, path: str) -> IsolatedPlugin:
         """Return the method or process with this path, which is loaded only once."""
         if (kind, path) not in self._plugins:
-            self._plugins[kind, path] = Plugin(kind, path, self._packed.get(path))
+            self._plugins[kind, path] = IsolatedPlugin(kind, path, self._packed.get(path))
         return self._plugins[kind, path]
 
     def plans(self, points: Sequence[SweepPoint]) -> list[Plan]:
         """Return a plan for each point, and collect the `notes` for the user."""
         plans = [self._plan(point) for point in points]
         versions = environment([each.provenance for each in self._plugins.values()])
-        plans = [replace(plan, environment=versions) for plan in plans]
+        plans = [replace(plan, environment=versions, sources=self._sources(plan)) for plan in plans]
         reasons = "; ".join(self._skips.values())
         require(any(plan.pairs for plan in plans), f"no method applies here: {reasons}")
         if any("methods" in point.typed_keys for point in points):
@@ -68,6 +71,12 @@ class Planner:
             }
         self._account_for_keys(points, plans)
         return plans
+
+    def _sources(self, plan: Plan) -> dict[str, Source]:
+        for part in plan.parts:
+            if part.path not in self._saved:
+                self._saved[part.path] = source_of(self.plugin(part.kind, part.path))
+        return {part.path: own for part in plan.parts if (own := self._saved[part.path])}
 
     def _plan(self, point: SweepPoint) -> Plan:
         config, wanted = point.config, point.study.targets
@@ -130,7 +139,7 @@ class Planner:
             if plugin.is_built_in:  # a renamed built-in method starts from the original's settings
                 given = _own_settings(plugin.path, entries, config) | given
             values = plugin.with_defaults(given, f"method.{name}.")
-            built = plugin.build(values)
+            built = plugin.build_method(name, values)
             traits = (
                 targets_of(built),
                 is_oracle(built),
@@ -221,7 +230,8 @@ def _own_settings(built_in: str, entries: dict[str, str], config: RunConfig) -> 
 
 def _check(name: str, method: Any, data: Data) -> None:
     try:
-        getattr(method, "check", lambda data: None)(data)
+        if hasattr(method, "check"):
+            GlobalState().call(method.check, data)
     except Exception as error:
         reason = error if isinstance(error, InputError) else one_line(error)
         raise InputError(f"method {name}: {reason}") from error
@@ -243,15 +253,16 @@ def _switches(plugin: Plugin, point: SweepPoint) -> dict[str, Any]:
 
 
 def _scenario(
-    plugin: Plugin, combination: dict[str, Any], switches: dict[str, Any], config: RunConfig
+    plugin: IsolatedPlugin, combination: dict[str, Any], switches: dict[str, Any], config: RunConfig
 ) -> tuple[Scenario, Data]:
     values = plugin.with_defaults(combination | switches, "scenario.")
     order = [*_STUDY_FACTORS, *values]
-    process = plugin.build(values)
+    factors = {name: values[name] for name in order if name in values and name not in switches}
+    process = plugin.build_process(config.seed, factors, switches)
     scenario = Scenario(
         process=plugin.path,
         version="",
-        factors={name: values[name] for name in order if name in values and name not in switches},
+        factors=factors,
         switches=switches,
         paired=list(getattr(process, "paired", ())),
         seed=config.seed,
@@ -266,7 +277,7 @@ def _scenario(
         scenario.shape.extend([data.n, data.p])
     except Exception as error:
         raise InputError(f"process {plugin.path} fails at {scenario}: {one_line(error)}") from error
-    needed = "beta" if data.q else "signal_variance or noise_variance"
+    needed = " or ".join(target for target in targets_at(data.q) if target != EXPLAINED_SHARE)
     require(scenario.targets, f"the Truth that {plugin.path} returns must hold {needed}")
     return scenario, data
 

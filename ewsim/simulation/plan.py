@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypedDict
 
 from ewsim.plugins.packing import Packed
 from ewsim.text import format_value
@@ -40,6 +40,8 @@ class Scenario:
     packed: Packed | None = field(default=None, compare=False)  # never stored
     shape: list[int] = field(default_factory=list)  # n and p of its first data set
 
+    kind: ClassVar = "process"
+
     @cached_property
     def id(self) -> str:
         parts = self.process, self.version, self.factors, self.switches, self.seed, self.level
@@ -54,6 +56,10 @@ class Scenario:
     @property
     def name(self) -> str:
         """The process's name, as `recompute` and `keep` take it."""
+        return self.process
+
+    @property
+    def path(self) -> str:
         return self.process
 
     def __str__(self) -> str:
@@ -72,11 +78,23 @@ class Method:
     oracle: bool = False
     fingerprint: str = ""  # of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
+    former_path: str = ""  # at which its records were begun, if its file has been moved since
+
+    kind: ClassVar = "method"
 
     @cached_property
     def id(self) -> str:
         """The hash of its name, version and settings, which records hold as `variant`."""
-        return digest(self.name, self.path, self.version, self.settings)[:12]
+        return digest(self.name, self.former_path or self.path, self.version, self.settings)[:12]
+
+
+class Source(TypedDict):
+    """Where a user's method or process is saved, so that its files can be found without running."""
+
+    files: list[str]  # relative to the run's working folder; the one that defines it comes first
+    name: str  # in that file
+    saved: str  # the fingerprint of the files alone
+    is_object: bool  # it was passed to `ewsim.run`, and not named by its path
 
 
 class Call(NamedTuple):
@@ -105,6 +123,8 @@ class Plan:
     config: dict[str, Any]  # resolved
     environment: dict[str, str]
     stale: list[list[str]] = field(default_factory=list)  # the name and version of each
+    sources: dict[str, Source] = field(default_factory=dict)  # by path
+    working_folder: str = ""  # of the run, relative to the output folder
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
@@ -123,6 +143,12 @@ class Plan:
             "scenarios": list(map(_to_stored, self.scenarios)),
             "methods": list(map(_to_stored, self.methods)),
         }
+
+    @property
+    def format(self) -> int:
+        """The format that the plan was first stored in, going by what each format added."""
+        first = self.scenarios[0]
+        return 4 if self.working_folder else 3 if first.shape else 2 if first.fingerprint else 1
 
     @cached_property
     def pairs(self) -> list[tuple[Scenario, Method]]:

@@ -16,10 +16,11 @@ from ewsim.data import Data, with_share
 from ewsim.errors import InputError, one_line, require
 from ewsim.methods import BUILT_IN, WITHOUT_KERNELS
 from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
-from ewsim.plugins.plugin import Plugin, is_oracle
+from ewsim.plugins.plugin import is_oracle
 from ewsim.region import FailedRow, Region
 from ewsim.simulation import seeds
 from ewsim.simulation.data_signature import signature
+from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Call, Method, Scenario
 
 NUDGE = 1e-14  # relative; the size of the rounding differences between machines
@@ -78,7 +79,7 @@ class Replicator:
 
     def __init__(self, *, only_as_planned: bool = False) -> None:
         self._only_as_planned = only_as_planned
-        self._plugin = functools.cache(Plugin)
+        self._plugin = functools.cache(IsolatedPlugin)
         self._built: dict[str, Callable[..., Any]] = {}
         self._streams: dict[str, seeds.Stream] = {}  # unused ones
         self._last: _Drawn | None = None
@@ -86,17 +87,17 @@ class Replicator:
     def load(self, part: Scenario | Method) -> Callable[..., Any]:
         """Build the method or the scenario's process, or return the one built before."""
         if part.id not in self._built:
-            if isinstance(part, Method):
-                plugin, values = self._plugin("method", part.path, part.packed), part.settings
-            else:
-                plugin = self._plugin("process", part.process, part.packed)
-                values = part.factors | part.switches
+            plugin = self._plugin(part.kind, part.path, part.packed)
             require(
                 not self._only_as_planned or plugin.provenance.fingerprint == part.fingerprint,
                 f"a worker has other code for {plugin.path} than this run was planned with; "
                 "give it the same, or start the run again in a new Python process",
             )
-            self._built[part.id] = plugin.build(values)
+            self._built[part.id] = (
+                plugin.build_method(part.name, part.settings)
+                if isinstance(part, Method)
+                else plugin.build_process(part.seed, part.factors, part.switches)
+            )
         return self._built[part.id]
 
     def prepare(self, calls: Sequence[Call]) -> None:

@@ -5,7 +5,7 @@ import hashlib
 import json
 import random
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,11 @@ def data_key(scenario: Scenario, rep: int) -> str:
 def method_key(call: Call) -> str:
     """Return all that a method's own random numbers depend on, as JSON."""
     return f'["{call.scenario.stream}", {call.rep}, "method", {json.dumps(call.method.name)}]'
+
+
+def build_key(*identity: Any) -> str:
+    """Return all that the random numbers depend on while a process or a method is built."""
+    return f'["{digest(*identity)}", "build"]'
 
 
 def stream(key: str) -> Stream:

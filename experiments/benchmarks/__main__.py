@@ -12,6 +12,7 @@ from experiments.benchmarks import fitting, kernels, runs, sizes, variances
 
 BENCHMARKS = {
     "sampler": kernels.sampler,
+    "lone_chain": kernels.lone_chain,
     "nodewise": kernels.nodewise,
     "study": runs.study,
     "release": runs.against_release,

@@ -5,15 +5,18 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from numba import njit
 from numpy.testing import assert_allclose
 
 from ewsim.arrays import Floats, Ints
+from ewsim.data import Data
 from ewsim.kernels.jit import OPTIONS
 from ewsim.kernels.lanes import WIDTH
 from ewsim.kernels.sampler import Proposals, run_chains, sample
+from ewsim.methods.ew import ExponentialWeights
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.nodewise import Nodewise
 from ewsim.scenarios.coefficient import Coefficient
@@ -61,6 +64,21 @@ def sampler() -> Rows:
             f"{slow / fast:,.0f} times faster",
         )
     yield "vector arithmetic in the sampler", _vector_share()
+
+
+def lone_chain() -> Rows:
+    """Time `ew` with the kernel for a single chain, and with the one for eight in its place."""
+    for q in (1, 3):
+        samples = [Coefficient(q=q)(np.random.default_rng(seed))[0] for seed in range(8)]
+
+        def calls(samples: list[Data] = samples) -> list[Floats]:
+            return [ExponentialWeights()(d, np.random.default_rng(0))[0].upper for d in samples]
+
+        alone, ours = timed(calls, 5)
+        with mock.patch("ewsim.methods.shared.weights.sample_alone", return_value=None):
+            in_lanes, theirs = timed(calls, 5)
+        assert_allclose(ours, theirs, rtol=1e-7)
+        yield f"ew at q = {q}, without the lone chain", f"{in_lanes / alone:.2f} times as long"
 
 
 def _vector_share() -> str:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ewsim.runner.supervisor import ONE_THREAD
 
-LATEST = "5c75117"  # the latest release
+LATEST = "38b93bb"  # the latest release
 ROOT = Path(__file__).parents[2]
 
 

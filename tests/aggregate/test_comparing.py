@@ -161,7 +161,8 @@ def test_a_sweep_on_the_papers_grid_is_one_table_and_counts_each_cell_once(ewsim
     key, values = sweep.split("=")
     assert [path.name for path in Path("out/tables").glob("*.md")] == ["table_1.md"]
     assert f"| {key} | {values.replace(',', ' | ')} |" in Path("out/tables.md").read_text()
-    assert ran.out.count(" of 2 cells") == len(values.split(","))
+    assert ran.out.count(" of 2 cells") == 1
+    assert f"all {len(values.split(','))} points" in ran.out
     scenarios = pd.read_csv("out/ranking.csv").set_index("method")["scenarios"].to_dict()
     if key == "method.plain.width":
         assert scenarios == {"LS": 1, **{f"plain (width = {width})": 1 for width in "123"}}

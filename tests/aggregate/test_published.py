@@ -128,7 +128,7 @@ def test_a_table_that_cannot_be_used_is_refused_and_nothing_is_lost(ewsim, print
 )
 def test_the_file_may_be_saved_as_people_save_it(folder, text, encoding):
     Path("table.csv").write_bytes(text.encode(encoding))
-    assert [row[1:] for row in read_published(Path("table.csv"))] == [
+    assert [row[1:7] for row in read_published(Path("table.csv"))] == [
         ("A", "coverage", {"ρ": "0.5"}, 0.95, pytest.approx(0.0005), 1000),
         ("A", "bias", {"ρ": "0.5"}, -0.02, pytest.approx(0.0005), 1000),
     ]

@@ -7,6 +7,12 @@ import pytest
 import yaml
 
 from ewsim import load_records
+from ewsim.config.hydra_session import RunRequest
+from ewsim.config.schema import LauncherConfig
+from ewsim.config.sweep import compose_points
+from ewsim.runner.array_tasks import ArrayTask
+from ewsim.runner.compute import RunOptions
+from ewsim.runner.launcher import sharing_cores
 from tests.helpers import SMALL, summary
 
 BASE = """# @package _global_
@@ -95,3 +101,38 @@ def test_a_dry_run_counts_what_is_missing_and_writes_nothing(ewsim):
     lines = ewsim(*run, "methods=[ls,plugins.plain]", "reps=10", "--dry-run").out.splitlines()
     assert [line.split()[:3] for line in lines[1:3]] == [["ls", "2", "12"], ["plain", "2", "20"]]
     assert set(Path("out").rglob("*")) == files
+
+
+@pytest.mark.parametrize(
+    ("sweep", "values"),
+    [
+        ("sort(range(20,55,10),reverse=true)", [50, 40, 30, 20]),
+        ("sort(sweep=range(55,20,-10))", [25, 35, 45, 55]),
+        ("sort(30,20)", [20, 30]),
+    ],
+)
+def test_a_sorted_range_keeps_its_values(sweep, values):
+    points = compose_points(RunRequest(["study=beta", f"scenario.n={sweep}"], multirun=True))
+    assert [point.config.scenario["n"] for point in points] == values
+
+
+def test_a_dry_run_heeds_jobs(ewsim, monkeypatch):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    dry = ["run", "study=beta", "methods=[ls]", "--dry-run"]
+    assert "on the 3 that this run uses" in ewsim(*dry, "jobs=3").out
+    assert "on one core. Nothing" in ewsim(*dry, "jobs=1").out
+
+
+@pytest.mark.parametrize(
+    ("target", "options", "jobs"),
+    [
+        ("a.JoblibLauncher", {"n_jobs": 2}, 4),
+        ("a.LocalLauncher", {}, 2),
+        ("a.RayLauncher", {}, "all"),
+    ],
+)
+def test_tasks_on_one_machine_share_its_cores(monkeypatch, target, options, jobs):
+    monkeypatch.setattr("joblib.cpu_count", lambda: 8)
+    tasks = [ArrayTask(None, RunOptions(None, None))] * 4
+    shared = sharing_cores(tasks, LauncherConfig(target, options, "logs"))
+    assert [task.options.jobs for task in shared] == [jobs] * 4

@@ -334,4 +334,4 @@ def test_a_sheet_with_a_far_away_cell_is_refused(ewsim):
     book.active.append(["y", "x"])
     book.active["XFD1048576"] = 1
     book.save("far.xlsx")
-    assert "Cell limit exceeded" in ewsim("fit", "far.xlsx", "--response=y", "--of=x", code=2).err
+    assert "spans too many cells" in ewsim("fit", "far.xlsx", "--response=y", "--of=x", code=2).err

@@ -21,7 +21,7 @@ def test_a_chunk_describes_itself(ewsim):
     ewsim("tables", "copy")
     assert summary_text("copy") == original
     metadata = pq.read_metadata(chunks("out")[0]).metadata
-    assert metadata[b"ewsim.format"] == b"3"
+    assert metadata[b"ewsim.format"] == b"4"
     assert all(word in metadata[b"ewsim.plans"] for word in (b'"numba"', b'"noise_divisor": "n-u"'))
     assert '"alpha"' in load_records("copy")["tuning"][0]
 
@@ -40,9 +40,9 @@ def test_compacting_keeps_every_record_and_plan(ewsim):
 
 def test_a_newer_format_is_refused(ewsim, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("ewsim.records.store.FORMAT", 4)
+        patch.setattr("ewsim.records.store.FORMAT", FORMAT + 1)
         ewsim("run", *SMALL, "methods=[ls]", "reps=1", "out=out")
-    assert "has format 4: upgrade ewsim" in ewsim("tables", "out", code=2).err
+    assert f"has format {FORMAT + 1}: upgrade ewsim" in ewsim("tables", "out", code=2).err
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))

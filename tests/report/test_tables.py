@@ -10,7 +10,8 @@ import pytest
 
 import ewsim as api
 from ewsim import Data, InputError, Region, Truth
-from ewsim.report import figures
+from ewsim.report import figures, latex_text
+from ewsim.report.latex_text import escape_latex
 from tests.helpers import ROOT, SMALL, assert_compiles
 
 
@@ -165,3 +166,21 @@ def test_every_mark_of_a_figure_has_a_named_place_of_its_own(result):
         [line.get_transform().transform(line.get_xydata())[:, 0] for line in lines], None
     )
     assert np.diff(places).min() >= lines[0].get_markersize() * along.dpi / 72
+
+
+def test_latex_prints_common_letters_and_signs_as_they_are(folder):
+    text = "Weiß Bjørn Łukasz Erdős’s ± × ≥ a--b ‘c’ x₁³ … 5°"
+    assert "U+" not in escape_latex(text)
+    assert "a-{}-b" in escape_latex(text)
+    every = " ".join(map(escape_latex, [text, *latex_text._SPELLINGS]))
+    page = rf"\documentclass{{article}}\begin{{document}}\raggedright {every}\end{{document}}"
+    Path("tables.tex").write_text(page)
+    assert "Missing character" not in assert_compiles(folder) + Path("tables.log").read_text()
+
+
+def test_the_report_describes_a_process_in_its_own_terms(ewsim):
+    ewsim("run", "study=linear", "scenario.p=8", "methods=[ols]", "reps=2", "out=out")
+    page = Path("out/report.html").read_text()
+    assert "p = 8 and" in page
+    assert "between neighbouring columns" in page
+    assert "any two columns of Z" not in page

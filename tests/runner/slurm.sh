@@ -42,6 +42,9 @@ MpiDefault=none
 KillWait=2
 ReturnToService=2
 NodeName=$host NodeAddr=127.0.0.1 CPUs=8 RealMemory=16000
+PreemptType=preempt/partition_prio
+PreemptMode=CANCEL
+PartitionName=cheap Nodes=ALL PriorityTier=0 State=UP
 PartitionName=test Nodes=ALL Default=YES State=UP
 PartitionName=hidden Nodes=ALL Hidden=YES State=UP
 CONF

@@ -1,5 +1,6 @@
 """On the SLURM of slurm.sh, whose arrays hold at most four tasks."""
 
+import shlex
 import subprocess
 from pathlib import Path
 
@@ -8,7 +9,16 @@ import pytest
 import ewsim as api
 from ewsim import Region, load_records
 from ewsim.runner import slurm
-from tests.helpers import RANDOM_IN_R, SMALL, chunks, needs_r, start, summary_text, wait_until
+from tests.helpers import (
+    RANDOM_IN_R,
+    SMALL,
+    WITHOUT_FIGURES,
+    chunks,
+    needs_r,
+    start,
+    summary_text,
+    wait_until,
+)
 
 pytestmark = pytest.mark.slurm
 SWEEP = ["run", "-m", *SMALL, "scenario.rho=0,0.5", "methods=[ls,ew,plugins.slow]"]
@@ -115,3 +125,35 @@ def test_a_method_in_r_and_a_function_without_a_file(ewsim):
     api.run(*ONE_CORE, "runner.tasks=2", **keys, out="slurm")
     api.run(**keys, jobs=1, out="local")
     assert summary_text("slurm") == summary_text("local")
+
+
+@pytest.mark.parametrize("outer", [["srun"], ["sbatch", "--wait", "--mem-per-cpu=500", "--wrap"]])
+def test_submitting_from_inside_a_job(ewsim, outer):
+    command = [*WITHOUT_FIGURES, *QUICK, *ONE_CORE, "out=slurm"]
+    words = [shlex.join(command)] if outer[0] == "sbatch" else command
+    subprocess.run([*outer, *words], check=True, timeout=200)
+    assert len(load_records("slurm")) == 12
+
+
+def test_an_error_of_srun_is_quoted(ewsim):
+    assert "srun: error" in ewsim(*QUICK, *ONE_CORE, "hydra.launcher.srun_args=[-N9]", code=2).err
+
+
+def test_a_task_of_two_minutes_gets_most_of_them(ewsim):
+    Path("brake").touch()
+    slow = ["methods=[plugins.slow]", "reps=400", "hydra.launcher.timeout_min=2", "out=slurm"]
+    ewsim("run", *SMALL, *ONE_CORE, *slow)
+    assert not any("Requeued" in path.read_text() for path in Path("slurm/logs").rglob("*.out"))
+
+
+def test_a_task_that_pre_emption_cancels_is_reported_and_resumes(ewsim):
+    Path("brake").touch()
+    run = start(*ON_SLURM, "hydra.launcher.partition=cheap")
+    wait_until(lambda: len(chunks("slurm")) >= 4)
+    subprocess.run(["srun", "--exclusive", "--partition=test", "true"], check=True, timeout=100)
+    Path("brake").unlink()
+    message = run.communicate(timeout=200)[1]
+    assert "PREEMPTION" in message
+    assert "the same command resumes" in message
+    ewsim(*ON_SLURM)
+    assert load_records("slurm")["rep"].nunique() == 200

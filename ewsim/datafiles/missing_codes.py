@@ -1,0 +1,49 @@
+"""Turning codes such as -9 into missing values."""
+
+import math
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ewsim.datafiles.names import clean, listed
+from ewsim.datafiles.numerals import parse_number
+from ewsim.errors import require
+from ewsim.notices import notify
+
+
+def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
+    """Return the table with each cell that holds one of the codes emptied, in every column."""
+    is_many = isinstance(codes, Iterable) and not isinstance(codes, str)
+    given = list(codes) if is_many else [codes]
+    for code in given:
+        is_code = isinstance(code, str | numbers.Real) and not isinstance(code, bool)
+        require(is_code, f"`missing` takes numbers or texts, not {code!r:.40}")
+    is_numeric = np.array([kind.kind in "iuf" for kind in frame.dtypes], bool)
+    values = frame.iloc[:, is_numeric].to_numpy(float, na_value=np.nan)
+    meanings = frame.iloc[:, ~is_numeric].astype(object).map(_meaning).to_numpy(object)
+    is_coded = np.zeros(frame.shape, bool)
+    for code in given:
+        meaning, found = _meaning(code), np.zeros(frame.shape, bool)
+        found[:, is_numeric] = isinstance(meaning, float) and values == meaning
+        found[:, ~is_numeric] = meanings == meaning
+        counts = zip(frame.columns, found.sum(axis=0), strict=True)
+        if places := [f"{name!r} ({count})" for name, count in counts if count]:
+            notify(f"note: {code} is taken for a missing value in {listed(places)}")
+        else:
+            notify(f"warning: no cell holds {code}, which `missing` names")
+        is_coded |= found
+    emptied = frame.copy(deep=False)
+    for place in np.flatnonzero(is_coded.any(axis=0)):
+        emptied.isetitem(place, frame.iloc[:, place].mask(is_coded[:, place]).array)
+    return emptied
+
+
+def _meaning(cell: Any) -> float | str | None:
+    """Return a cell as a number if it is one, and otherwise as text without case and padding."""
+    if isinstance(cell, str):
+        number = parse_number(cell, getattr(cell, "mark", "."))
+        return clean(cell).casefold() if math.isnan(number) else number
+    return float(cell) if isinstance(cell, numbers.Real) and not isinstance(cell, bool) else None

@@ -1,0 +1,146 @@
+"""Which files of an output folder are ewsim's, so that it never deletes or overwrites another.
+
+The folder's list has a line with the checksum and the name of each file that ewsim has written.
+Lines are only ever appended, before their files are written, so that neither a crash nor a second
+run can leave a file unlisted.
+"""
+
+import hashlib
+import re
+import time
+import uuid
+from collections.abc import Collection, Iterable, Mapping
+from pathlib import Path
+
+from ewsim.data import TARGETS
+from ewsim.datafiles.names import listed
+from ewsim.errors import InputError, require
+from ewsim.files import require_writable, write_atomically
+from ewsim.notices import notify
+from ewsim.text import counted
+
+LIST_FILE = ".ewsim-files"
+SUBFOLDERS = ("tables", "figures")
+# In place of a checksum: a file from a release that kept no list, and a name that is free again.
+_UNKNOWN, _GONE = "unknown", "gone"
+_TARGET = f"({'|'.join(TARGETS)})"
+_TABLE = rf"tables/table_([123]|s[1-9]|s1[0-3]|(paired_)?{_TARGET})(_part\d+)?"
+_FIGURE = rf"figures/(agreement|zipper|power_beta|(scenarios|sweep)_{_TARGET}(_\w+)?)"
+# The names that those releases used, each with a pattern that its content has.
+_OF_EARLIER_RELEASES = {
+    r"(summary|performance|comparison|paired)\.csv": rb"\Atable,target,dist,q,",
+    r"ranking\.csv": rb"\Atarget,rank,method,oracle,",
+    r"view\.json": rb'\A\{\s*"methods":',
+    r"report\.html": rb"<title>ewsim report",
+    r"tables\.md": rb"\A(### |\Z)",
+    r"tables\.tex": rb"\A\\documentclass.*\n\\usepackage\[.*margin=",
+    rf"{_TABLE}\.md": rb"\A### ",
+    rf"{_TABLE}\.tex": rb"\A\\begin\{table\}\[htbp\]\s*\\centering\\",
+    rf"{_FIGURE}\.(png|pdf)": rb"Matplotlib v",
+}
+
+
+class OutputFiles:
+    """The files beside a folder's records. Each is ewsim's, an edited one of those, or a user's."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._list = folder, folder / LIST_FILE
+        self._checksums: dict[str, set[str]] = {}
+        self.has_list = self._list.is_file()
+        if self.has_list:
+            for line in self._list.read_text("utf-8", errors="replace").splitlines():
+                checksum, _, name = line.partition(" ")
+                self._note(checksum, name)
+        elif any(folder.glob("records/*.parquet")):
+            for name in filter(self._is_from_an_earlier_release, self._present()):
+                self._note(_UNKNOWN, name)
+
+    def has(self, name: str) -> bool:
+        """Whether ewsim has written this file, which may have been edited since."""
+        return name in self._checksums and (self._folder / name).is_file()
+
+    def intact(self, name: str) -> bytes | None:
+        """Return the file's content, if it is still just as ewsim wrote it."""
+        content = (self._folder / name).read_bytes() if self.has(name) else None
+        is_intact = content is not None and _checksum(content) in self._checksums[name]
+        return content if is_intact else None
+
+    def names(self) -> list[str]:
+        """Return the names of the files that ewsim has written."""
+        return list(filter(self.has, self._present()))
+
+    def reserve(self, pattern: str) -> None:
+        """Refuse now if a file of the user's has one of these names, and begin the list."""
+        self._require_room({name for name in self._present() if re.fullmatch(pattern, name)})
+        require_writable(self._folder)
+        self._append([])
+
+    def replace(self, files: Mapping[str, bytes]) -> None:
+        """Write these files in order, and remove ewsim's others. Keep any that were edited."""
+        self._require_room(files)
+        self._set_aside(
+            name
+            for name in self.names()
+            if self.intact(name) is None and (self._folder / name).read_bytes() != files.get(name)
+        )
+        outdated = [name for name in self.names() if name not in files]
+        self._append((_checksum(content), name) for name, content in files.items())
+        for name, content in files.items():
+            write_atomically(self._folder / name, content)
+        for name in outdated:
+            (self._folder / name).unlink(missing_ok=True)
+        self._append((_GONE, name) for name in self._checksums.keys() - files.keys())
+
+    def _present(self) -> list[str]:
+        paths = (path for place in ("", *SUBFOLDERS) for path in (self._folder / place).glob("*"))
+        return sorted(path.relative_to(self._folder).as_posix() for path in paths)
+
+    def _is_from_an_earlier_release(self, name: str) -> bool:
+        path = self._folder / name
+        return any(
+            re.fullmatch(names, name) and path.is_file() and re.search(content, path.read_bytes())
+            for names, content in _OF_EARLIER_RELEASES.items()
+        )
+
+    def _require_room(self, names: Collection[str]) -> None:
+        taken = [name for name in self._present() if name in names and not self.has(name)]
+        taken += [name for name in SUBFOLDERS if (self._folder / name).is_file()]
+        require(
+            not taken,
+            f"ewsim would overwrite what it has not written in {self._folder}: {listed(taken)}. "
+            "Move that away, or choose another folder",
+        )
+
+    def _set_aside(self, names: Iterable[str]) -> None:
+        """Move files that may hold a user's edits into a new folder."""
+        stamp = f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{uuid.uuid4().hex[:4]}"
+        place, moved = self._folder / "replaced" / stamp, list(names)
+        for name in moved:
+            (place / name).parent.mkdir(parents=True, exist_ok=True)
+            (self._folder / name).rename(place / name)
+        if edited := [name for name in moved if self._checksums[name] != {_UNKNOWN}]:
+            notify(f"warning: these were edited, and are moved to {place}: {listed(edited)}")
+        if count := len(moved) - len(edited):
+            notify(f"note: {place} keeps {counted(count, 'file')} that an earlier release wrote")
+
+    def _append(self, entries: Iterable[tuple[str, str]]) -> None:
+        adopted = [] if self.has_list else [(_UNKNOWN, name) for name in self._checksums]
+        new = [each for each in entries if each[0] not in self._checksums.get(each[1], ())]
+        try:
+            with self._list.open("ab", buffering=0) as file:
+                file.write("".join(f"{a} {b}\n" for a, b in adopted + new).encode())
+        except OSError as error:
+            raise InputError(f"cannot write {self._list}: {error.strerror}") from error
+        self.has_list = True
+        for checksum, name in new:
+            self._note(checksum, name)
+
+    def _note(self, checksum: str, name: str) -> None:
+        if checksum == _GONE:
+            self._checksums.pop(name, None)
+        else:
+            self._checksums.setdefault(name, set()).add(checksum)
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]

@@ -1,0 +1,97 @@
+"""Keeping what one method or process does to the interpreter from reaching another."""
+
+import contextvars
+import os
+import sys
+import warnings
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+from scipy import special
+
+from ewsim.plugins import provenance
+from ewsim.plugins.packing import Packed
+from ewsim.plugins.plugin import DECLARATIONS, Plugin
+from ewsim.simulation import seeds
+
+Answer = TypeVar("Answer")
+
+
+class GlobalState:
+    """The warning filters, SciPy's error mode, the working folder, and the context variables.
+
+    NumPy keeps its error mode and its print options in those variables.
+    """
+
+    def __init__(self) -> None:
+        self._context, self._filters = contextvars.copy_context(), list(warnings.filters)
+        self._special, self._folder = special.geterr(), os.getcwd()  # noqa: PTH109
+
+    @property
+    def fatal(self) -> object:
+        """The parts that can make a call fail."""
+        errors = [each for each in self._filters if each[0] == "error"]
+        return self._context.run(np.geterr), self._special, errors, self._folder
+
+    def call(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
+        """Call the function in this state, and undo whatever it changes."""
+        filters, warnings.filters = warnings.filters, self._filters.copy()
+        mode, folder = special.geterr(), os.getcwd()  # noqa: PTH109
+        try:
+            if mode != self._special:
+                special.seterr(**self._special)
+            if folder != self._folder:
+                os.chdir(self._folder)
+            return self._context.copy().run(function, *arguments)
+        finally:
+            warnings.filters = filters
+            if special.geterr() != mode:
+                special.seterr(**mode)
+            os.chdir(folder)
+
+    def after(self, function: Callable[[], Answer]) -> tuple[Answer, "GlobalState"]:
+        """Call the function likewise, and also return the state that it leaves."""
+        return self.call(lambda: (function(), GlobalState()))
+
+
+class IsolatedPlugin(Plugin):
+    """A method or process whose calls each begin in the state that loading and building it left.
+
+    Both steps have seeds of their own, for code that draws from the global generators then.
+    """
+
+    def __init__(self, kind: str, path: str, packed: Packed | None = None) -> None:
+        def load() -> None:
+            seeds.stream('["import"]').start()
+            Plugin.__init__(self, kind, path, packed)
+
+        known, before = set(sys.modules), GlobalState()
+        self._state = before.after(load)[1]
+        if self._state.fatal != before.fatal:
+            # A helper may have made the change, and must make it again for its next user.
+            for name in provenance.own_modules().keys() - known:
+                del sys.modules[name]
+
+    def build_method(self, name: str, settings: Mapping[str, Any]) -> Callable[..., Any]:
+        return self._seeded(settings, seeds.build_key(name))
+
+    def build_process(
+        self, seed: int, factors: Mapping[str, Any], switches: Mapping[str, Any]
+    ) -> Callable[..., Any]:
+        paired = getattr(self.factory, "paired", ())
+        paired = paired if isinstance(paired, Collection) else ()  # and not a property
+        unpaired = {name: value for name, value in factors.items() if name not in paired}
+        return self._seeded({**factors, **switches}, seeds.build_key(seed, self.path, unpaired))
+
+    def _seeded(self, values: Mapping[str, Any], key: str) -> Callable[..., Any]:
+        seeds.stream(key).start()
+        built, state = self._state.after(lambda: self.build(values))
+
+        def isolated(*arguments: Any) -> Any:
+            return state.call(built, *arguments)
+
+        for name in DECLARATIONS:
+            if hasattr(built, name):
+                setattr(isolated, name, getattr(built, name))
+        return isolated
