@@ -6,7 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
-from ewsim.errors import require
+from ewsim.errors import InputError, require
 
 Target = Literal["beta", "signal_variance", "noise_variance", "explained_share"]
 TARGETS: tuple[Target, ...] = get_args(Target)
@@ -67,13 +67,18 @@ class Data:
     def __post_init__(self) -> None:
         # Copies, so that no method can change what another one sees.
         y, z, x = (np.array(part, float, order="C") for part in (self.y, self.z, self.x))
-        require(y.ndim == 1, f"y must be a vector, not of shape {y.shape}")
+        if y.ndim != 1:  # not `require`, since spelling the message would slow a cheap call
+            raise InputError(f"y must be a vector, not of shape {y.shape}")
         if x.ndim == 1:
             x = x[:, None] if x.size else np.empty((len(y), 0))
         for name, part in (("y", y), ("z", z), ("x", x)):
-            fits = name == "y" or (part.ndim == 2 and len(part) == len(y))
-            require(fits, f"{name} must be a matrix with {len(y)} rows, not of shape {part.shape}")
-            require(np.isfinite(part).all(), f"{name} holds NaN or infinite values")
+            if name != "y" and (part.ndim != 2 or len(part) != len(y)):
+                shape = part.shape
+                raise InputError(
+                    f"{name} must be a matrix with {len(y)} rows, not of shape {shape}"
+                )
+            if np.count_nonzero(np.isfinite(part)) < part.size:
+                raise InputError(f"{name} holds NaN or infinite values")
             object.__setattr__(self, name, part)
         if self.clusters is not None:
             require(np.shape(self.clusters) == y.shape, "clusters must have a label for each row")

@@ -1,5 +1,6 @@
 """What a method returns: confidence regions."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -62,7 +63,7 @@ class Region:
     def __post_init__(self) -> None:
         for name in ("estimate", "lower", "upper", "se"):
             if (value := getattr(self, name)) is not None:
-                object.__setattr__(self, name, np.atleast_1d(np.asarray(value, float)))
+                object.__setattr__(self, name, np.array(value, float, copy=None, ndmin=1))
 
     @classmethod
     def wald(
@@ -93,11 +94,13 @@ class Region:
         Region
             For an ellipsoid, `lower` and `upper` are the box that just encloses it.
         """
-        centre = np.atleast_1d(np.asarray(estimate, float))
-        matrix = np.atleast_2d(np.asarray(covariance, float))
+        centre = np.array(estimate, float, copy=None, ndmin=1)
+        matrix = np.array(covariance, float, copy=None, ndmin=2)
         q = len(centre)
-        bound = special.chdtri(q, 1 - level) if np.isinf(dof) else q * special.fdtri(q, dof, level)
-        se = np.sqrt(np.diag(matrix))
+        bound = (
+            special.chdtri(q, 1 - level) if math.isinf(dof) else q * special.fdtri(q, dof, level)
+        )
+        se = np.sqrt(matrix.diagonal())
         reach = np.sqrt(bound) * se
         ellipsoid = bound * matrix if q > 1 else None
         return cls(

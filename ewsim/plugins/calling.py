@@ -49,7 +49,8 @@ def checked_rows(answer: Any, method: Callable[..., Any], name: str, q: int) -> 
     items = [answer] if isinstance(answer, Row) or not isinstance(answer, Sequence) else answer
     if not any(isinstance(item, Row) for item in items):
         raise InputError(f"a method must return a Region or a list of them, not {answer!r:.60}")
-    targets = [target for target in targets_of(method) if target in targets_at(q)]
+    possible = targets_at(q)
+    targets = [target for target in targets_of(method) if target in possible]
     rows = [_checked_row(item, name, targets, max(q, 1)) for item in items]
     if len(rows) > 1:
         rows = _with_repeats_failed(rows)

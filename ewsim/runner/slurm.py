@@ -30,7 +30,7 @@ FIRST_PAUSE, LONGEST_PAUSE, GROWTH = 1.0, 60.0, 1.25  # seconds between question
 PATIENCE = 8  # questions in a row that the controller may leave unanswered
 DEFAULT_ARRAY_SIZE = 1001
 WARNING_SECONDS = 5  # before the time limit, for each of its minutes, unless the launcher has less
-_ERROR = re.compile(r"Error: |slurmstepd.*error|srun: (error|fatal)")
+_ERRORS = ("Error: ", "slurmstepd.*error", "srun: (error|fatal)")  # the most telling first
 # What describes a running job. The exceptions say how to reach the cluster.
 _OF_A_JOB = re.compile(r"(SLURM_(?!CONF|CLUSTERS|JWT)|SLURMD_|SRUN_|SUBMITIT_)")
 _NEVER_STARTS = ("PartitionTimeLimit", "PartitionConfig", "PartitionNodeLimit", "BadConstraints")
@@ -88,8 +88,8 @@ def submit_and_wait(
 def last_error(launcher: LauncherConfig) -> str:
     """Return an error line from the logs of this command's tasks, or an empty string."""
     logs = Path(launcher.options["submitit_folder"].partition("%")[0]).rglob("*.err")
-    lines = (line for log in logs for line in log.read_text(errors="replace").splitlines())
-    return next((line[:300] for line in lines if _ERROR.search(line)), "")
+    lines = [line for log in logs for line in log.read_text(errors="replace").splitlines()]
+    return next((line[:300] for each in _ERRORS for line in lines if re.search(each, line)), "")
 
 
 def _submit(tasks: Sequence[ArrayTask], launcher: LauncherConfig, folder: Path) -> list[SlurmJob]:

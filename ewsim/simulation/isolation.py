@@ -1,6 +1,7 @@
 """Keeping what one method or process does to the interpreter from reaching another."""
 
 import contextvars
+import functools
 import os
 import sys
 import warnings
@@ -16,6 +17,7 @@ from ewsim.plugins.plugin import DECLARATIONS, Plugin
 from ewsim.simulation import seeds
 
 Answer = TypeVar("Answer")
+_Others = tuple[dict[str, str], str]  # SciPy's error mode, and the working folder
 
 
 class GlobalState:
@@ -24,35 +26,44 @@ class GlobalState:
     NumPy keeps its error mode and its print options in those variables.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, outer: "GlobalState | None" = None) -> None:
         self._context, self._filters = contextvars.copy_context(), list(warnings.filters)
-        self._special, self._folder = special.geterr(), os.getcwd()  # noqa: PTH109
+        self._others = _others()
+        self._to_restore: _Others = outer._to_restore if outer else self._others
 
     @property
     def fatal(self) -> object:
         """The parts that can make a call fail."""
         errors = [each for each in self._filters if each[0] == "error"]
-        return self._context.run(np.geterr), self._special, errors, self._folder
+        return self._context.run(np.geterr), errors, self._others
 
     def call(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Call the function in this state, and undo whatever it changes."""
         filters, warnings.filters = warnings.filters, self._filters.copy()
-        mode, folder = special.geterr(), os.getcwd()  # noqa: PTH109
         try:
-            if mode != self._special:
-                special.seterr(**self._special)
-            if folder != self._folder:
-                os.chdir(self._folder)
+            if self._others != self._to_restore:
+                _restore(self._others)
             return self._context.copy().run(function, *arguments)
         finally:
             warnings.filters = filters
-            if special.geterr() != mode:
-                special.seterr(**mode)
-            os.chdir(folder)
+            if _others() != self._to_restore:
+                _restore(self._to_restore)
 
     def after(self, function: Callable[[], Answer]) -> tuple[Answer, "GlobalState"]:
         """Call the function likewise, and also return the state that it leaves."""
-        return self.call(lambda: (function(), GlobalState()))
+        return self.call(lambda: (function(), GlobalState(self)))
+
+
+def _others() -> _Others:
+    try:
+        return special.geterr(), os.getcwd()  # noqa: PTH109
+    except FileNotFoundError:  # a method has deleted the folder that it went to
+        return special.geterr(), ""
+
+
+def _restore(others: _Others) -> None:
+    special.seterr(**others[0])
+    os.chdir(others[1])
 
 
 class IsolatedPlugin(Plugin):
@@ -88,9 +99,7 @@ class IsolatedPlugin(Plugin):
         seeds.stream(key).start()
         built, state = self._state.after(lambda: self.build(values))
 
-        def isolated(*arguments: Any) -> Any:
-            return state.call(built, *arguments)
-
+        isolated = functools.partial(state.call, built)
         for name in DECLARATIONS:
             if hasattr(built, name):
                 setattr(isolated, name, getattr(built, name))

@@ -136,7 +136,8 @@ def test_submitting_from_inside_a_job(ewsim, outer):
 
 
 def test_an_error_of_srun_is_quoted(ewsim):
-    assert "srun: error" in ewsim(*QUICK, *ONE_CORE, "hydra.launcher.srun_args=[-N9]", code=2).err
+    clash = "hydra.launcher.setup=['export SLURM_MEM_PER_CPU=1']"
+    assert "srun: fatal" in ewsim(*QUICK, *ONE_CORE, clash, code=2).err
 
 
 def test_a_task_of_two_minutes_gets_most_of_them(ewsim):
