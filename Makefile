@@ -40,7 +40,7 @@ verify: .venv/installed
 	$(BIN)/python -m experiments.quoted
 
 experiments: .venv/installed
-	for name in compatibility normality correlated_errors sparsity; do \
+	for name in along_beta compatibility normality correlated_errors sparsity; do \
 		$(BIN)/python -m experiments.$$name || exit; \
 	done
 

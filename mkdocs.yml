@@ -50,11 +50,13 @@ nav:
       - docs/how-to/use-a-cluster.md
       - docs/how-to/add-a-method.md
       - docs/how-to/compare-methods.md
+      - docs/how-to/write-it-up.md
       - docs/how-to/check-a-table.md
       - docs/how-to/your-data.md
   - Reference:
       - Keys: docs/reference/keys.md
       - docs/reference/methods.md
+      - docs/reference/metrics.md
       - docs/reference/output-folder.md
       - ewsim fit: docs/reference/fit.md
       - docs/reference/python.md

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -11,6 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ewsim.arrays import Floats
+from ewsim.errors import require
+from ewsim.files import require_writable, write_atomically
 
 # Okabe & Ito's palette, which readers with any common colour deficiency can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
@@ -47,10 +50,23 @@ def within_view(ends: Floats) -> Floats:
     return np.clip(ends, finite.min() - margin, finite.max() + margin)
 
 
-def rendered(figure: Figure, file_format: str) -> bytes:
+def require_plottable(path: Path) -> None:
+    require(
+        path.suffix.lower() in (".png", ".pdf", ".svg"), f"{path} must end in .png, .pdf or .svg"
+    )
+    require_writable(path.parent)
+
+
+def save(figure: Figure, path: Path) -> None:
+    """Save a figure for print."""
+    with house_style():
+        write_atomically(path, rendered(figure, path.suffix.lower()[1:], dpi=300))
+
+
+def rendered(figure: Figure, file_format: str, dpi: int = 150) -> bytes:
     """Return the figure as the bytes of a PNG, PDF or SVG file."""
     buffer = io.BytesIO()
     undated = {"CreationDate": None} if file_format == "pdf" else None
-    figure.savefig(buffer, format=file_format, dpi=150, metadata=undated)
+    figure.savefig(buffer, format=file_format, dpi=dpi, metadata=undated)
     figure.set_layout_engine("none")  # the next format reuses the layout
     return buffer.getvalue()

@@ -44,3 +44,13 @@ def format_value(value: Any) -> str:
     if isinstance(value, InFull):
         return repr(float(value))
     return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def spells(text: str, value: Any) -> bool:
+    """Whether the text is a way to write this value of a factor, as 0.80 is for 0.8."""
+    try:
+        return format_value(value) in (text, format_value(float(text)))
+    except ValueError:
+        return format_value(value) == text or (
+            isinstance(value, bool) and text == str(value).lower()
+        )

@@ -35,14 +35,10 @@ def simulate(name: str, *overrides: str) -> list[Cell]:
 
 def save_sweeps(name: str, rows: Sequence[tuple[str, str, list[Cell]]]) -> None:
     """Coverage and length along a factor, for each (title, factor, cells)."""
+    styles = style.line_styles(labels_of(rows[0][2]))
+    drawn = curves.Curves(["coverage", "length"], list(map(curves.Panel._make, rows)), styles)
     with plotting.house_style():
-        figure, grid = plotting.panels(len(rows), 2, 2.3 * len(rows) + 0.5)
-        styles = style.line_styles(labels_of(rows[0][2]))
-        for axes, (title, factor, cells) in zip(grid, rows, strict=True):
-            curves.draw_along(axes, factor, cells, styles)
-            axes[0].set_title(title, loc="left")
-        curves.add_legend(figure, styles)
-        save(name, figure)
+        save(name, drawn.draw(width=9, height=2.3 * len(rows) + 0.5))
 
 
 def save(name: str, figure: Figure) -> None:

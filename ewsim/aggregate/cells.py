@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate import paper
+from ewsim.aggregate.adjusted_power import with_nulls
+from ewsim.aggregate.metrics import METRICS, NOTHING, Mean, Metric, mean_and_error, metric_named
 from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.config.schema import PAPER_FACTORS, SIZES
@@ -21,8 +23,6 @@ from ewsim.simulation import quirks
 from ewsim.simulation.plan import digest
 from ewsim.text import InFull, format_value
 
-INTERVAL_METRICS = ("length", "bias", "rmse", "power")  # which need a target of one number
-SHARE_METRICS = ("coverage", "power")  # which are shares of the replications
 MOST_CLAUSES = 8
 BY_REPLICATION = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
 
@@ -62,6 +62,9 @@ class Cell:
     left_out: int = 0  # of the failed ones: the method answered, but without this row
     level: float = 0.95
     seconds: float = np.nan  # a call
+    seconds_error: float = np.nan
+    tuning: Iterable[str] = ()  # as JSON, for each replication that gave a region
+    under_null: "Cell | None" = None  # its row where only the true value differs, and is 0
     entry: Entry | None = None
     records_label: str = ""  # `label` may begin with the method's name
     plain_label: str = ""  # if `label` ends with the values of swept keys
@@ -112,48 +115,31 @@ class Cell:
     def validity(self) -> Validity:
         return validity(self.misses, self.reps + self.failed, self.most_misses)
 
+    def metric(self, name: str) -> Metric:
+        """Return the user's measure of this name, or else the built-in metric."""
+        if name not in self.measured:
+            return metric_named(name)
+        return Metric(name, "A measure of your own", lambda cell: cell.measured[name], NOTHING)
+
     def has(self, metric: str) -> bool:
-        is_interval = self.dimension == 1 and metric in INTERVAL_METRICS
-        return metric == "coverage" or is_interval or metric in self.measured
+        return (metric in self.measured or metric in METRICS) and self.metric(metric).needs.is_met(
+            self
+        )
+
+    def is_share(self, metric: str) -> bool:
+        return self.has(metric) and self.metric(metric).is_share
 
     def values(self, metric: str) -> Floats:
-        """Return the metric in each replication. `score` is that of Gneiting & Raftery (2007)."""
-        if metric == "coverage":
-            return self.covered
-        if metric == "power":
-            return ((self.lower > 0) | (self.upper < 0)).astype(float)
-        if metric == "bias":
-            return self.estimate - self.truth
-        length = self.upper - self.lower
-        if metric == "length":
-            return length
-        miss = np.maximum(self.lower - self.truth, 0) + np.maximum(self.truth - self.upper, 0)
-        return length + 2 / (1 - self.level) * miss
+        """Return a built-in metric that is a mean, in each replication."""
+        by_replication = metric_named(metric).by_replication
+        assert by_replication is not None
+        return by_replication(self)
 
-    def mean_and_error(self, metric: str) -> tuple[float, float]:
-        """A metric's mean over the replications, and its Monte Carlo standard error."""
-        if metric in self.measured:
-            return self.measured[metric]
-        if self.reps == 0:
-            return np.nan, np.nan
-        if metric == "rmse":
-            mse, error = mean_and_error(self.values("bias") ** 2)
-            return mse**0.5, error / (2 * mse**0.5) if mse else error
-        is_share = metric in SHARE_METRICS
-        return (share_and_error if is_share else mean_and_error)(self.values(metric))
-
-
-def share_and_error(flags: Floats) -> tuple[float, float]:
-    """Return the share of true flags, and its Monte Carlo standard error."""
-    share = float(np.mean(flags))
-    return share, float(np.sqrt(share * (1 - share) / len(flags)))
-
-
-def mean_and_error(values: Floats) -> tuple[float, float]:
-    """Return the mean and its Monte Carlo standard error, which is NaN if a value is infinite."""
-    with np.errstate(invalid="ignore", over="ignore"):
-        error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
-        return float(np.mean(values)), float(error)
+    def mean_and_error(self, metric: str) -> Mean:
+        """A metric's value, and its Monte Carlo standard error."""
+        function = self.metric(metric).of_cell
+        is_defined = self.reps or metric in self.measured or metric == "seconds"
+        return function(self) if is_defined else (np.nan, np.nan)
 
 
 def gather_cells(current: CurrentRecords) -> list[Cell]:
@@ -164,6 +150,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     records, calls = current.records, current.calls
     first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
     values, reps = first[BY_REPLICATION].to_numpy(float), first["rep"].to_numpy(np.int64)
+    notes = np.asarray(first["tuning"], object)
     by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
     by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
     call_reps, seconds = calls["rep"].to_numpy(np.int64), calls["seconds"].to_numpy(float)
@@ -179,7 +166,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     cells = []
     for entry in (entry for entry in current.entries if entry.key in by_pair):
         name, own, scenario = entry.method.name, by_pair[entry.key], entry.scenario
-        is_known = scenario.id in largest
+        is_known, (time, time_error) = scenario.id in largest, mean_and_error(seconds[own])
         dimension = int(largest[scenario.id] + 1 if is_known else entry.factors.get("q", 1))
         for target in entry.targets:
             table, factors = paper.table_of(scenario, target), _factors(entry, target, dimension)
@@ -199,7 +186,9 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                     - len(rows)
                     - len(failures_by_row.get(key, none)),
                     level=scenario.level,
-                    seconds=float(seconds[own].mean()),
+                    seconds=time,
+                    seconds_error=time_error,
+                    tuning=notes[rows],
                     entry=entry,
                     records_label=label,
                     place=row_places.get((name, label), len(row_places)),
@@ -207,7 +196,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                 )
                 cells.append(cell)
     names = factor_names(cells)
-    return sorted(cells, key=lambda cell: _position(cell, names))
+    return with_nulls(sorted(cells, key=lambda cell: _position(cell, names)))
 
 
 def _row_places(records: pd.DataFrame, methods: dict[str, int]) -> dict[tuple[str, str], int]:

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ewsim.aggregate.cells import SHARE_METRICS, Cell, PrintedValue, as_frame
+from ewsim.aggregate.cells import Cell, PrintedValue, as_frame
 from ewsim.aggregate.differences import UNKNOWN, cause_of
 from ewsim.aggregate.grouping import describe, grouped
+from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.summary import row
 
 STANDARD_ERRORS = 3
@@ -39,9 +40,11 @@ def judge(metric: str, printed: PrintedValue, value: float, mcse: float, reps: i
     if reps == 0:
         return Verdict(printed, np.nan, "")
     deviation = mcse * np.sqrt(reps)
-    if metric in SHARE_METRICS:
+    if metric in METRICS and METRICS[metric].is_share:
         pooled = np.average([value, printed.value], weights=[reps, printed.reps]).clip(0.01, 0.99)
-        deviation = np.sqrt(pooled * (1 - pooled))
+        # An estimated critical value adds to the binomial error.
+        least = np.nan_to_num(deviation) if metric == "adjusted_power" else 0
+        deviation = max(np.sqrt(pooled * (1 - pooled)), least)
     error, difference = deviation * np.sqrt(1 / reps + 1 / printed.reps), value - printed.value
     if printed.mcse is not None:
         error = np.hypot(np.nan_to_num(deviation) / np.sqrt(reps), printed.mcse)

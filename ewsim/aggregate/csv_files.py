@@ -15,12 +15,14 @@ from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
+from ewsim.aggregate.tuning import tuning
 from ewsim.notices import notify
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 from ewsim.records.store import FORMAT
 
-CSV_FILES = ("summary.csv", "performance.csv", "ranking.csv", "comparison.csv", "paired.csv")
+_OPTIONAL = ("comparison.csv", "paired.csv")
+_FIRST_FORMAT = {"ranking.csv": 2, "tuning.csv": 4}  # that has the file, if it is not the first
 # The format in which a column was added or last defined anew, if that was not the first.
 _DEFINED_IN = {
     "comparison.csv": dict.fromkeys(
@@ -35,7 +37,7 @@ def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
     """Describe each CSV file that is missing, left over, or not what the folder's records give."""
     options, present = TableOptions.stored_in(folder), OutputFiles(folder)
     expected = frames(options.applied(gather_cells(current), current)[0], options)
-    for name in CSV_FILES:
+    for name in _OPTIONAL:
         if present.has(name) and name not in expected:
             yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
     version = FORMAT if present.has_list else max(plan.format for plan in current.plans)
@@ -46,12 +48,25 @@ def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
         )
     for name, frame in expected.items():
         path = folder / name
-        if path.is_file():
-            found = _rows(path.read_text(encoding="utf-8", errors="replace"))
-            both = (_comparable(rows, name, version) for rows in (found, _rows(csv_text(frame))))
+        is_due = _FIRST_FORMAT.get(name, 1) <= version
+        if path.is_file() and (is_due or present.has(name)):
+            texts = _read(path), csv_text(frame)
+            both = (_comparable(_rows(text), name, version) for text in texts)
             yield from _differences(path, *both)
-        elif (name, version) != ("ranking.csv", 1):
+        elif is_due:
             yield f"{path} is missing"
+
+
+def file_differences(path: Path, right: Path) -> Iterator[str]:
+    """Describe each place where a CSV file differs from the right one."""
+    if path.is_file():
+        yield from _differences(path, _rows(_read(path)), _rows(_read(right)))
+    else:
+        yield f"{path} is missing"
+
+
+def _read(path: Path) -> str:
+    return path.read_text(encoding="utf-8", errors="replace")
 
 
 def _comparable(rows: list[list[str]], name: str, version: int) -> list[list[str]]:
@@ -98,7 +113,7 @@ def _same(first: str, second: str) -> bool:
 def frames(cells: list[Cell], options: TableOptions) -> dict[str, pd.DataFrame]:
     """Return each CSV file's rows under its name. `--methods` limits only the ranking and pairs."""
     found = {"summary.csv": summary(cells), "performance.csv": performance(cells)}
-    found["ranking.csv"] = ranking(options.chosen(cells))
+    found |= {"ranking.csv": ranking(options.chosen(cells)), "tuning.csv": tuning(cells)}
     if len(compared := comparison(cells)):
         found["comparison.csv"] = compared
     if options.against:

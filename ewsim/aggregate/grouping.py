@@ -1,8 +1,9 @@
 """Grouping cells by scenario and by method, and naming the groups."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 from ewsim.aggregate.cells import Cell, factor_names, value_order
@@ -16,13 +17,6 @@ SYMBOLS = {
     EXPLAINED_SHARE: "h²",
     "rho": "ρ",
     "snr_x": "SNR_X",
-}
-METRIC_NAMES = {
-    "coverage": "AvgCov",
-    "length": "AvgLen",
-    "bias": "Bias",
-    "rmse": "RMSE",
-    "power": "Power",
 }
 Key = TypeVar("Key", bound=Hashable)
 
@@ -46,10 +40,23 @@ def varying_factors(cells: Sequence[Cell]) -> list[str]:
     return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
 
 
-def describe(cell: Cell, names: Iterable[str]) -> str:
+def shown_name(names: Mapping[str, str], text: str, usual: str | None = None) -> str:
+    """Return the user's name for a text or for its `usual` form, or else that form."""
+    return names.get(text, names.get(usual or text, usual or text))
+
+
+def describe(cell: Cell, factors: Iterable[str], names: Mapping[str, str] | None = None) -> str:
     """Spell out the cell's values of these factors, as in 'n = 100, s = 3'."""
-    pairs = ((symbol(name), format_value(cell.factors.get(name))) for name in names)
-    return ", ".join(f"{name} = {value}" for name, value in pairs if value)
+    shown = partial(shown_name, names or {})
+    pairs = ((name, format_value(cell.factors.get(name))) for name in factors)
+    return ", ".join(
+        f"{shown(name, symbol(name))} = {shown(value)}" for name, value in pairs if value
+    )
+
+
+def heading_of(metric: str, cells: Iterable[Cell]) -> str:
+    """Return what a table calls a metric, or a measure of the user's."""
+    return next((cell.metric(metric).heading for cell in cells if cell.has(metric)), metric)
 
 
 def labels_of(cells: Iterable[Cell]) -> list[str]:
@@ -71,9 +78,12 @@ def _places(cell: Cell, names: Iterable[str]) -> list[tuple[object, ...]]:
     ]
 
 
-def columns_of(cells: Sequence[Cell]) -> list[list[Cell]]:
-    """Group the cells by scenario, with each factor's values in the order that the user gave."""
-    names = factor_names(cells)
+def columns_of(cells: Sequence[Cell], first: Sequence[str] = ()) -> list[list[Cell]]:
+    """Group the cells by scenario, with each factor's values in the order that the user gave.
+
+    The `first` factors change most slowly.
+    """
+    names = list(dict.fromkeys([*first, *factor_names(cells)]))
     columns = grouped(cells, lambda cell: values_of(cell, names)).values()
     return sorted(columns, key=lambda column: _places(column[0], names))
 

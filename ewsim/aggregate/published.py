@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ewsim.aggregate.cells import SHARE_METRICS, Cell, PrintedValue, factor_names
-from ewsim.aggregate.grouping import METRIC_NAMES, symbol
+from ewsim.aggregate.cells import Cell, PrintedValue, factor_names
+from ewsim.aggregate.grouping import symbol
+from ewsim.aggregate.metrics import METRICS
 from ewsim.datafiles.formats import Hints, read_table
 from ewsim.datafiles.names import clean, find_column, has_name
 from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number, plain_numeral
@@ -29,7 +30,7 @@ PAPERS_REPS = 500
 MOST_NEAREST = 30  # rows for which the nearest cell is looked up, since that takes long
 COARSEST = 0.05  # the most that rounding explains: of a number up to 1, or else as a share of it
 _COLUMNS = ("method", "metric", "value", "reps")
-_METRICS = {text.casefold(): name for name, shown in METRIC_NAMES.items() for text in (name, shown)}
+_METRICS = {text.casefold(): name for name, own in METRICS.items() for text in (name, own.heading)}
 
 
 class PrintedRow(NamedTuple):
@@ -91,12 +92,15 @@ def _printed_rows(frame: pd.DataFrame) -> list[PrintedRow]:
         rows.append(row)
     require(numerals, "it holds no value")
     for metric, own in numerals.items():
-        in_percent = metric in SHARE_METRICS and any(number > 1 for _, number, _ in own)
+        is_share = metric in METRICS and METRICS[metric].is_share
+        in_percent = is_share and any(number > 1 for _, number, _ in own)
         if in_percent and not all(has_sign for *_, has_sign in own):
             notify(f"note: the published {metric} is read as percentages, since some are above 1")
         units = [100 if in_percent or has_sign else 1 for *_, has_sign in own]
+        if metric == "relative_se_error":  # which is a percentage itself
+            units = [1] * len(own)
         numbers = [number for _, number, _ in own]
-        is_bare = metric in SHARE_METRICS and set(numbers) <= {0, 1}  # of a workbook's 1.000
+        is_bare = is_share and set(numbers) <= {0, 1}  # of a workbook's 1.000
         for (place, *_), number, unit, rounding in zip(
             own, numbers, units, _roundings(numbers), strict=True
         ):
@@ -148,6 +152,9 @@ def with_published_values(
     cells: Sequence[Cell], rows: Sequence[PrintedRow], source: str
 ) -> tuple[list[Cell], list[str]]:
     """Give each row's number to its cell, and describe each row that is left out."""
+    # A measure of the user's comes before a metric that is spelt like it but for case.
+    measures = {_METRICS.get(name.casefold()): name for cell in cells for name in cell.measured}
+    rows = [row._replace(metric=measures.get(row.metric, row.metric)) for row in rows]
     matches, complaints = _matches(_without_remarks(rows, cells), cells), []
     claims = defaultdict(list)
     for row, own in matches:
@@ -279,6 +286,8 @@ def _nearest(row: PrintedRow, cells: Sequence[Cell]) -> str:
         return 2 * likeness(_bare(cell.label), _bare(row.method)) + sum(values)
 
     cell = max(cells, key=closeness)
-    metrics = [name for name in (*METRIC_NAMES, *cell.measured) if cell.has(name)]
+    if row.metric in METRICS and not cell.has(row.metric):
+        return f", since {row.metric} needs {METRICS[row.metric].needs.text}"
+    metrics = [name for name in (*METRICS, *cell.measured) if cell.has(name)]
     metric = max(metrics, key=lambda name: likeness(name.casefold(), row.metric.casefold()))
     return f"; the nearest is the {metric} of {_described(cell, row, [cell])}"

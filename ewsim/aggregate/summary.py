@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, as_frame, mean_and_error
+from ewsim.aggregate.cells import Cell, as_frame
 from ewsim.aggregate.grouping import describe
+from ewsim.aggregate.metrics import METRICS, mean_and_error
 from ewsim.errors import InputError, one_line, require
+from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords
 
 Measure = Callable[[pd.DataFrame], Any]
-_TAKEN = ("coverage", "length", "score", "power")
+IN_PERFORMANCE = ("bias", "empirical_se", "model_se", "mse", "power")
+_TAKEN = ("coverage", "length", "score", "power")  # which the ranking and the pairs rest on
 
 
 def summary(cells: list[Cell]) -> pd.DataFrame:
@@ -49,16 +52,16 @@ def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
 
 
 def performance_measures(cell: Cell) -> Iterator[tuple[str, float, float]]:
-    """Yield the name, value and Monte Carlo error of each (Morris, White & Crowther, 2019)."""
-    error = cell.values("bias")
-    yield "bias", *mean_and_error(error)
-    spread = float(np.std(error, ddof=1))
-    yield "empirical_se", spread, spread / np.sqrt(2 * (cell.reps - 1))
-    variance, variance_error = mean_and_error(cell.se**2)
-    if variance > 0:  # NaN if the method gives no standard error
-        yield "model_se", np.sqrt(variance), variance_error / (2 * np.sqrt(variance))
-    yield "mse", *mean_and_error(error**2)
-    yield "power", *cell.mean_and_error("power")
+    """Yield the name, value and Monte Carlo error of each that the cell has."""
+    for name in IN_PERFORMANCE:
+        if METRICS[name].needs.is_met(cell):
+            yield name, *METRICS[name].of_cell(cell)
+
+
+def chosen_metrics(cells: list[Cell], metrics: Sequence[str]) -> pd.DataFrame:
+    """Return rows like those of `summary.csv` for these metrics, where the cells have them."""
+    pairs = ((cell, metric) for cell in cells for metric in metrics if cell.has(metric))
+    return as_frame(cells, ((c, row(c, name, *c.mean_and_error(name))) for c, name in pairs))
 
 
 def measured(
@@ -69,6 +72,11 @@ def measured(
         return list(cells)
     for name in measures:
         require(name not in _TAKEN, f"rename the measure {name}: ewsim has one of that name")
+        if name in METRICS:
+            notify(
+                f"warning: your measure {name} takes the place of ewsim's metric of that name, "
+                "except in performance.csv. Rename it to have both"
+            )
     records = current.records[current.records["error"].isna()]
     rows = store.positions_by(records, store.ROW)
     records = records.astype(dict.fromkeys(store.TEXTS, object))

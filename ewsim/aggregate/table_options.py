@@ -8,14 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from ewsim.aggregate.cells import Cell
-from ewsim.aggregate.grouping import labels_of
+from ewsim.aggregate.grouping import labels_of, symbol
+from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.published import PrintedRow, with_papers_values, with_published_values
-from ewsim.aggregate.summary import measured
+from ewsim.aggregate.summary import Measure, measured
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.errors import InputError, require, unknown
 from ewsim.plugins.importing import locate
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
+from ewsim.text import format_value
 
 OPTIONS_FILE = "view.json"  # tells `verify` how the summaries were made
 
@@ -62,7 +64,7 @@ class TableOptions:
 
         Also describe each published row that could not be given to a cell.
         """
-        measures = {path.rpartition(".")[2]: locate("measure", path)[1] for path in self.measures}
+        measures = measures_at(self.measures)
         cells = [
             replace(cell, tolerance=self.tolerance) for cell in measured(cells, current, measures)
         ]
@@ -70,6 +72,23 @@ class TableOptions:
             return with_papers_values(cells), []
         rows = [PrintedRow(*row) for row in self.published_rows]
         return with_published_values(cells, rows, self.published)
+
+    def require_known(self, cells: Sequence[Cell]) -> None:
+        """Refuse a metric or a name that the options give and the cells do not have."""
+        measures = {name: None for cell in cells for name in cell.measured}
+        for metric in self.metrics:
+            if metric not in METRICS | measures:
+                raise unknown("metric", metric, METRICS | measures)
+            if not any(cell.has(metric) for cell in cells):
+                raise InputError(f"{metric} needs {METRICS[metric].needs.text}, and there is none")
+        for name in self.names.keys() - self.known_names(cells).keys():
+            raise unknown("name to replace", name, sorted(_texts(cells)))
+
+    def known_names(self, cells: Sequence[Cell]) -> dict[str, str]:
+        """Return those of the names that replace something in these cells."""
+        texts = _texts(cells) if self.names else set()
+        texts |= set(map(symbol, texts))
+        return {old: new for old, new in self.names.items() if old in texts}
 
     def chosen(self, cells: Sequence[Cell]) -> list[Cell]:
         """Keep the cells of the chosen methods, and mark them with their order."""
@@ -79,6 +98,21 @@ class TableOptions:
         return [
             replace(cell, place=labels.index(cell.label)) for cell in cells if cell.label in labels
         ]
+
+
+def _texts(cells: Sequence[Cell]) -> set[str]:
+    texts = {*METRICS, *(metric.heading for metric in METRICS.values())}
+    for cell in cells:
+        texts |= {cell.label, cell.target, *cell.measured, *cell.factors}
+        texts.update(map(format_value, cell.factors.values()))
+    return texts
+
+
+def measures_at(paths: Sequence[str]) -> dict[str, Measure]:
+    """Import the measures at these paths, and return them by name."""
+    by_name = {path.rpartition(".")[2]: path for path in paths}
+    require(len(by_name) == len(set(paths)), "two measures have the same name: rename one")
+    return {name: locate("measure", path)[1] for name, path in by_name.items()}
 
 
 def labels_named(name: str, cells: Sequence[Cell]) -> list[str]:

@@ -35,7 +35,7 @@ def main(arguments: Namespace) -> int:
         )
     settings = _settings(arguments)
     if arguments.plot:
-        from ewsim.fitting.forest import require_plottable
+        from ewsim.plotting import require_plottable
 
         require_plottable(arguments.plot)
     hints = Hints(

@@ -1,6 +1,7 @@
 """Argument parsing. Each command's module is imported only when it runs."""
 
 import argparse
+import functools
 import importlib
 import os
 import sys
@@ -12,6 +13,7 @@ from ewsim import __version__
 from ewsim.errors import DegenerateFitError, InputError, unknown
 from ewsim.notices import notify
 
+METRICS_HELP = "such as coverage, length, bias, rmse, power, adjusted_power, seconds, or a measure"
 RUN_HELP = """\
 keys, with their defaults:
   study=paper        or table_1 ... table_s13, stress, variance_stress, linear; beta and variance
@@ -54,6 +56,17 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
 
     text = "rebuild the summaries, tables and report from the records"
     _add_tables_arguments(command("tables", text, on_folder=True))
+
+    _add_plot_arguments(command("plot", "draw a metric along a factor", on_folder=True))
+
+    archive = command("archive", "pack a study so that others can rerun it", on_folder=True)
+    archive.add_argument("file", type=Path, metavar="FILE.zip")
+    text = "a further file or folder, such as data that the code reads"
+    archive.add_argument("--add", type=Path, action="append", default=[], metavar="PATH", help=text)
+
+    rerun = command("rerun", "compute all of a folder's calls anew in another", on_folder=True)
+    rerun.add_argument("out", type=Path, metavar="NEW_DIR")
+    rerun.add_argument("--jobs", type=int, metavar="N", help="worker processes (default: all)")
 
     status = command("status", "count done, failed and missing replications", on_folder=True)
     status.add_argument("--all", action="store_true", help="list every scenario, however many")
@@ -110,12 +123,31 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
     add("--package", "-p", metavar="KEY", help="with --cfg: show only this part")
 
 
+def _add_choices(parser: argparse.ArgumentParser) -> None:
+    """Add the options that tables and figures share."""
+    add = functools.partial(parser.add_argument, action="append", default=[])
+    add("--methods", metavar="A,B", help="only these, in this order")
+    add("--measure", metavar="MODULE.NAME", help="add your own measure")
+    add("--name", metavar="OLD=NEW", help="show a method, metric, factor or value as NEW")
+
+
+def _add_plot_arguments(plot: argparse.ArgumentParser) -> None:
+    add = plot.add_argument
+    add("--metric", action="append", required=True, metavar="A,B", help=METRICS_HELP)
+    add("--x", metavar="FACTOR", help="on the horizontal axis")
+    add("--out", type=Path, required=True, metavar="FILE", help=".pdf, .png or .svg")
+    text = "a panel for each value of this factor, or for these values (default: all others)"
+    add("--panels", action="append", default=[], metavar="FACTOR[=A,B]", help=text)
+    add("--size", metavar="WIDTH[,HEIGHT]", help="in inches (default: 6.2)")
+    add("--target", help="if the study has several")
+    _add_choices(plot)
+
+
 def _add_tables_arguments(tables: argparse.ArgumentParser) -> None:
     add = tables.add_argument
     many: dict[str, Any] = {"action": "append", "default": []}
-    add("--methods", **many, metavar="A,B", help="only these, in this order")
-    add("--metrics", **many, metavar="A,B", help="of coverage, length, bias, rmse, power and yours")
-    add("--measure", **many, metavar="MODULE.NAME", help="add your own measure")
+    _add_choices(tables)
+    add("--metrics", **many, metavar="A,B", help=METRICS_HELP)
     add("--against", metavar="NAME", help="add each method's differences from this one")
     add(
         "--published", type=Path, metavar="FILE", help="compare with the numbers of a printed table"
@@ -124,7 +156,6 @@ def _add_tables_arguments(tables: argparse.ArgumentParser) -> None:
     add("--tolerance", type=float, default=1.5, metavar="X", help=text)
     add("--mcse", action="store_true", help="put each Monte Carlo error in its cell")
     add("--digits", type=int, default=3, metavar="N", help="decimals in the tables (default: 3)")
-    add("--name", **many, metavar="OLD=NEW", help="show a method, metric, factor or value as NEW")
     add("--transpose", action="store_true", help="a column for each method")
     add("--booktabs", action="store_true", help="LaTeX tables for that package")
     # An abbreviation that was unambiguous before later options came.
@@ -205,7 +236,11 @@ def main(argv: Sequence[str] | None = None) -> int:
         notify(f"error: the locale cannot spell {error.object:.60}: set PYTHONUTF8=1")
         return 2
     except KeyboardInterrupt:
-        hint = " Finished work is stored: the same command resumes." if words[0] == "run" else ""
+        hint = (
+            " Finished work is stored: the same command resumes."
+            if words[0] in ("run", "rerun")
+            else ""
+        )
         notify(f"stopped.{hint}")
         return 130
     return code

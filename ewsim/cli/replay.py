@@ -4,11 +4,15 @@ import faulthandler
 import sys
 import traceback
 from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
 
 from ewsim.errors import require
 from ewsim.notices import notify
-from ewsim.records.current import read_current
+from ewsim.records.current import CurrentRecords, read_current
 from ewsim.records.replay import find_call, require_same_data, save_sample
+from ewsim.records.saved_code import beside_the_code, with_objects
+from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Replicator
 from ewsim.text import aligned, single_line
 
@@ -19,8 +23,16 @@ def main(arguments: Namespace) -> int:
     for text in arguments.filters:
         require("=" in text, f"expected KEY=VALUE, not {text!r}")
     filters = dict(text.split("=", 1) for text in arguments.filters)
-    current = read_current(arguments.folder)
+    folder, save = arguments.folder.absolute(), arguments.save and arguments.save.absolute()
+    current = read_current(folder)
     call = find_call(current, filters)
+    own = [entry for entry in current.entries if entry.key == (call.scenario.id, call.method.id)]
+    with beside_the_code(current, folder):
+        entry = with_objects(replace(current, entries=own), folder).entries[0]
+        return _replay(current, Call(entry.scenario, entry.method, call.rep), save)
+
+
+def _replay(current: CurrentRecords, call: Call, save: Path | None) -> int:
     print(single_line(str(call)), flush=True)
     replicator = Replicator()
     replicator.load(call.scenario)
@@ -33,9 +45,9 @@ def main(arguments: Namespace) -> int:
         traceback.print_exc()
         return 1
     require_same_data(current, call, replicator.signature(call.scenario, call.rep))
-    if arguments.save:
-        save_sample(sample, arguments.save)
-        print(f"Data saved to {arguments.save}", flush=True)
+    if save:
+        save_sample(sample, save)
+        print(f"Data saved to {save}", flush=True)
     try:
         records = replicator.run(call)
     except (Exception, KeyboardInterrupt):  # Ctrl-C shows where a method hangs

@@ -20,17 +20,15 @@ FEW_REPS = 30
 def main(arguments: Namespace) -> int:
     result = api.load(arguments.folder)
     labels = [cell.label for cell in result.cells]
-    for text in arguments.name:
-        require("=" in text, f"--name takes OLD=NEW, not {text!r}")
     published = arguments.published and arguments.published.expanduser()
     options = TableOptions(
-        tuple(name for text in arguments.methods for name in split_names(labels, text)),
+        tuple(split_all(arguments.methods, labels)),
         arguments.against,
         tuple(arguments.measure),
         arguments.booktabs,
-        tuple(name for text in arguments.metrics for name in split_names([], text)),
+        tuple(split_all(arguments.metrics)),
         arguments.digits,
-        dict(text.split("=", 1) for text in arguments.name),
+        renamings(arguments.name),
         arguments.transpose,
         arguments.mcse,
         arguments.tolerance,
@@ -39,6 +37,17 @@ def main(arguments: Namespace) -> int:
     )
     print_outputs(result, options, *write_outputs(result, arguments.folder.expanduser(), options))
     return 0
+
+
+def split_all(texts: Sequence[str], whole_names: Sequence[str] = ()) -> list[str]:
+    """Split each value of an option at its commas, unless it is one of these names."""
+    return [name for text in texts for name in split_names(whole_names, text)]
+
+
+def renamings(texts: Sequence[str]) -> dict[str, str]:
+    for text in texts:
+        require("=" in text, f"--name takes OLD=NEW, not {text!r}")
+    return dict(text.split("=", 1) for text in texts)
 
 
 def print_outputs(

@@ -2,6 +2,8 @@
 
 import contextlib
 import logging
+import os
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,6 +27,9 @@ from ewsim.config.overrides import parse_override, quoted
 from ewsim.errors import InputError, require, unknown
 from ewsim.scenarios import PAPER_PROCESSES
 
+_ON_CARRYING_OUT = re.compile(
+    r"\+*(out|jobs|runner|hydra[./](launcher|sweep)|retry_failed|recompute|keep|recheck)[.=]"
+)
 _GLOBAL_STATE: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
 
 
@@ -36,6 +41,13 @@ class RunRequest:
     multirun: bool = False
     config_dir: Path | None = None
     config_name: str = "config"
+
+    def study_words(self) -> list[str]:
+        """Return it as arguments of `ewsim run`, without those on how to carry it out."""
+        words = ["-m"] * self.multirun
+        words += [f"--config-dir={os.path.relpath(self.config_dir)}"] if self.config_dir else []
+        words += [f"--config-name={self.config_name}"] * (self.config_name != "config")
+        return words + [each for each in self.overrides if not _ON_CARRYING_OUT.match(each)]
 
 
 @contextlib.contextmanager
@@ -71,6 +83,17 @@ def session(request: RunRequest) -> Iterator[Hydra]:
         for kind in _GLOBAL_STATE:
             instances.pop(kind, None)
         instances.update(callers)
+
+
+def own_configs(hydra: Hydra, name: str, overrides: list[str], config: DictConfig) -> list[str]:
+    """Return the user's files that went into this config, relative to the working folder."""
+    sources = config.hydra.runtime.config_sources
+    if not (folders := [Path(each.path) for each in sources if each.schema == "file"]):
+        return []
+    used = hydra.config_loader.compute_defaults_list(name, overrides, RunMode.RUN).defaults
+    names = (f"{str(each.config_path).removesuffix('.yaml')}.yaml" for each in used)
+    files = (folder / name for name in names for folder in folders)
+    return [os.path.relpath(file) for file in files if file.is_file()]
 
 
 def each_kind_of_process(config: DictConfig) -> Iterator[list[str]]:

@@ -118,3 +118,4 @@ class SweepPoint:
     typed_keys: set[str]  # the keys that the user gave
     names_folder: bool  # `out` is not the default
     swept: dict[str, Any]  # swept keys that become factors of the summary
+    configs: list[str]  # the user's own files that went into it

@@ -58,13 +58,18 @@ def compose_points(request: RunRequest) -> list[SweepPoint]:
     _defaults()  # in a session of its own
     points: list[SweepPoint] = []
     with hydra_session.session(request) as hydra:
-        previous = None
+        previous, files = None, {}
         for composed in _compositions(hydra, request):
             if previous:  # as in Hydra, ${now:...} is the same for all points
                 OmegaConf.copy_cache(from_config=previous.config, to_config=composed.config)
             HydraConfig.instance().set_config(composed.config)  # for ${hydra:...}
+            choices = str(composed.config.hydra.runtime.choices)  # which decide the files
+            if choices not in files:
+                files[choices] = hydra_session.own_configs(
+                    hydra, request.config_name, composed.overrides, composed.config
+                )
             points += [
-                _sweep_point(composed, own)
+                _sweep_point(composed, own, files[choices])
                 for own in hydra_session.each_kind_of_process(composed.config)
             ]
             _require_within_limits(points[-1].config, composed.among)
@@ -155,7 +160,7 @@ def _require_within_limits(run_config: RunConfig, points: int) -> None:
     require_within(calls, MOST_CALLS, "the run has up to", "calls")
 
 
-def _sweep_point(composed: _Composed, processes: list[str]) -> SweepPoint:
+def _sweep_point(composed: _Composed, processes: list[str], configs: list[str]) -> SweepPoint:
     config, defaults = composed.config, _defaults()
     values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
     require(
@@ -187,6 +192,7 @@ def _sweep_point(composed: _Composed, processes: list[str]) -> SweepPoint:
         typed_keys=typed_keys,
         names_folder=_as_written(config)["out"] != defaults["out"],
         swept=_swept(composed),
+        configs=configs,
     )
 
 

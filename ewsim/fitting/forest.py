@@ -5,22 +5,13 @@ from pathlib import Path
 import pandas as pd
 
 from ewsim import plotting
-from ewsim.errors import require
-from ewsim.files import require_writable, write_atomically
 from ewsim.text import single_line
 
 MOST_ROWS = 40
 
 
-def require_plottable(path: Path) -> None:
-    require(
-        path.suffix.lower() in (".png", ".pdf", ".svg"), f"{path} must end in .png, .pdf or .svg"
-    )
-    require_writable(path.parent)
-
-
 def save_forest(table: pd.DataFrame, level: float, path: Path) -> None:
-    require_plottable(path)
+    plotting.require_plottable(path)
     rows = table.dropna(subset="estimate")
     title = f"{100 * level:g}% confidence intervals, each in its own units"
     if len(rows) > MOST_ROWS:
@@ -38,4 +29,4 @@ def save_forest(table: pd.DataFrame, level: float, path: Path) -> None:
         axes.plot(rows["estimate"], places, "o", color=plotting.BLUE, markersize=4)
         axes.set_yticks(places, [single_line(label)[:50] for label in labels])
         axes.set(ylim=(len(rows) - 0.5, -0.5), title=title)
-        write_atomically(path, plotting.rendered(figure, path.suffix.lower()[1:]))
+    plotting.save(figure, path)

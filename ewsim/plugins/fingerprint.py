@@ -77,30 +77,6 @@ def of_files(
     return hashlib.sha256(b"\0".join(map(text, codes))).hexdigest()[:12]
 
 
-def without_commands(script: Code) -> Code:
-    """Keep what a script imports and defines, since its other statements run the study."""
-    if isinstance(script, bytes):
-        return script
-    statements = (node for node in ast.walk(script) if isinstance(node, ast.stmt))
-    inner = {
-        each
-        for node in ast.walk(script)
-        if isinstance(node, ast.FunctionDef | ast.ClassDef)
-        for each in ast.walk(node)
-        if each is not node
-    }
-    kinds = ast.FunctionDef | ast.ClassDef | ast.Assign | ast.AnnAssign
-    return ast.Module([s for s in statements if isinstance(s, kinds) and s not in inner], [])
-
-
-def bound_names(statement: ast.stmt, functions: Set[str]) -> set[str]:
-    """Take every statement that `without_commands` keeps as a definition."""
-    if isinstance(statement, ast.FunctionDef | ast.ClassDef):
-        return {statement.name}
-    targets = [*getattr(statement, "targets", []), getattr(statement, "target", ast.Pass())]
-    return {node.id for each in targets for node in ast.walk(each) if isinstance(node, ast.Name)}
-
-
 def imported(package: str, level: int, module: str | None, names: Iterable[str]) -> Iterator[str]:
     """Yield the absolute name of all that `from module import names` may import in this package."""
     base = package.rsplit(".", level - 1)[0] if level else ""

@@ -2,6 +2,7 @@
 
 import dis
 import functools
+import itertools
 import pkgutil
 import sys
 from collections.abc import Collection, Iterator, Set
@@ -56,12 +57,17 @@ def provenance_of(function: Any, home: str, own_modules: Collection[str]) -> Pro
     in_format_3 = _Hasher(own, mentioned=None).hash(function)
     if codes:
         in_memory, in_format_3 = fingerprint.of_files([in_memory.encode(), *codes], mentioned), ""
-    modules = [sys.modules.get(name) for name in (home, *sorted(hasher.modules)) if name in own]
-    files = [Path(file).absolute() for each in modules if (file := getattr(each, "__file__", ""))]
+    files = {
+        name: Path(file).absolute()
+        for name in (home, *sorted(hasher.modules))
+        if name in own and (file := getattr(sys.modules.get(name), "__file__", ""))
+    }
+    files = {name: file for name, file in (files | saved).items() if file.is_file()}
     return Provenance(
         in_memory[:12],
         frozenset(libraries),
-        tuple(file for file in dict.fromkeys([*files, *saved.values()]) if file.is_file()),
+        tuple(files.values()) if home in files else (),  # one from a notebook has no file
+        frozenset(itertools.starmap(provenance.root_at, files.items())),
         fingerprint_in_format_3=in_format_3[:12],
     )
 

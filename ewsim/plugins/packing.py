@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import io
+import sys
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from types import ModuleType
@@ -23,7 +24,7 @@ class Packed:
 
     pickled: bytes = field(repr=False)
     provenance: Provenance
-    name: str  # its own, which may not be the method's
+    path: str  # under which a script or module holds it, which may not be the method's
 
 
 def path_of(function: Callable[..., Any]) -> str:
@@ -35,9 +36,21 @@ def path_of(function: Callable[..., Any]) -> str:
     return f"{named.__module__ or '__main__'}.{name}"
 
 
+def _held_as(function: Callable[..., Any]) -> str:
+    """Return its path, or for `fast = partial(...)` and the like the path of that name."""
+    module, _, name = (path := path_of(function)).rpartition(".")
+    if getattr(sys.modules.get(module), name, None) is function:
+        return path
+    for holder in (module, "__main__"):
+        for key, value in getattr(sys.modules.get(holder), "__dict__", {}).items():
+            if value is function:
+                return f"{holder}.{key}"
+    return path
+
+
 def pack(function: Callable[..., Any]) -> Packed:
     """Pickle a function as it is in memory, with all that it uses from the user's own modules."""
-    home, own = path_of(function).rpartition(".")[0], own_modules()
+    home, own = _held_as(function).rpartition(".")[0], own_modules()
     try:
         return _packed(function, home, own)
     except Exception as error:
@@ -75,7 +88,7 @@ def _packed(function: Callable[..., Any], home: str, own: Mapping[str, ModuleTyp
         found = provenance_of(function, home, own)
     imports = (found.imports | pickler.imports) - {name.partition(".")[0] for name in own}
     found = found._replace(imports=imports, fingerprint_in_format_2=of_pickle)
-    return Packed(buffer.getvalue(), found, path_of(function).rpartition(".")[2])
+    return Packed(buffer.getvalue(), found, _held_as(function))
 
 
 class _NotingPickler(cloudpickle.Pickler):

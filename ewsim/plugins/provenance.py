@@ -7,6 +7,7 @@ import ast
 import functools
 import hashlib
 import importlib.util
+import itertools
 import sys
 import sysconfig
 from collections.abc import Iterable, Iterator, Mapping, Set
@@ -35,6 +36,7 @@ class Provenance(NamedTuple):
     fingerprint: str
     imports: frozenset[str] = frozenset()  # top-level names
     files: tuple[Path, ...] = ()  # the one that defines it comes first
+    roots: frozenset[Path] = frozenset()  # the folders on the search path that hold the files
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
     fingerprint_in_format_2: str = ""  # which counted docstrings, and fewer helpers
     fingerprint_in_format_3: str = ""  # which counted more of what is never used
@@ -67,8 +69,9 @@ def of_saved(module: str, name: str, root: Path) -> Provenance:
     ordered = sorted(files, key=lambda key: (key != module, key))
     return Provenance(
         fingerprint.of_files([codes[key] for key in ordered], {name}),
-        frozenset(libraries),
+        frozenset(libraries | ({module.partition(".")[0]} if is_library_folder(root) else set())),
         tuple(files[key] for key in ordered),
+        frozenset(itertools.starmap(root_at, files.items())),
         fingerprint_in_format_2=in_format_2,
         fingerprint_in_format_3=fingerprint.of_files(
             [codes[key] for key in sorted(codes)], {name}, fingerprint.functions_only
@@ -117,8 +120,11 @@ def own_modules() -> dict[str, ModuleType]:
 
 def root_of(module: ModuleType) -> Path:
     """Return the folder on the search path in which the module was found."""
-    file = Path(str(module.__file__))
-    return file.parents[module.__name__.count(".") + (file.stem == "__init__")]
+    return root_at(module.__name__, Path(str(module.__file__)))
+
+
+def root_at(module: str, file: Path) -> Path:
+    return file.absolute().parents[module.count(".") + (file.stem == "__init__")]
 
 
 def is_installed(file: Path) -> bool:

@@ -14,7 +14,7 @@ from ewsim.plugins.calling import Sample
 from ewsim.records.current import CurrentRecords
 from ewsim.simulation.data_signature import is_same_data
 from ewsim.simulation.plan import Call
-from ewsim.text import format_value
+from ewsim.text import format_value, spells
 
 
 def find_call(current: CurrentRecords, filters: Mapping[str, str]) -> Call:
@@ -30,7 +30,7 @@ def find_call(current: CurrentRecords, filters: Mapping[str, str]) -> Call:
         present = [format_value(values[key]) for _, values in fitting if key in values]
         if not present:
             raise unknown("key", key, {"rep", *(name for _, values in fitting for name in values)})
-        fitting = [(entry, values) for entry, values in fitting if _fits(values.get(key), text)]
+        fitting = [(entry, values) for entry, values in fitting if spells(text, values.get(key))]
         if not fitting:
             raise unknown(key, text, present)
 
@@ -60,13 +60,6 @@ def require_same_data(current: CurrentRecords, call: Call, signature: float) -> 
     )
     if stored.empty and len(own):
         notify("note: these records cannot show whether the process still gives the same data")
-
-
-def _fits(value: object, text: str) -> bool:
-    try:
-        return format_value(value) in (text, format_value(float(text)))
-    except ValueError:
-        return format_value(value) == text
 
 
 def save_sample(sample: Sample, path: Path) -> None:

@@ -144,8 +144,7 @@ def with_todays_code(parts: Iterable[Any], plugin: Plugin) -> dict[str, Any]:
 
 def moved(method: Method, path: str) -> Method:
     """Return the method at another path, with the same id."""
-    first = method.former_path or method.path
-    return replace(method, path=path, former_path="" if first == path else first)
+    return method if method.path == path else replace(method, path=path, first_id=method.id)
 
 
 def _builds(plugin: IsolatedPlugin, method: Method) -> bool:

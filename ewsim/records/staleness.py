@@ -17,7 +17,7 @@ from ewsim.plugins.plugin import Plugin
 from ewsim.records.current import stale_versions
 from ewsim.records.matching import Compute
 from ewsim.records.ruling import Facts, Ruling, rule
-from ewsim.records.spot_check import Finding, SpotCheck, moved, with_todays_code
+from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
 from ewsim.simulation import environment
 from ewsim.simulation.isolation import IsolatedPlugin
@@ -119,13 +119,8 @@ class _Versioner:
                 return method
             version_id, plugin, same = chosen[_subject(method)]
             as_stored = same.get(_meaning(method, plugin), replace(method, version=version_id))
-            former_path = moved(as_stored, method.path).former_path
-            return replace(
-                method,
-                version=as_stored.version,
-                settings=as_stored.settings,
-                former_path=former_path,
-            )
+            own = replace(method, version=as_stored.version, settings=as_stored.settings)
+            return own if own.id == as_stored.id else replace(own, first_id=as_stored.id)
 
         return [replace(plan, methods=list(map(in_version, plan.methods))) for plan in plans]
 

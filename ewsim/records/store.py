@@ -197,14 +197,18 @@ def compact(folder: Path) -> StoredRecords:
     """Merge the chunks into one file a method, and return what the folder held before."""
     stored = read(folder)
     require(stored.files, f"{folder} holds no records")
-    records = stored.records.astype(dict.fromkeys(TEXTS, object))
-    plans_json = plans_as_json(stored.plans)
-    for _, frame in records.groupby("method") if len(records) else [("", records)]:
-        _write(folder, "merged", plans_json, frame.sort_values(CALL, kind="stable"))
-        plans_json = plans_to_repeat(plans_json)
+    write_merged(folder, stored.plans, stored.records)
     for path in stored.files:  # only now, so that a crash leaves duplicates and not holes
         path.unlink(missing_ok=True)
     return stored
+
+
+def write_merged(folder: Path, plans: Sequence[Plan], records: pd.DataFrame) -> None:
+    """Write the records as one file a method."""
+    records, plans_json = records.astype(dict.fromkeys(TEXTS, object)), plans_as_json(plans)
+    for _, frame in records.groupby("method") if len(records) else [("", records)]:
+        _write(folder, "merged", plans_json, frame.sort_values(CALL, kind="stable"))
+        plans_json = plans_to_repeat(plans_json)
 
 
 def timeout_error(limit: float) -> str:

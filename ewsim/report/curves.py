@@ -1,7 +1,10 @@
-"""Drawing coverage, length or power along one factor."""
+"""Drawing metrics along one factor, with a line for each method."""
 
-from collections.abc import Iterable, Sequence
-from typing import Any
+import math
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,24 +13,111 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ewsim import plotting
 from ewsim.aggregate.cells import Cell, value_order
-from ewsim.aggregate.grouping import (
-    columns_of,
-    describe,
-    grouped,
-    labels_of,
-    symbol,
-    values_of,
-    varying_factors,
-)
+from ewsim.aggregate.grouping import columns_of, grouped, labels_of, shown_name, symbol
+from ewsim.aggregate.metrics import METRICS
 from ewsim.report import style
 from ewsim.text import format_value
 
-MOST_PANELS, MOST_NAMES = 6, 8
-AXIS_POINTS, MARK_POINTS = 240, 4.5  # the width of the data in a panel, and of a mark
-METRICS = ("coverage", "length")
+TEXT_WIDTH = 6.2  # inches, which fit a page with margins of one inch
+MOST_NAMES = 8  # on an axis
+MARK_POINTS = 4.5
 LOG_RANGE = 30  # a factor whose positive values span this ratio gets a logarithmic axis
+CHARACTERS_AN_INCH = 15  # at the size of a title or a legend
+
+
+class Panel(NamedTuple):
+    title: str
+    x: str  # the factor on its horizontal axis
+    cells: Sequence[Cell]
+
+
+@dataclass(frozen=True)
+class Curves:
+    """What a figure shows: each of the metrics in each of the panels."""
+
+    metrics: Sequence[str]
+    panels: Sequence[Panel]
+    styles: style.Styles
+    names: Mapping[str, str] = field(default_factory=dict)  # what to show in place of each
+
+    def draw(self, width: float = TEXT_WIDTH, height: float = 0, across: int = 0) -> Figure:
+        """Draw a row for each panel, or with one metric `across` panels in a row."""
+        count, has_one = len(self.panels), len(self.metrics) == 1
+        across = (across or (2 if count == 4 else min(count, 3))) if has_one else len(self.metrics)
+        down = math.ceil(count / across) if has_one else count
+        cells = [cell for panel in self.panels for cell in panel.cells]
+        labels = labels_of(cells)
+        texts = [textwrap.fill(shown_name(self.names, label), 45) for label in labels]
+        longest = max(len(line) for text in texts for line in text.splitlines() or [""])
+        keys = max(min(int(width * CHARACTERS_AN_INCH / (longest + 8)), len(labels)), 1)
+        legend = 0.19 * math.ceil(len(labels) / keys) * max(text.count("\n") + 1 for text in texts)
+        height = height or down * min(max(0.7 * width / across, 1.7), 2.9) + legend + 0.35
+        figure = Figure(figsize=(width, height), layout="constrained")
+        grid = figure.subplots(down, across, squeeze=False).ravel()
+        places = [(panel, metric) for panel in self.panels for metric in self.metrics]
+        for place, (axes, (panel, metric)) in enumerate(zip(grid, places, strict=False)):
+            self._draw_panel(axes, panel, metric, labels, width / across - 0.6)
+            if has_one or place % across == 0:
+                room = int(CHARACTERS_AN_INCH * (width / across if has_one else width) - 6)
+                axes.set_title(textwrap.fill(panel.title, max(room, 12)), loc="left")
+            if has_one and place % across:
+                axes.set_ylabel("")
+            if place + across < len(places) and places[place + across][0].x == panel.x:
+                axes.set_xlabel("")
+        for axes in grid[len(places) :]:
+            axes.set_visible(False)
+        for metric in self.metrics:
+            own = [axes for axes, place in zip(grid, places, strict=False) if place[1] == metric]
+            _scale(own, metric, cells)
+        handles = [Line2D([], [], linewidth=1, **self.styles[label]) for label in labels]
+        figure.legend(handles, texts, loc="outside lower center", ncols=keys)
+        return figure
+
+    def _draw_panel(
+        self, axes: Axes, panel: Panel, metric: str, labels: list[str], inches: float
+    ) -> None:
+        """Draw one metric. Numbers stand to scale, and other values in the user's order."""
+        _, x, cells = panel
+        places = _values_by_text(x, cells)
+        is_numeric = _are_numbers(places.values())
+        if not is_numeric:
+            texts = (format_value(column[0].factors.get(x)) for column in columns_of(cells))
+            places = {text: i for i, text in enumerate(dict.fromkeys(texts))}
+        ticks, points = list(places.values()), 72 * max(inches, 0.5)
+        is_logarithmic = is_numeric and 0 < LOG_RANGE * ticks[0] <= ticks[-1]
+        # The methods' marks stand side by side, and move closer where there is too little room.
+        gaps = np.diff(np.log(ticks) if is_logarithmic else ticks)
+        room = points * gaps.min() / gaps.sum() if len(gaps) else points
+        step = min(MARK_POINTS, 0.4 * room / len(labels))
+
+        def place(cell: Cell) -> float:
+            return float(places[format_value(cell.factors.get(x))])
+
+        present = sorted((cell for cell in cells if cell.has(metric)), key=place)
+        axes.set_visible(bool(present))
+        for label, line in grouped(present, lambda cell: cell.label).items():
+            look = {"linewidth": 1, **self.styles[label], "markersize": max(0.9 * step, 2.5)}
+            look |= {} if is_numeric else {"linestyle": ""}
+            shift = step * (labels.index(label) - (len(labels) - 1) / 2)
+            _plot_means(axes, list(map(place, line)), line, metric, shift, **look)
+        axes.margins(x=0.05 + step * len(labels) / (2 * points))
+        if present and metric not in present[0].measured:
+            _mark_the_ideal(axes, metric, {place(cell): cell for cell in present})
+        if is_logarithmic:
+            axes.set_xscale("log")
+            axes.xaxis.set_minor_locator(NullLocator())
+        shown = [shown_name(self.names, text) for text in places]
+        if not is_numeric:
+            is_crowded = sum(len(text) + 1 for text in shown) > CHARACTERS_AN_INCH * inches
+            slanted: Any = {"rotation": 40, "ha": "right"} if is_crowded else {}
+            axes.set_xticks(ticks, shown, **slanted)
+        elif len(ticks) <= MOST_NAMES and room > 5.5 * max(map(len, shown)):
+            axes.set_xticks(ticks, shown)
+        axes.set_xlabel(shown_name(self.names, x, symbol(x)))
+        heading = METRICS[metric].heading if metric in METRICS else metric
+        label = self.names.get(metric, self.names.get(heading, metric.replace("_", " ")))
+        axes.set_ylabel(textwrap.fill(label, 24))
 
 
 def fits(factor: str, cells: Sequence[Cell]) -> bool:
@@ -45,98 +135,40 @@ def _are_numbers(values: Iterable[Any]) -> bool:
     return all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
 
 
-def along(
-    factor: str, cells: Sequence[Cell], styles: style.Styles, metrics: Sequence[str] = METRICS
-) -> Figure:
-    """Draw a line for each method, and a row of panels for each value of the other factors."""
-    others = [name for name in varying_factors(cells) if name != factor]
-    rows = list(grouped(cells, lambda cell: values_of(cell, others)).values())
-    shown = rows[:MOST_PANELS]
-    figure, grid = plotting.panels(len(shown), len(metrics), 2.3 * len(shown) + 0.7)
-    if len(rows) > len(shown):
-        figure.suptitle(f"The first {len(shown)} of {len(rows)} settings of the other factors")
-    for row, members in zip(grid, shown, strict=True):
-        draw_along(row, factor, members, styles, metrics)
-        row[0].set_title(describe(members[0], others), loc="left")
-    add_legend(figure, {label: styles[label] for label in labels_of(cells)})
-    return figure
-
-
-def draw_along(
-    row: Sequence[Axes],
-    factor: str,
-    cells: Sequence[Cell],
-    styles: style.Styles,
-    metrics: Sequence[str] = METRICS,
-) -> None:
-    """Draw one metric on each of the axes. Numbers stand to scale, and other values in order."""
-    places = _values_by_text(factor, cells)
-    is_numeric = _are_numbers(places.values())
-    if not is_numeric:
-        texts = (format_value(column[0].factors.get(factor)) for column in columns_of(cells))
-        places = {text: i for i, text in enumerate(dict.fromkeys(texts))}
-    ticks, labels = list(places.values()), labels_of(cells)
-    is_logarithmic = is_numeric and 0 < LOG_RANGE * ticks[0] <= ticks[-1]
-    # The methods' marks stand side by side, and shrink where that leaves too little room.
-    gaps = np.diff(np.log(ticks) if is_logarithmic else ticks)
-    room = AXIS_POINTS * gaps.min() / gaps.sum() if len(gaps) else AXIS_POINTS
-    step = min(MARK_POINTS, 0.5 * room / len(labels))
-
-    def place(cell: Cell) -> float:
-        return float(places[format_value(cell.factors.get(factor))])
-
-    for axes, metric in zip(row, metrics, strict=True):
-        present = sorted(
-            (cell for cell in cells if metric == "coverage" or cell.dimension == 1), key=place
-        )
-        axes.set_visible(bool(present))
-        for label, line in grouped(present, lambda cell: cell.label).items():
-            look = {"linewidth": 1, "linestyle": "-" if is_numeric else "", **styles[label]}
-            look["markersize"] = 0.9 * step
-            shift = step * (labels.index(label) - (len(labels) - 1) / 2)
-            _plot_means(axes, list(map(place, line)), line, metric, shift, **look)
-        axes.margins(x=0.05 + step * len(labels) / (2 * AXIS_POINTS))
-        if metric == "coverage" and len({cell.level for cell in present}) > 1:
-            _mark_each_level(axes, list(map(place, present)), present)
-            axes.set_ylabel(metric)
+def _mark_the_ideal(axes: Axes, metric: str, by_place: Mapping[float, Cell]) -> None:
+    """Draw the level, the size or the 0 that an exact method has, and for a coverage its range."""
+    levels = np.array([cell.level for cell in by_place.values()])
+    line: Any = {"color": "grey", "linewidth": 0.6, "zorder": 1, "gid": "nominal"}
+    band: Any = {"color": style.BAND, "linewidth": 0, "zorder": 0}
+    if metric.endswith("coverage"):
+        ideals = levels
+        ends = np.array([style.nominal_band(c.level, c.reps) for c in by_place.values()])
+        if np.ptp(levels):
+            axes.fill_between(list(by_place), ends[:, 0], ends[:, 1], **band)
         else:
-            _finish(axes, metric, present)
-        if is_logarithmic:
-            axes.set_xscale("log")
-            axes.xaxis.set_minor_locator(NullLocator())
-        if not is_numeric or len(ticks) <= 8:
-            slanted: Any = {"rotation": 40, "ha": "right"} if len("".join(places)) > 45 else {}
-            axes.set_xticks(ticks, list(places), **slanted)
-        axes.set_xlabel(symbol(factor))
+            axes.axhspan(ends[:, 0].max(), ends[:, 1].min(), **band)
+    elif metric.endswith("power"):
+        ideals = 1 - levels
+    elif metric in ("bias", "relative_se_error"):
+        ideals = 0 * levels
+    else:
+        return
+    if np.ptp(ideals):
+        axes.plot(list(by_place), ideals, **line)
+    else:
+        axes.axhline(ideals[0], **line)
 
 
-def _mark_each_level(axes: Axes, places: Sequence[float], cells: Sequence[Cell]) -> None:
-    by_place = dict(zip(places, cells, strict=True))
-    low, high = np.transpose(
-        [style.nominal_band(cell.level, cell.reps) for cell in by_place.values()]
-    )
-    axes.fill_between(list(by_place), low, high, color=style.BAND, linewidth=0, zorder=0)
-    levels = [cell.level for cell in by_place.values()]
-    axes.plot(list(by_place), levels, color="grey", linewidth=0.6, zorder=1, gid="nominal")
-
-
-def _finish(axes: Axes, metric: str, cells: Sequence[Cell]) -> None:
-    """Label the axes, and mark the nominal level or make a wide range of lengths logarithmic."""
-    axes.set_ylabel(metric)
-    for level, own in grouped(cells, lambda cell: cell.level).items():
-        if metric == "coverage":
-            band = style.nominal_band(level, max(cell.reps for cell in own))
-            axes.axhspan(*band, color=style.BAND, linewidth=0, zorder=0)
-        if metric != "length":
-            nominal = level if metric == "coverage" else 1 - level
-            axes.axhline(nominal, color="grey", linewidth=0.6, zorder=1, gid="nominal")
-    if metric == "length" and 0 < 4 * axes.dataLim.y0 < axes.dataLim.y1:
-        style.log_scale(axes, "y")
-
-
-def add_legend(figure: Figure, styles: style.Styles) -> None:
-    handles = [Line2D([], [], linewidth=1, **look) for look in styles.values()]
-    figure.legend(handles, list(styles), loc="outside lower center", ncols=min(len(styles), 7))
+def _scale(panels: Sequence[Axes], metric: str, cells: Sequence[Cell]) -> None:
+    """Give shares one range in all panels, and make a wide range of lengths logarithmic."""
+    visible = [axes for axes in panels if axes.get_visible()]
+    if visible and any(cell.is_share(metric) for cell in cells):
+        limits = [axes.get_ylim() for axes in visible]
+        for axes in visible:
+            axes.set_ylim(np.min(limits), np.max(limits))
+    for axes in visible if metric in ("length", "seconds") else ():
+        if 0 < 4 * axes.dataLim.y0 < axes.dataLim.y1:
+            style.log_scale(axes, "y")
 
 
 def _plot_means(
@@ -149,7 +181,7 @@ def _plot_means(
 ) -> None:
     """Draw the cells' means with their bars, `shift` points to the right of their places."""
     values, bars = style.means_with_bars(cells, metric)
-    line, _, (drawn_bars,) = axes.errorbar(places, values, bars, elinewidth=0.5, **look).lines
+    line, _, (drawn_bars,) = axes.errorbar(places, values, bars, elinewidth=0.6, **look).lines
     moved = axes.transData + ScaledTranslation(shift / 72, 0, axes.figure.dpi_scale_trans)
     for artist in (line, drawn_bars):
         artist.set_transform(moved)

@@ -23,7 +23,9 @@ from ewsim.aggregate.grouping import (
 from ewsim.aggregate.ranking import contenders, ranking
 from ewsim.data import BETA
 from ewsim.report import curves, scenario_rows, style
+from ewsim.report.panels import in_panels
 
+MOST_PANELS = 6
 MOST_LABELS, MOST_ZIPPERS, MOST_INTERVALS = 24, 16, 1000  # that a reader can tell apart
 
 
@@ -60,11 +62,25 @@ def _along_factors(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
     for factor, name in _file_names([each for each in varying if curves.fits(each, cells)]).items():
         caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}. "
         caption += "At each value, the methods stand side by side."
-        yield Plot(f"sweep_{target}_{name}", caption, partial(curves.along, factor, cells, styles))
+        metrics = [name for name in ("coverage", "length") if any(c.has(name) for c in cells)]
+        yield _curves(f"sweep_{target}_{name}", caption, metrics, factor, cells, styles)
     intervals = [cell for cell in cells if cell.dimension == 1]
     if target == BETA and "beta" in varying_factors(intervals):
-        draw = partial(curves.along, "beta", intervals, styles, ["power"])
-        yield Plot("power_beta", "Power: the share of intervals that exclude 0, along β.", draw)
+        caption = "Power: the share of intervals that exclude 0, along β."
+        yield _curves("power_beta", caption, ["power"], "beta", intervals, styles)
+
+
+def _curves(
+    name: str, caption: str, metrics: list[str], x: str, cells: list[Cell], styles: style.Styles
+) -> Plot:
+    """Plan a panel for each setting of the other factors, or for those that cover least."""
+    every = in_panels(cells, x, [each for each in varying_factors(cells) if each != x])
+    excesses = [[cell.coverage_with_failures - cell.level for cell in own] for *_, own in every]
+    worst = [(min(own), sum(own)) for own in excesses]
+    kept = sorted(sorted(range(len(every)), key=worst.__getitem__)[:MOST_PANELS])
+    if len(kept) < len(every):
+        caption += f" Shown are the {len(kept)} of {len(every):,} panels with the worst coverage."
+    return Plot(name, caption, curves.Curves(metrics, [every[i] for i in kept], styles).draw)
 
 
 def _by_scenario(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
@@ -73,8 +89,8 @@ def _by_scenario(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
         if own := [cell for cell in cells if cell.has(metric)]:
             rows, cut = scenario_rows.chosen_rows(own, most, lambda cell: -cell.covered.mean())
             caption = (
-                f"The {metric} for {symbol(target)} in each scenario, with 1.96 Monte Carlo "
-                "standard errors. A row is blank where the method was not run."
+                f"The {metric} for {symbol(target)} in each scenario, with its 95% Monte Carlo "
+                "interval. A row is blank where the method was not run."
             )
             if metric == "coverage":
                 caption += " The grey band runs from the least valid coverage to the level."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from ewsim.aggregate.metrics import METRICS
 from ewsim.scenarios import PAPER_PROCESSES
 
 _CHIVE = "Calibrated inference for variance explained (Cai & Guo), with added noise of variance {}"
@@ -29,11 +30,7 @@ TERMS = {
     "σ²(ε)": "The variance of the noise ε",
     "h²": "The explained share, or heritability: σ²(μ) / (σ²(μ) + σ²(ε))",
     "q": "The number of columns of interest",
-    "AvgCov": "Coverage: the share of replications whose region holds the true value",
-    "AvgLen": "The mean length of the intervals",
-    "Bias": "The mean of the estimate less the true value",
-    "RMSE": "The root of the mean squared error of the estimate",
-    "Power": "The share of intervals that exclude 0",
+    **{metric.heading: metric.definition for metric in METRICS.values()},
 }
 _OF_THE_PAPER = {
     "n": "The number of rows",
@@ -56,7 +53,7 @@ FACTORS = dict.fromkeys(PAPER_PROCESSES, _OF_THE_PAPER) | {
 
 def explained(used: Iterable[str], processes: Iterable[str]) -> dict[str, str]:
     """Return the meaning of each term that is used, ignoring a label's prefix and swept keys."""
-    terms = {text.rpartition(": ")[2].partition(" (")[0] for text in used}
+    terms = {each for text in used for each in (text, text.rpartition(": ")[2].partition(" (")[0])}
     first, *others = [FACTORS.get(process, {}) for process in processes] or [{}]
     shared = {k: text for k, text in first.items() if all(each.get(k) == text for each in others)}
     return {term: meaning for term, meaning in (TERMS | shared).items() if term in terms}

@@ -11,20 +11,21 @@ from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell, factor_names, quirk_note
 from ewsim.aggregate.comparison import Verdict, verdict
 from ewsim.aggregate.grouping import (
-    METRIC_NAMES,
     columns_of,
     grouped,
+    heading_of,
     labels_of,
+    shown_name,
     symbol,
     values_of,
     varying_factors,
     with_swept_in_labels,
 )
+from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.aggregate.validity import Validity
 from ewsim.data import BETA
-from ewsim.errors import require, unknown
-from ewsim.text import counted, format_value
+from ewsim.text import counted
 
 MOST_COLUMNS = 8  # of scenarios, for which swept keys stay columns
 ABSENT = "–"
@@ -87,24 +88,39 @@ class Table:
 
 
 def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
-    """Arrange the cells into the paper's tables, and one for each target off the paper's grid."""
-    require_known_options(cells, options)
-    tables = []
-    for number, members in grouped(filter(_is_on_grid, cells), lambda cell: cell.table).items():
-        members = _side_by_side(members)
-        header = ["snr_x", "rho", "s"] if members[0].target == BETA else ["dist", "rho"]
-        header += [name for name in varying_factors(members) if name not in header]
-        table = _table(members, header, options, "Simulations")
-        name, title = f"table_{number.lower()}", f"Table {number}"
-        tables.append(replace(table, name=name, number=number, title=title))
-
-    for members in grouped(cells, lambda cell: cell.target).values():
-        if not all(map(_is_on_grid, members)):
-            # A sweep is shown whole, with its points on the grid; a finished table is not repeated.
-            if len({cell.scenario for cell in members if cell.table}) >= 6:
-                members = [cell for cell in members if not cell.table]
-            tables.append(whole_table(_side_by_side(members), options))
+    """Arrange the paper's study into its tables, and any other into one table for each target."""
+    options.require_known(cells)
+    numbers, tables = _papers_numbers(cells), []
+    for number, members in grouped(cells, lambda cell: cell.table).items():
+        if number in numbers:
+            members = _side_by_side(members)
+            header = ["snr_x", "rho", "s"] if members[0].target == BETA else ["dist", "rho"]
+            header += [name for name in varying_factors(members) if name not in header]
+            table = _table(members, header, options, "Simulations")
+            name, title = f"table_{number.lower()}", f"Table {number}"
+            tables.append(replace(table, name=name, number=number, title=title))
+    others = grouped((cell for cell in cells if cell.table not in numbers), lambda c: c.target)
+    tables += [whole_table(_side_by_side(members), options) for members in others.values()]
     return [table for table in tables if table.blocks]
+
+
+def _papers_numbers(cells: list[Cell]) -> set[str]:
+    """Return the numbers of the paper's tables that stand by themselves.
+
+    Those are the tables of `study=paper`, and of any study that keeps within one for a target.
+    """
+
+    def study(cell: Cell) -> tuple[str, str]:
+        return cell.entry.plan.config["study"]["name"] if cell.entry else "", cell.target
+
+    numbers: set[str] = set()
+    for (name, _), members in grouped(cells, study).items():
+        by_table = grouped(members, lambda cell: cell.table)
+        if len(by_table) == 1 or (name == "paper" and "" not in by_table):
+            numbers |= by_table.keys()
+        elif name == "paper":  # with further scenarios, so only its finished tables
+            numbers |= {key for key, own in by_table.items() if len(columns_of(own)) >= 6}
+    return numbers - {""}
 
 
 def whole_table(cells: list[Cell], options: TableOptions) -> Table:
@@ -121,25 +137,6 @@ def tables_of_differences(differences: list[Cell], options: TableOptions) -> Ite
         table = _table(members, _header(members), replace(options, metrics=()), subject, True)
         name, title = f"table_paired_{target}", f"Differences for {symbol(target)}"
         yield replace(table, name=name, title=title)
-
-
-def require_known_options(cells: list[Cell], options: TableOptions) -> None:
-    """Refuse a metric or a name that the options give and the cells do not have."""
-    metrics = [*METRIC_NAMES, *(name for cell in cells for name in cell.measured)]
-    for metric in options.metrics:
-        if metric not in metrics:
-            raise unknown("metric", metric, metrics)
-        require(any(cell.has(metric) for cell in cells), f"{metric} needs a single coefficient")
-    if options.names:
-        texts = {*metrics, *METRIC_NAMES.values(), *labels_of(cells)}
-        for cell in cells:
-            texts |= {cell.target, *cell.factors, *map(format_value, cell.factors.values())}
-        for name in options.names.keys() - texts - set(map(symbol, texts)):
-            raise unknown("name to replace", name, sorted(texts))
-
-
-def _is_on_grid(cell: Cell) -> bool:
-    return bool(cell.table)
 
 
 def _header(cells: list[Cell]) -> list[str]:
@@ -162,10 +159,7 @@ def _table(
     are_differences: bool = False,
 ) -> Table:
     """Make a table with a column for each scenario. `subject` begins its caption."""
-
-    def shown(text: str, usual: str | None = None) -> str:
-        return options.names.get(text, options.names.get(usual or text, usual or text))
-
+    shown = partial(shown_name, options.names)
     columns = [{cell.label: cell for cell in column} for column in columns_of(cells)]
     firsts = [next(iter(column.values())) for column in columns]
     heads = [
@@ -183,7 +177,7 @@ def _table(
             for label in labels_of(cell for cell in cells if cell.has(metric))
         ]
         if lines:
-            blocks.append((shown(metric, METRIC_NAMES.get(metric, metric)), lines))
+            blocks.append((shown(metric, heading_of(metric, cells)), lines))
 
     target = cells[0].target
     caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
@@ -192,6 +186,9 @@ def _table(
         notes.append("Failed replications are counted and left out of the averages.")
     if any(number is None for _, lines in blocks for line in lines for number in line.numbers):
         notes.append("A dash stands where a method was not run, or a region has no length.")
+    for name in (name for name in options.metrics if name in METRICS):
+        if not all(cell.has(name) for cell in cells if cell.dimension == 1):
+            notes.append(f"{shown(name, METRICS[name].heading)} needs {METRICS[name].needs.text}.")
     table = Table(
         f"table_{target}",
         "",

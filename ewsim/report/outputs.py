@@ -24,7 +24,7 @@ DEFAULT_OPTIONS = TableOptions()
 
 def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
     """Refuse a run if a file of the user's is in the way of those that it will write."""
-    names = [r"(summary|performance|ranking)\.csv|tables\.(md|tex)|report\.html"]
+    names = [r"(summary|performance|ranking|tuning)\.csv|tables\.(md|tex)|report\.html"]
     tables, figures = set(), {"zipper", "power_beta"}
     for plan in plans:
         for scenario in plan.scenarios:

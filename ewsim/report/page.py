@@ -24,6 +24,7 @@ from ewsim.report.layout import Table, digits
 from ewsim.report.overview import overviews
 from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import SUBSCRIPTED
+from ewsim.report.tuning_section import tuning_section
 from ewsim.text import counted, format_value
 
 MOST_ERRORS = 50
@@ -87,6 +88,7 @@ def render(
         overviews=overviews(cells, ranking),
         **_agreement(cells),
         doubts=result.doubts,
+        tuning=tuning_section(cells),
         most_lines=MOST_LINES,
         tables=shown_tables,
         further_tables=len(tables) - len(shown_tables),

@@ -15,10 +15,10 @@ from ewsim import plotting
 from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, verdict
 from ewsim.aggregate.grouping import (
-    METRIC_NAMES,
     columns_of,
     describe,
     grouped,
+    heading_of,
     labels_of,
     symbol,
     values_of,
@@ -53,7 +53,7 @@ def bands_of(cells: Sequence[Cell]) -> int:
 
 
 def dots(rows: list[list[Cell]], metric: str, styles: style.Styles) -> Figure:
-    """Draw a panel for each method, with its mean and 1.96 standard errors in each scenario."""
+    """Draw a panel for each method, with its mean and a 95% interval in each scenario."""
     cells = [cell for row in rows for cell in row]
     labels, bands = labels_of(cells), bands_of(cells)
     height = bands * (ROW_INCHES * len(rows) + 0.6) + 0.4
@@ -110,9 +110,7 @@ def verdicts(rows: list[list[Cell]]) -> Figure:
     colours = ListedColormap([colour for _, colour in VERDICTS.values()])
     edges = [np.arange(count + 1) - 0.5 for count in (len(columns), len(rows))]
     axes.pcolormesh(*edges, codes, cmap=colours, vmin=0, vmax=2, edgecolors="white", linewidth=0.6)
-    names = [
-        f"{METRIC_NAMES.get(metric, metric)} {label}"[:LONGEST_NAME] for metric, label in columns
-    ]
+    names = [f"{heading_of(metric, cells)} {label}"[:LONGEST_NAME] for metric, label in columns]
     axes.set_xticks(range(len(columns)), names, rotation=90, fontsize=6.5)
     axes.xaxis.tick_top()
     _name_rows(axes, rows)

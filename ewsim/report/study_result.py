@@ -4,10 +4,11 @@ import contextlib
 import html
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -18,16 +19,20 @@ from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.published import read_published, with_papers_values, with_published_values
 from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.status import commonest_causes, doubts_about_data
-from ewsim.aggregate.summary import Measure, measured, performance, summary
+from ewsim.aggregate.summary import Measure, chosen_metrics, measured, performance, summary
 from ewsim.aggregate.table_options import TableOptions
+from ewsim.aggregate.tuning import tuning
 from ewsim.errors import require, unknown
 from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords, with_factors
-from ewsim.records.edits import doubts_about_code
+from ewsim.records.saved_code import doubts_about_code
 from ewsim.report import tables
-from ewsim.report.layout import lay_out, require_known_options, whole_table
+from ewsim.report.layout import lay_out, whole_table
 from ewsim.report.splitting import parts_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _LOOKS = ("digits", "transpose", "mcse", "booktabs")
 
@@ -46,6 +51,8 @@ class StudyResult:
         The bias, empirical and model standard error, mean squared error and power.
     ranking : pandas.DataFrame
         For each target, the methods from best to worst.
+    tuning : pandas.DataFrame
+        What the methods' `tuning` notes were in each scenario, as shares or quantiles.
     comparison : pandas.DataFrame
         The cells that the paper prints, if any, beside its numbers.
     records : pandas.DataFrame
@@ -117,6 +124,10 @@ class StudyResult:
     def ranking(self) -> pd.DataFrame:
         return ranking(self.cells)
 
+    @cached_property
+    def tuning(self) -> pd.DataFrame:
+        return self._with_numbers(tuning(self.cells))
+
     def paired(self, against: str) -> pd.DataFrame:
         """Compare every method with one of them, on the same data sets.
 
@@ -182,11 +193,7 @@ class StudyResult:
         pandas.DataFrame
             A row for each metric and method. It holds numbers, or with `mcse` texts.
         """
-        cells, chosen = self._for_tables(target, **options)
-        require_known_options(cells, chosen)
-        targets = list(grouped(cells, lambda cell: cell.target))
-        require(len(targets) == 1, f"name the target of the table: {' or '.join(targets)}")
-        return tables.data_frame(whole_table(cells, chosen))
+        return tables.data_frame(whole_table(*self._for_one_target(target, **options)))
 
     def to_latex(
         self,
@@ -210,7 +217,7 @@ class StudyResult:
         methods : list of str
             Only these methods or rows, in this order.
         metrics : list of str
-            Any of "coverage", "length", "bias", "rmse" and "power", and the names of `measures`.
+            The names of metrics, such as "coverage" or "adjusted_power", or of `measures`.
         measures : dict, optional
             Measures of your own by name, as for `summary_with`.
         digits : int
@@ -235,6 +242,84 @@ class StudyResult:
         )  # fmt: skip
         parts = (part for table in lay_out(cells, chosen) for part in parts_of(table))
         return "\n".join(map(tables.latex, parts))
+
+    def metrics(self, *names: str) -> pd.DataFrame:
+        """Work out any metrics, with their Monte Carlo errors.
+
+        Parameters
+        ----------
+        *names : str
+            Such as "rmse" or "adjusted_power".
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same columns as `summary`, with a row wherever the metric is defined.
+        """
+        require(names, "name at least one metric")
+        TableOptions(metrics=names).require_known(self.cells)
+        return self._with_numbers(chosen_metrics(self.cells, names))
+
+    def plot(
+        self,
+        metric: str | Sequence[str],
+        x: str | None = None,
+        panels: str | Sequence[str] | Mapping[str, Any] | None = None,
+        methods: Sequence[str] = (),
+        size: float | Sequence[float] | None = None,
+        *,
+        target: str | None = None,
+        names: Mapping[str, str] | None = None,
+        measures: Mapping[str, Measure] | None = None,
+    ) -> "Figure":
+        """Draw a metric along a factor, with a line for each method and 95% Monte Carlo intervals.
+
+        Parameters
+        ----------
+        metric : str or list of str
+            The name of a metric or of one of `measures`. Several stand side by side.
+        x : str, optional
+            The factor on the horizontal axis. It is needed if several vary.
+        panels : str, list of str or dict, optional
+            The factors whose values get a panel each; by default all others that vary. A dict
+            also chooses their values and order, as in `{"rho": [0.8, 0]}`. A factor that is left
+            out gets a line for each value.
+        methods : list of str
+            Only these methods or rows, in this order.
+        size : float or pair of float, optional
+            The width, or the width and the height, in inches. The default width is 6.2.
+        target : str, optional
+            It is needed only if the study has several.
+        names : dict, optional
+            What to show in place of a method, metric, factor or value.
+        measures : dict, optional
+            Measures of your own by name, as for `summary_with`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            Save it with its `savefig`.
+        """
+        from ewsim.report.panels import figure_of  # Matplotlib is slow to import
+
+        cells, chosen = self._for_one_target(
+            target, methods=methods, metrics=metric, measures=measures, names=names
+        )
+        require(chosen.metrics, "name at least one metric")
+        return figure_of(cells, chosen.metrics, x, panels, size, chosen.names)
+
+    def _for_one_target(
+        self, target: str | None, **options: Any
+    ) -> tuple[list[Cell], TableOptions]:
+        cells, chosen = self._for_tables(target, **options)
+        # A name may be for a method that is left out here.
+        known = TableOptions(names=chosen.names).known_names(self.cells)
+        replace(
+            chosen, names={k: v for k, v in chosen.names.items() if k not in known}
+        ).require_known(cells)
+        targets = list(grouped(cells, lambda cell: cell.target))
+        require(len(targets) == 1, f"name the target: {' or '.join(targets)}")
+        return cells, chosen
 
     def _for_tables(
         self,

@@ -58,13 +58,23 @@ def nominal_band(level: float, reps: int) -> tuple[float, float]:
 
 
 def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]:
-    """Return the cells' means, and how far 1.96 standard errors reach below and above them."""
+    """Return the cells' values, and how far their 95% intervals reach below and above them.
+
+    A share gets Wilson's interval, which does not vanish at 0 or 1.
+    """
     values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
     values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis
-    reach = np.nan_to_num(1.96 * errors)
-    # A length's bar must stay positive on a logarithmic axis, and a share's below 1.
-    below = np.minimum(reach, values / 2 if metric == "length" else values)
-    above = reach if metric == "length" else np.minimum(reach, 1 - values)
+    below = above = np.nan_to_num(1.96 * errors)
+    if cells[0].is_share(metric):
+        k = 1.96**2 / np.array([cell.reps for cell in cells])
+        centre = (values + k / 2) / (1 + k)
+        reach = np.sqrt(k * values * (1 - values) + k**2 / 4) / (1 + k)
+        # The error of an adjusted power is more than binomial.
+        wider = below if metric == "adjusted_power" else 0
+        below = np.clip(np.maximum(values - centre + reach, wider), 0, values)
+        above = np.clip(np.maximum(centre + reach - values, wider), 0, 1 - values)
+    elif metric in ("length", "seconds"):  # which must stay positive on a logarithmic axis
+        below = np.minimum(below, values / 2)
     return values, np.array([below, above])
 
 

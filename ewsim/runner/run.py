@@ -3,7 +3,6 @@
 import contextlib
 import math
 import os
-import sys
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,7 +31,7 @@ from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Record
-from ewsim.simulation.seeds import global_generators_restored, stream_signature
+from ewsim.simulation.seeds import global_generators_restored
 
 SLOWDOWN = 3  # a call in the spot check may take this many times the longest stored one
 
@@ -54,6 +53,7 @@ class Run:
         self._planner = Planner(packed)
         with env_override(self._first.variables), global_generators_restored():
             self.plans = self._planner.plans(self._points)
+        self.plans[0] = replace(self.plans[0], command=request.study_words())
         require_all_shown(self.plans)
         self.out = Path(self._first.config.out).expanduser()
         self.names_folder, self.launcher = self._first.names_folder, self._first.launcher
@@ -115,7 +115,6 @@ class Run:
 
     def _options(self, folder: Path) -> RunOptions:
         point = self._first
-        search_path = [str(Path(entry).absolute()) for entry in sys.path]
-        setup = WorkerSetup(str(Path.cwd()), search_path, point.variables, stream_signature())
+        setup = WorkerSetup.of_this_process(point.variables)
         config, scheduler = point.config, point.runner.scheduler
         return RunOptions(folder.absolute(), setup, config.jobs, config.timeout, scheduler)

@@ -25,6 +25,7 @@ from ewsim.records.store import timeout_error
 from ewsim.runner.worker import CallResult, new_appending_file, take_text
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import failure
+from ewsim.simulation.seeds import stream_signature
 
 ONE_THREAD = {
     f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
@@ -42,6 +43,11 @@ class WorkerSetup:
     search_path: list[str]  # for imports
     variables: dict[str, str]  # of the environment
     random_stream: str
+
+    @classmethod
+    def of_this_process(cls, variables: dict[str, str]) -> "WorkerSetup":
+        search_path = [str(Path(entry).absolute()) for entry in sys.path]
+        return cls(str(Path.cwd()), search_path, variables, stream_signature())
 
 
 class Batch(NamedTuple):

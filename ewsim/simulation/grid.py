@@ -114,6 +114,7 @@ class Planner:
             point.swept,
             asdict(config),
             environment={},
+            configs=point.configs,
         )
 
     def _methods(self, config: RunConfig) -> Iterator[tuple[Method, Callable[..., Any]]]:

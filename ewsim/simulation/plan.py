@@ -78,23 +78,24 @@ class Method:
     oracle: bool = False
     fingerprint: str = ""  # of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
-    former_path: str = ""  # at which its records were begun, if its file has been moved since
+    first_id: str = ""  # the id that its records have, if its file has been moved since
 
     kind: ClassVar = "method"
 
     @cached_property
     def id(self) -> str:
         """The hash of its name, version and settings, which records hold as `variant`."""
-        return digest(self.name, self.former_path or self.path, self.version, self.settings)[:12]
+        return self.first_id or digest(self.name, self.path, self.version, self.settings)[:12]
 
 
 class Source(TypedDict):
     """Where a user's method or process is saved, so that its files can be found without running."""
 
     files: list[str]  # relative to the run's working folder; the one that defines it comes first
-    name: str  # in that file
+    search_path: list[str]  # the folders from which they are imported, likewise
+    module: str  # that held it, if it was passed to `ewsim.run` as an object
+    name: str  # in the first file
     saved: str  # the fingerprint of the files alone
-    is_object: bool  # it was passed to `ewsim.run`, and not named by its path
 
 
 class Call(NamedTuple):
@@ -125,6 +126,8 @@ class Plan:
     stale: list[list[str]] = field(default_factory=list)  # the name and version of each
     sources: dict[str, Source] = field(default_factory=dict)  # by path
     working_folder: str = ""  # of the run, relative to the output folder
+    configs: list[str] = field(default_factory=list)  # the user's files, relative to that folder
+    command: list[str] = field(default_factory=list)  # what was asked, in a run's first plan
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":

@@ -1,0 +1,149 @@
+"""The user's code behind a folder's records: finding it, noticing edits, and making it runnable."""
+
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from ewsim.errors import require
+from ewsim.plugins import provenance, scripts
+from ewsim.plugins.importing import locate
+from ewsim.plugins.packing import Packed, pack
+from ewsim.plugins.r_method import is_r_file
+from ewsim.records.current import CurrentRecords
+from ewsim.simulation.plan import Method, Plan, Scenario, Source
+from ewsim.simulation.sources import has_changed, located
+
+Part = Scenario | Method
+
+
+def parts_with_plans(current: CurrentRecords) -> list[tuple[Part, Plan]]:
+    """Return each method and process in the tables once, with the last plan that ran it."""
+    shown = {(part.kind, part.name, part.path) for e in current.entries for part in e.parts}
+    latest = {
+        (part.kind, part.name, part.path): (part, plan)
+        for plan in current.plans
+        for part in plan.parts
+    }
+    return [found for key, found in latest.items() if key in shown]
+
+
+def given_values(part: Part) -> Iterator[tuple[str, str]]:
+    """Yield each factor or setting that is text, and so may name a file, with its value."""
+    values = part.settings if isinstance(part, Method) else part.factors
+    for name, value in values.items():
+        items = value if isinstance(value, list) else [value]
+        yield from ((name, each) for each in items if isinstance(each, str))
+
+
+def working_folder(plan: Plan, folder: Path, more: Sequence[str] = ()) -> Path:
+    """Return where the plan's run was started, if any of its files is there, and otherwise here."""
+    if plan.working_folder:
+        (start,) = located([plan.working_folder], folder)
+        names = {source["files"][0] for source in plan.sources.values()}.union(more, plan.configs)
+        names |= {text for part in plan.parts for _, text in given_values(part)}
+        if any(map(is_file, located(sorted(names), start))):
+            return start
+    return Path.cwd()
+
+
+def is_file(path: Path) -> bool:
+    """Whether it is a file. Text that can be no path at all is none."""
+    with contextlib.suppress(OSError, ValueError):
+        return path.is_file()
+    return False
+
+
+def edited_and_lost(current: CurrentRecords, folder: Path) -> tuple[list[str], list[str]]:
+    """Name the methods and processes whose files have changed, and those whose files are gone."""
+    edited, lost = [], []
+    for part, plan in parts_with_plans(current):
+        if source := plan.sources.get(part.path):
+            files = located(source["files"], working_folder(plan, folder))
+            if not files[0].is_file():
+                lost.append(f"{part.name} ({source['files'][0]})")
+            elif has_changed(source, files):
+                edited.append(part.name)
+        elif plan.format in (2, 3) and _is_edited_here(part):
+            edited.append(part.name)
+    return edited, lost
+
+
+def doubts_about_code(current: CurrentRecords, folder: Path) -> Iterator[str]:
+    """Yield a warning if the user's code has changed since the run. None of it is run."""
+    edited, lost = edited_and_lost(current, folder)
+    if edited:
+        yield (
+            f"the code of {', '.join(edited)} has changed since its records were made, so these "
+            "are the old code's numbers. Repeat the run to compute them anew"
+        )
+    if lost:
+        yield f"the code of {', '.join(lost)} is not found, so it may have changed since the run"
+
+
+def require_unchanged(current: CurrentRecords, folder: Path) -> None:
+    doubts = "; ".join(doubts_about_code(current, folder))
+    require(not doubts, doubts)
+
+
+def _is_edited_here(part: Part) -> bool:
+    """Judge a plan that names no files, if its module is in the working folder."""
+    module, _, name = part.path.rpartition(".")
+    if not module or is_r_file(part.path):
+        return False
+    today = provenance.of_saved(module, name, Path.cwd())
+    known = (today.fingerprint_in_format_2, today.fingerprint_in_format_3)
+    return bool(today.files) and part.fingerprint not in known
+
+
+@contextlib.contextmanager
+def beside_the_code(
+    current: CurrentRecords, folder: Path, measures: Sequence[str] = ()
+) -> Iterator[None]:
+    """Work in the folder where the latest run was started, with its code on the search path."""
+    modules = [path.rpartition(".")[0].replace(".", "/") for path in measures]
+    plans = {id(plan): plan for _, plan in parts_with_plans(current)}.values()
+    roots = {
+        str(root): None
+        for plan in plans
+        for source in plan.sources.values()
+        for root in located(source["search_path"], working_folder(plan, folder))
+    }
+    latest = max(
+        plans, key=lambda plan: (bool(plan.sources), plan.created), default=current.plans[-1]
+    )
+    start = working_folder(latest, folder, [f"{module}.py" for module in modules])
+    previous = list(sys.path)
+    sys.path += [root for root in roots if root not in previous]
+    try:
+        with contextlib.chdir(start):
+            yield
+    finally:
+        sys.path[:] = previous
+
+
+def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
+    """Give the entries each function that was passed to `ewsim.run`, as its file defines it."""
+    packed = {
+        part.path: _packed(source, working_folder(plan, folder))
+        for part, plan in parts_with_plans(current)
+        if (source := plan.sources.get(part.path)) and source["module"]
+    }
+
+    def runnable(part: Any) -> Any:
+        return replace(part, packed=packed[part.path]) if part.path in packed else part
+
+    entries = [
+        replace(entry, scenario=runnable(entry.scenario), method=runnable(entry.method))
+        for entry in current.entries
+    ]
+    return replace(current, entries=entries)
+
+
+def _packed(source: Source, start: Path) -> Packed:
+    module, name = source["module"], source["name"]
+    if module == "__main__":
+        return pack(scripts.load(name, located(source["files"], start)[0]))
+    return pack(locate("function", f"{module}.{name}")[1])
