@@ -40,6 +40,8 @@ class Region:
         The degrees of freedom of a t interval, for its p-value.
     ellipsoid : array of shape (q, q), optional
         A matrix E. The region is then all b with (b - estimate)' E^-1 (b - estimate) <= 1.
+    inclusion : array of shape (p,), optional
+        The share of the method's models that hold each column of `z`, for `infer` to report.
 
     Examples
     --------
@@ -59,6 +61,7 @@ class Region:
     tuning: Mapping[str, Any] = field(default_factory=dict)
     dof: float = np.inf
     ellipsoid: Floats | None = None
+    inclusion: Floats | None = None
 
     def __post_init__(self) -> None:
         for name in ("estimate", "lower", "upper", "se"):

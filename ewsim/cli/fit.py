@@ -17,10 +17,11 @@ from ewsim.datafiles.formats import Hints, read_table
 from ewsim.datafiles.names import clean, split_names
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ALL, infer
+from ewsim.fitting.result import Inference
 from ewsim.notices import logger, notify
 
 _KEYWORD = re.compile(
-    "`(of|keep|factor|ignore|missing|drop_missing|na_level|adjust|jobs|steps|transpose)`"
+    "`(of|method|keep|factor|ignore|missing|drop_missing|na_level|adjust|jobs|steps|transpose)`"
 )
 
 
@@ -66,24 +67,36 @@ def main(arguments: Namespace) -> int:
         raise InputError(f"{key} has an option of its own, and is no setting for --set")
     if codes := [code for text in arguments.missing for code in split_names([], text)]:
         settings["missing"] = codes
+    if arguments.no_second_interval:
+        settings["second_interval"] = False
     with _in_the_commands_words():
         result = infer(frame, response, target=target, jobs=jobs, **options, **settings)
     if arguments.plot:
         result.plot(arguments.plot)
     if arguments.json:
-        table = result.table.replace([np.inf, -np.inf], np.nan).astype(object)  # JSON has neither
-        print(json.dumps(table.where(table.notna(), None).to_dict("records"), indent=2))
+        print(json.dumps(_records(result), indent=2))
     else:
         print(result.summary())
     return 0
 
 
+def _records(result: Inference) -> list[dict[str, Any]]:
+    """Return the rows for JSON, each with the shares of its controls, or None if it chose none."""
+    table = result.table.replace([np.inf, -np.inf], np.nan).astype(object)  # JSON has neither
+    controls: dict[tuple[Any, str], dict[str, float]] = {}
+    for name, method, control, share in result.controls.itertuples(index=False):
+        controls.setdefault((name, method), {})[control] = share
+    rows = table.where(table.notna(), None).to_dict("records")
+    return [row | {"controls": controls.get((row["name"], row["method"]))} for row in rows]
+
+
 def _settings(arguments: Namespace) -> dict[str, Any]:
     settings = {}
     if arguments.steps is not None:
-        require(
-            (arguments.method or "ew").startswith("ew"), "--steps applies only to the ew methods"
+        has_chains = any(
+            name.strip().startswith("ew") for name in (arguments.method or "ew").split(",")
         )
+        require(has_chains, "--steps applies only to the ew methods")
         require(arguments.steps >= 1, f"--steps must be at least 1, not {arguments.steps}")
         settings = {"steps": arguments.steps, "burn_in": arguments.steps * 3 // 7}
     for text in arguments.set:

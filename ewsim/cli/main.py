@@ -16,8 +16,8 @@ from ewsim.notices import notify
 METRICS_HELP = "such as coverage, length, bias, rmse, power, adjusted_power, seconds, or a measure"
 RUN_HELP = """\
 keys, with their defaults:
-  study=paper        or table_1 ... table_s13, stress, variance_stress, linear; beta and variance
-                     are one scenario each
+  study=paper        or table_1 ... table_s13, stress, confounded, variance_stress, linear;
+                     beta and variance are one scenario each
   study=custom process=MODULE.NAME   your own process, at its own defaults
   reading=published  or stated
   methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_mixed, ew_equivariant,
@@ -171,7 +171,11 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     either("--of", **columns, help="the columns whose coefficients you want")
     either("--all", action="store_true", help="every column's coefficient")
     add("--target", help="beta (the default), signal_variance, noise_variance or explained_share")
-    add("--method", metavar="NAME", help="default: ew_joint; for the other targets, ew_mixed")
+    add(
+        "--method",
+        metavar="NAME[,NAME...]",
+        help="default: ew_joint; for the other targets, ew_mixed",
+    )
     add("--level", type=float, default=0.95, help="default: 0.95")
     add("--cluster", metavar="COL", help="rows with the same value may be dependent")
     add("--keep", **columns, help="controls that every model must hold")
@@ -182,6 +186,8 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--drop-missing", action="store_const", const=True, help="drop rows with a missing value")
     add("--na-level", action="store_const", const=True, help="in a factor, NA is a level")
     add("--adjust", choices=["holm", "bh"], help="add p-values that allow for multiplicity")
+    text = "leave out the slower interval without sparsity, which stands beside ew_joint's"
+    add("--no-second-interval", action="store_true", help=text)
     add("--jobs", metavar="N", help="processes for many columns, or all (default: 1)")
     add("--seed", type=int, default=0, metavar="N", help="default: 0")
     add("--steps", type=int, metavar="N", help="kept steps of each chain")
@@ -193,6 +199,7 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--plot", type=Path, metavar="FILE", help="save a forest plot (.png, .pdf or .svg)")
     add("--json", action="store_true", help="print only a JSON list")
     # Abbreviations that were unambiguous before later options came.
+    add("--n", dest="na_level", action="store_const", const=True, help=argparse.SUPPRESS)
     add("--m", dest="method", help=argparse.SUPPRESS)
     add("--t", dest="target", help=argparse.SUPPRESS)
     add("--j", dest="json", action="store_true", help=argparse.SUPPRESS)

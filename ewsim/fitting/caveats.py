@@ -78,7 +78,7 @@ def of_outliers(columns: Mapping[Hashable, Floats], rows: pd.Index) -> Iterator[
 
 
 def of_repeats(rows: pd.Index, are_dropped: bool) -> str:
-    outcome = "are left out" if are_dropped else "make the intervals too short: leave them out"
+    outcome = "are left out" if are_dropped else "make most intervals too short: leave them out"
     return f"exact repeats of earlier rows ({_named(rows)}) say nothing new, and {outcome}"
 
 

@@ -21,6 +21,7 @@ from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
 from ewsim.plugins.calling import Row, apply, checked_rows
 from ewsim.plugins.packing import pack
 from ewsim.plugins.plugin import unhonoured
+from ewsim.region import Region
 
 BATCHES_A_JOB = 10
 ColumnResult = list[Row] | DegenerateFitError
@@ -38,7 +39,7 @@ class Fitter:
     is_named: bool = True  # and so runs as it is saved; an object runs as it is in memory
 
     def variances(self) -> list[Row]:
-        return apply(self.method, self.name, self.honoured(self.table), Truth(), self.generator())
+        return self.rows_for(self.table)
 
     def coefficients(
         self, columns: Sequence[int], jobs: int
@@ -58,9 +59,21 @@ class Fitter:
     def generator(self) -> np.random.Generator:
         return np.random.default_rng(self.seed)
 
-    def honoured(self, data: Data) -> Data:
-        """Project the kept columns out of the data, if the method does not hold them itself."""
-        return _without_kept(data) if "kept" in unhonoured(self.method, data) else data
+    def rows_for(self, data: Data) -> list[Row]:
+        """Run the method, after projecting the kept columns out if it does not hold them itself."""
+        if "kept" not in unhonoured(self.method, data):
+            return apply(self.method, self.name, data, Truth(), self.generator())
+        projected, is_left = _without_kept(data)
+
+        def for_all_columns(row: Row) -> Row:
+            if not isinstance(row, Region) or getattr(row.inclusion, "shape", None) != (projected.p,):
+                return row
+            inclusion = np.isin(np.arange(data.p), data.kept).astype(float)
+            inclusion[is_left] = row.inclusion
+            return replace(row, inclusion=inclusion)
+
+        rows = apply(self.method, self.name, projected, Truth(), self.generator())
+        return list(map(for_all_columns, rows))
 
 
 class _Prepared:
@@ -77,8 +90,7 @@ class _Prepared:
         try:
             if self._shared:
                 return checked_rows(self._shared(column), fitter.method, fitter.name, q=1)
-            data = fitter.honoured(fitter.table.about(column))
-            return apply(fitter.method, fitter.name, data, Truth(), fitter.generator())
+            return fitter.rows_for(fitter.table.about(column))
         except DegenerateFitError as error:
             return error
 
@@ -94,10 +106,11 @@ def _unpickled(pickled: bytes) -> _Prepared:
     return _Prepared(Fitter(name, pickle.loads(method), table, seed))
 
 
-def _without_kept(data: Data) -> Data:
+def _without_kept(data: Data) -> tuple[Data, Any]:
     """Rotate the data onto the space orthogonal to the kept columns, which leaves fewer rows.
 
     This makes any method hold those columns. With equal variances the new rows are independent.
+    Also return which columns of z are left.
     """
     span = span_of(data.z[:, data.kept])
     stacked = np.column_stack([data.y, data.design])
@@ -108,7 +121,8 @@ def _without_kept(data: Data) -> Data:
     lengths = np.linalg.norm(z, axis=0)
     is_left = lengths > RANK_TOLERANCE * np.sqrt(data.n)
     require(is_left.any(), "`keep` leaves no column to choose from: use the method ols")
-    return Data(y[:, 0], z[:, is_left] * np.sqrt(len(z)) / lengths[is_left], x, data.level)
+    z = z[:, is_left] * np.sqrt(len(z)) / lengths[is_left]
+    return Data(y[:, 0], z, x, data.level), is_left
 
 
 def map_in_workers(

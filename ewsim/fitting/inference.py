@@ -1,6 +1,6 @@
 """One call for inference on your own data, by any method that needs no oracle."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 import numpy as np
@@ -15,9 +15,10 @@ from ewsim.errors import require, unknown
 from ewsim.fitting import caveats
 from ewsim.fitting.arguments import frame_and_roles
 from ewsim.fitting.fitter import Fitter
-from ewsim.fitting.method_choice import choose, own_settings
-from ewsim.fitting.result import COLUMNS, Inference
+from ewsim.fitting.method_choice import choose, methods_of, own_settings, with_settings
+from ewsim.fitting.result import COLUMNS, CONTROLS, Inference
 from ewsim.fitting.rows import coefficient_rows, variance_rows
+from ewsim.fitting.second_interval import add_second_intervals
 from ewsim.fitting.standardised import StandardisedTable
 from ewsim.methods.shared.memo import draw_seed
 from ewsim.plugins.plugin import unhonoured
@@ -32,7 +33,7 @@ def infer(
     of: Any = None,
     *,
     target: str = BETA,
-    method: str | Callable[..., Any] | None = None,
+    method: str | Callable[..., Any] | Sequence[str | Callable[..., Any]] | None = None,
     level: float = 0.95,
     seed: int | None = 0,
     cluster: Any = None,
@@ -44,6 +45,7 @@ def infer(
     adjust: Literal["holm", "bh"] | None = None,
     jobs: int | Literal["all"] | None = None,
     missing: Any = None,
+    second_interval: bool | None = None,
     **settings: Any,
 ) -> Inference:
     """Compute confidence intervals in the model y = intercept + X b + noise, even if p > n.
@@ -58,9 +60,10 @@ def infer(
         The columns whose coefficients you want. Each is adjusted for all the others.
     target : {"beta", "signal_variance", "noise_variance", "explained_share"}
         What to estimate. The explained share is the signal variance over the sum of the two.
-    method : str or function, optional
+    method : str, function or list of them, optional
         A built-in name, an import path, an R file or a function. The default is `ew_joint` for
         beta and otherwise `ew_mixed`. A setting that only `ew_equivariant` has selects that one.
+        Several methods give a row each.
     level : float
         The confidence level.
     seed : int or None
@@ -83,6 +86,9 @@ def infer(
         The number of processes that share the columns in `of`. The default is one.
     missing : number, str or list of them, optional
         Codes such as -9 that stand for a missing value, in any column.
+    second_interval : bool, optional
+        False leaves out the interval of `ew_mixed`, which otherwise stands beside each of
+        `ew_joint`'s that rests on sparsity, and takes much longer.
     **settings
         The method's own settings, such as `steps=70_000` for longer chains.
 
@@ -113,13 +119,15 @@ def infer(
     """
     options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore}
     options |= {"drop_missing": drop_missing, "na_level": na_level, "adjust": adjust, "jobs": jobs}
-    options |= {"missing": missing}
+    options |= {"missing": missing, "second_interval": second_interval}
+    methods = methods_of(method)
     # A plug-in's own setting comes before an option of the same name.
-    for key in own_settings(method) & options.keys():
+    for key in own_settings(methods) & options.keys():
         if options[key] is not None:
             settings[key], options[key] = options[key], None
     reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
     adjust, jobs, missing = map(options.pop, ("adjust", "jobs", "missing"))
+    wants_second = options.pop("second_interval") in (None, True)
     _check_options(of, target, level, seed, adjust, jobs)
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
     frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
@@ -127,33 +135,58 @@ def infer(
     if missing is not None:
         frame = without_codes(frame, missing)
     standardised = StandardisedTable(encode(frame, roles, **reading), roles.response, level, target)
-    name, built = choose(method, target, settings, standardised.shape)
-    require(
-        "clusters" not in unhonoured(built, standardised.data),
-        f"{name} cannot honour clusters; for beta, ew_joint, double_selection and ols can",
-    )
-    require(
-        target in (BETA, NOISE_VARIANCE) or "kept" not in unhonoured(built, standardised.data),
-        f"`keep` does not apply to {target} with {name}; ew_mixed can honour it",
-    )
     shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
-    fitter = Fitter(name, built, standardised.data, shared_seed, is_named=not callable(method))
+    chosen = with_settings(methods, target, settings)
+    fitters = [_fitter(each, own, target, standardised, shared_seed) for each, own in chosen]
 
-    if target == BETA:
-        columns = list(range(len(standardised.names))) if wants_all else standardised.interest
-        rows = coefficient_rows(
-            standardised, fitter, columns, worker_count(jobs or 1), refuses=not wants_all
-        )
-    else:
-        rows = variance_rows(standardised, fitter, target)
-    result = pd.DataFrame(rows, columns=COLUMNS)
+    rows: list[tuple[int, dict[str, Any]]] = []  # each with its column
+    columns = list(range(len(standardised.names))) if wants_all else standardised.interest
+    for (each, _), fitter in zip(chosen, fitters, strict=True):
+        if target != BETA:
+            rows += [(0, row) for row in variance_rows(standardised, fitter, target)]
+            continue
+        workers = worker_count(jobs or 1)
+        own = coefficient_rows(standardised, fitter, columns, workers, refuses=not wants_all)
+        if each == "ew_joint" and wants_second:
+            add_second_intervals(dict(own), standardised, fitter, workers, wants_all)
+        rows += own
+    places = {column: place for place, column in enumerate(columns)}
+    ordered = [row for _, row in sorted(rows, key=lambda each: places.get(each[0], 0))]
+    result = pd.DataFrame(ordered, columns=COLUMNS)
+    require(
+        len(fitters) == 1 or not result.duplicated(["name", "method"]).any(),
+        "two of these methods give their rows the same label: run them one at a time",
+    )
     for message in (*standardised.caveats, *caveats.of_lengths(result)):
         caveats.warn(message, depth=1)
     if adjust:
         result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", _adjusted(result, adjust))
+    controls = [
+        (row["name"], row["method"], *control)
+        for row in ordered
+        for control in (row.get("controls") or {}).items()
+    ]
     data = standardised.data
     clusters = None if data.clusters is None else len(np.unique(data.clusters))
-    return Inference(result, target, level, data.n, len(standardised.names), clusters)
+    sizes = data.n, len(standardised.names), clusters
+    return Inference(
+        result, target, level, *sizes, pd.DataFrame(controls, columns=CONTROLS), wants_all
+    )
+
+
+def _fitter(
+    method: Any, settings: dict[str, Any], target: str, table: StandardisedTable, seed: int
+) -> Fitter:
+    name, built = choose(method, target, settings, table.shape)
+    require(
+        "clusters" not in unhonoured(built, table.data),
+        f"{name} cannot honour clusters; for beta, ew_joint, double_selection and ols can",
+    )
+    require(
+        target in (BETA, NOISE_VARIANCE) or "kept" not in unhonoured(built, table.data),
+        f"`keep` does not apply to {target} with {name}; ew_mixed can honour it",
+    )
+    return Fitter(name, built, table.data, seed, is_named=not callable(method))
 
 
 def _has_column(table: Any, name: str) -> bool:

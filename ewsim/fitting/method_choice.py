@@ -1,10 +1,11 @@
 """Which method `infer` runs, and with which settings."""
 
-from collections.abc import Callable
+import os
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ewsim.data import BETA
-from ewsim.errors import require
+from ewsim.errors import require, unknown
 from ewsim.methods.shared.scale_free import LARGEST_FULL_MODEL
 from ewsim.methods.shared.weights import Sampling
 from ewsim.notices import notify
@@ -22,15 +23,38 @@ _CAREFUL: dict[str, dict[str, Any]] = {
 }
 
 
+def methods_of(method: Any) -> list[str | MethodFunction]:
+    """Return the methods in a list, or in a text with commas between them. None gives none."""
+    if isinstance(method, str) and not os.path.exists(method):  # noqa: PTH110
+        method = [name.strip() for name in method.split(",")]
+    methods = list(method) if isinstance(method, list | tuple) else [method] * (method is not None)
+    for each in methods:
+        is_method = callable(each) or (isinstance(each, str) and each)
+        require(is_method, f"a method is given by its name or as a function, not {each!r:.40}")
+        require(methods.count(each) == 1, f"the method {each} is named twice")
+    require(methods or method is None, "name at least one method")
+    return methods
+
+
+def with_settings(
+    methods: Sequence[str | MethodFunction], target: str, settings: dict[str, Any]
+) -> list[tuple[str | MethodFunction, dict[str, Any]]]:
+    """Give each of several methods those settings that it has. With none, choose the default."""
+    if len(methods) <= 1:
+        return [(methods[0] if methods else _default(target, settings), settings)]
+    known = [own_settings([method]) for method in methods]
+    for key in settings.keys() - set().union(*known):
+        raise unknown("setting", key, sorted(set().union(*known)))
+    return [
+        (method, {key: value for key, value in settings.items() if key in own})
+        for method, own in zip(methods, known, strict=True)
+    ]
+
+
 def choose(
-    method: str | MethodFunction | None,
-    target: str,
-    settings: dict[str, Any],
-    shape: tuple[int, int],
+    method: str | MethodFunction, target: str, settings: dict[str, Any], shape: tuple[int, int]
 ) -> tuple[str, MethodFunction]:
     """Return the method's name and the built method. `shape` is that of the varying covariates."""
-    if method is None:
-        method = _default(target, settings)
     if isinstance(method, str):
         defaults = _CAREFUL.get(method, {}) | _for_the_size(method, target, *shape)
         name, built = name_of(method), Plugin("method", method).build(defaults | settings)
@@ -43,9 +67,10 @@ def choose(
     return name, built
 
 
-def own_settings(method: str | MethodFunction | None) -> set[str]:
-    """Return the names of the method's settings, if it is given by name."""
-    return set(Plugin("method", method).parameters) if isinstance(method, str) else set()
+def own_settings(methods: Sequence[str | MethodFunction]) -> set[str]:
+    """Return the names of the settings of those methods that are given by name."""
+    named = (method for method in methods if isinstance(method, str))
+    return {key for method in named for key in Plugin("method", method).parameters}
 
 
 def _default(target: str, settings: dict[str, Any]) -> str:
@@ -67,6 +92,8 @@ def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
         wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * min(n, p)))
         steps = int(min(wanted, affordable))
         return {"steps": steps, "burn_in": steps // 4}
+    if method == "dml":  # the median of many splits, as far as the table's size allows
+        return {"repeats": int(min(max(1e7 / (n * p), 4), 100)) | 1}
     return _for_ew(target, n, p) if method == "ew" else {}
 
 

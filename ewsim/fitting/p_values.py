@@ -4,7 +4,7 @@ import math
 
 from scipy import special
 
-from ewsim.region import Region
+from ewsim.region import MIXED_MODEL, Region
 
 SLACK = 0.1  # of the interval's half-length; room for a bootstrap's quantile
 
@@ -14,6 +14,8 @@ def p_value(region: Region, level: float) -> float:
 
     It is NaN unless those two also give the region's interval, and agree with it about 0.
     """
+    if region.tuning.get("rests_on") == MIXED_MODEL and "p_value" in region.tuning:
+        return float(region.tuning["p_value"])  # from the draws that give its interval
     if region.se is None or not region.se[0] > 0:
         return math.nan
     estimate, se, lower, upper = (

@@ -1,14 +1,12 @@
 """The result of `infer`."""
 
-import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
-from ewsim.text import aligned
+from ewsim.fitting.summary_text import paragraphs
 
 COLUMNS = [
     "name",
@@ -20,11 +18,11 @@ COLUMNS = [
     "p_value",
     "rests_on",
     "robustness",
+    "dof",
+    "lower_without_sparsity",
+    "upper_without_sparsity",
 ]
-_ROBUSTNESS = (
-    "robustness: the share of what the model leaves of the column, and of the response,\n"
-    "that missed confounders must explain to carry the interval to zero."
-)
+CONTROLS = ["name", "method", "control", "share"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +37,11 @@ class Inference:
     ----------
     table : pandas.DataFrame
         A row for each interval: `name`, `method`, `estimate`, `se`, `lower`, `upper`, `p_value`,
-        `rests_on` and `robustness`, and `p_adjusted` if that was asked for.
+        `rests_on`, `robustness`, `dof`, `lower_without_sparsity` and `upper_without_sparsity`, and
+        `p_adjusted` if that was asked for. `dof` holds the degrees of freedom of a t interval.
+    controls : pandas.DataFrame
+        For each `name` and `method`, the `share` of its models that held each `control`, if that
+        is 0.01 or more. It has no rows for a method that chooses none, such as least squares.
     params, bse, pvalues : pandas.Series
         The estimates, their standard errors, and the two-sided p-values for a coefficient of 0.
     target : str
@@ -50,6 +52,8 @@ class Inference:
         The numbers of rows and of covariates that were used.
     n_clusters : int or None
         The number of clusters, if there are any.
+    is_of_all : bool
+        Whether all columns were asked for.
 
     Examples
     --------
@@ -70,6 +74,8 @@ class Inference:
     nobs: int
     n_covariates: int
     n_clusters: int | None = None
+    controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROLS))
+    is_of_all: bool = False
 
     @property
     def params(self) -> pd.Series:
@@ -92,11 +98,8 @@ class Inference:
         clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
         title = f"{100 * self.level:g}% confidence intervals; {self.nobs} rows{clusters}, "
         title += f"{self.n_covariates} covariates and an intercept"
-        has_robustness = self.table["robustness"].notna().any()
-        shown = self.table if has_robustness else self.table.drop(columns="robustness")
-        rows = map(_texts, shown.to_dict("records"))
-        parts = [title, aligned([list(shown), *rows], left=2)]
-        return "\n\n".join([*parts, _ROBUSTNESS] if has_robustness else parts)
+        parts = paragraphs(self.table, self.controls, self.level, self.is_of_all)
+        return "\n\n".join(filter(None, [title, *parts]))
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Save a forest plot as PNG, PDF or SVG."""
@@ -110,17 +113,3 @@ class Inference:
     @property
     def _indexed(self) -> pd.DataFrame:
         return self.table.set_index("name" if self.table["name"].is_unique else ["name", "method"])
-
-
-def _texts(row: dict[Any, Any]) -> list[Any]:
-    """Spell a row's numbers to four digits, or with as many as tell an interval's ends apart."""
-    size, length = max(abs(row["lower"]), abs(row["upper"])), row["upper"] - row["lower"]
-    needed = math.ceil(math.log10(size / length)) + 2 if 0 < length < math.inf else 0
-    digits = dict.fromkeys(("estimate", "lower", "upper"), min(max(needed, 4), 15))
-
-    def text(column: str, value: Any) -> Any:
-        if column == "name" or isinstance(value, str):
-            return value
-        return "" if pd.isna(value) else f"{value:.{digits.get(column, 4)}g}"
-
-    return [text(column, value) for column, value in row.items()]

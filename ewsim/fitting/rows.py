@@ -1,6 +1,6 @@
 """The rows of a result, in the user's units, with the warnings that they call for."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Generator, Hashable, Iterator
 from contextlib import closing
 from typing import Any
 
@@ -9,9 +9,8 @@ import numpy as np
 from ewsim.data import BETA, EXPLAINED_SHARE, Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
-from ewsim.fitting.fitter import Fitter
+from ewsim.fitting.fitter import ColumnResult, Fitter
 from ewsim.fitting.p_values import p_value
-from ewsim.fitting.result import COLUMNS
 from ewsim.fitting.robustness import robustness_of
 from ewsim.fitting.standardised import StandardisedTable
 from ewsim.plugins.calling import Row
@@ -19,9 +18,10 @@ from ewsim.progress import progress_display
 from ewsim.region import SPARSITY, FailedRow, Region
 
 MANY_COLUMNS = 20  # for which progress is shown
+ResultRow = dict[str, Any]  # by the names of the result's columns, and its `controls`
 
 
-def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) -> list[list[Any]]:
+def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) -> list[ResultRow]:
     """Return the result's rows for a variance, and give their warnings."""
     try:
         answer = [row for row in fitter.variances() if row.target in (target, None)]
@@ -45,8 +45,8 @@ def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) 
 
 def coefficient_rows(
     standardised: StandardisedTable, fitter: Fitter, columns: list[int], jobs: int, refuses: bool
-) -> list[list[Any]]:
-    """Return the result's rows for these columns, and give their warnings.
+) -> list[tuple[int, ResultRow]]:
+    """Return the result's rows for these columns, each with its column, and give their warnings.
 
     A column without an interval is an error if `refuses`, and otherwise gets an empty row.
     """
@@ -54,8 +54,8 @@ def coefficient_rows(
     require(not (reasons and refuses), next(iter(reasons.values()), ""))
     identified = [j for j in columns if j not in reasons]
     found: dict[int, list[Row]] = {}
-    with closing(fitter.coefficients([standardised.place[j] for j in identified], jobs)) as answers:
-        for j, answer in zip(identified, _with_progress(answers, len(identified)), strict=True):
+    with closing(answers_for(standardised, fitter, identified, jobs)) as answers:
+        for j, answer in answers:
             if isinstance(answer, DegenerateFitError):
                 reasons[j] = f"{fitter.name} has no interval for {names[j]!r}: {answer}"
             else:
@@ -75,6 +75,7 @@ def coefficient_rows(
         *caveats.of_rare_values(values, standardised.data.clusters),
         *caveats.of_outliers(values, standardised.rows),
         *caveats.of_density(named),
+        *caveats.of_flat_directions(next(iter(named.values())), standardised.rows),
         *caveats.of_failed_rows({names[j]: own for j, own in found.items()}),
         *caveats.of_p_values(named, standardised.data.level),
     ):
@@ -87,8 +88,19 @@ def coefficient_rows(
     for j in columns:
         unit = standardised.y_unit / standardised.scales[j]
         for row in found.get(j, [FailedRow("", label)]):
-            rows.append(_row(names[j], row, unit, standardised.data, standardised.place.get(j, 0)))
+            own = _row(names[j], row, unit, standardised.data, standardised.place.get(j, 0))
+            if isinstance(row, Region):
+                own["controls"] = standardised.controls(j, row.inclusion)
+            rows.append((j, own))
     return rows
+
+
+def answers_for(
+    standardised: StandardisedTable, fitter: Fitter, columns: list[int], jobs: int
+) -> Generator[tuple[int, ColumnResult], None, None]:
+    """Yield each column with the method's answer for it."""
+    with closing(fitter.coefficients([standardised.place[j] for j in columns], jobs)) as answers:
+        yield from zip(columns, _with_progress(answers, len(columns)), strict=True)
 
 
 def _with_progress(answers: Iterator[Any], count: int) -> Iterator[Any]:
@@ -106,9 +118,9 @@ def _regions(rows: list[Row]) -> list[Region]:
     return [row for row in rows if isinstance(row, Region)]
 
 
-def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> list[Any]:
+def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> ResultRow:
     if isinstance(row, FailedRow):
-        return [name, row.label, *[np.nan] * (len(COLUMNS) - 2)]
+        return {"name": name, "method": row.label}
     estimate, lower, upper = row.estimate[0], row.lower[0], row.upper[0]
     se = np.nan if row.se is None else row.se[0]
     rests_on, p, confounding = row.tuning.get("rests_on", SPARSITY), np.nan, np.nan
@@ -119,5 +131,13 @@ def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> 
         p = p_value(row, data.level)
         if rests_on == SPARSITY:
             confounding = robustness_of(row, data, column)
-    numbers = unit * np.array([estimate, se, lower, upper])
-    return [name, row.label, *numbers, p, rests_on, confounding]
+    numbers = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
+    return {
+        "name": name,
+        "method": row.label,
+        **{key: unit * value for key, value in numbers.items()},
+        "p_value": p,
+        "rests_on": rests_on,
+        "robustness": confounding,
+        "dof": float(row.dof) if np.isfinite(row.dof) else np.nan,
+    }

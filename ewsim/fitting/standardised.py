@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from ewsim.methods.shared.repeats import repeated_rows
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 
 FEWEST_ROWS = 10
+LEAST_SHARE = 0.01  # of the models, for a control to be listed
 
 
 class StandardisedTable:
@@ -83,6 +85,15 @@ class StandardisedTable:
                     "leave one out"
                 )
         return reasons
+
+    def controls(self, column: int, inclusion: Any) -> dict[Hashable, float] | None:
+        """Name the other columns by how often a method's models held them, the commonest first."""
+        if np.shape(inclusion) != (len(self._varying) - 1,):
+            return None
+        shares = np.insert(np.asarray(inclusion, float), self.place[column], 0)
+        places = np.flatnonzero(shares >= LEAST_SHARE)
+        ordered = places[np.argsort(-shares[places], kind="stable")]
+        return {self.names[self._varying[j]]: round(float(shares[j]), 3) for j in ordered}
 
     def _listed(self, places: Sequence[int]) -> str:
         return listed([repr(self.names[self._varying[place]]) for place in places], 12)

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ewsim.kernels import homotopy, joint, lasso, lone_chain, mixed, sampler, scad
+from ewsim.kernels import homotopy, joint, lasso, lone_chain, mixed, mixed_pair, sampler, scad
 from ewsim.kernels.cache import is_filled
 from ewsim.kernels.lanes import WIDTH
 
@@ -30,6 +30,10 @@ def warm_up() -> None:
     columns, slabs = square.astype(np.float32), np.ones((1, 2))
     model = mixed.MixedModel(columns, ones, square[:2], 0.5, 1.0, WIDTH, ones, slabs, 0.5)
     next(mixed.sample(model, 1, np.random.default_rng(0)))
+    pair = mixed_pair.PairModel(
+        columns, square[:2], np.eye(2), WIDTH, square + 1, ones, ones, ones, 1.0
+    )
+    next(mixed_pair.sample(pair, 1, np.random.default_rng(0)))
     path = homotopy.new_path(square, complete_gram=False)
     lasso.fill_coefficients(path, ones, -1, ones, square.copy())
     lasso.fill_knots(path, ones, 1.0, -1, 1.0, square.copy())

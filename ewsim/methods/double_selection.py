@@ -1,7 +1,7 @@
 """Post-double selection (Belloni, Chernozhukov & Hansen, 2014)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import ndtri
@@ -46,7 +46,8 @@ class DoubleSelection:
         for response in (data.y, *data.x.T) if len(free) else ():
             chosen |= set(free[self.select(z[:, free], kept.residual(response), data.clusters)])
         controls = span_of(data.z[:, sorted(chosen)])
-        details = {"label": "double_selection", "tuning": {"selected": len(chosen)}}
+        details: dict[str, Any] = {"label": "double_selection", "tuning": {"selected": len(chosen)}}
+        details["inclusion"] = np.isin(np.arange(data.p), list(chosen)).astype(float)
         return LeastSquares(self.errors).beside(controls, data, **details)
 
     def select(self, z: Floats, y: Floats, clusters: Ints | None) -> Ints:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -67,8 +67,10 @@ class ExponentialWeights(Sampling, VarianceSwitches):
         sums = noise_sums(data.y, noise_fit.fitted, noise_fit.mean_rss)
         noises = sums / divisor_for(self.noise_divisor, data, noise_fit.size)
         tuning = {"y": y_fit.tuning, "noise": noise_fit.tuning, "x": [f.tuning for f in x_fits]}
+        inclusion = np.max([fit.inclusion for fit in (y_fit, *x_fits)], axis=0)[data.q :]
+        details: dict[str, Any] = {"tuning": tuning, "inclusion": inclusion}
         return [
-            Region.wald(estimate, noise * inverse, data.level, label=f"EW_{form}", tuning=tuning)
+            Region.wald(estimate, noise * inverse, data.level, label=f"EW_{form}", **details)
             for form, noise in zip(FORMS, noises, strict=True)
         ]
 

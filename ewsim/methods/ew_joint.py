@@ -44,6 +44,7 @@ class _Draws(NamedTuple):
     coefs: Floats  # (sweeps, q)
     sizes: Floats
     refits: list[_Refit]
+    inclusion: Floats  # the share of its sets that hold each column
 
 
 @dataclass(frozen=True)
@@ -96,7 +97,8 @@ class JointWeights:
             tuning["chain_error"] = chain_error(
                 region, [self._region(data, [each]) for each in chains]
             )
-        return replace(region, tuning=tuning)
+        inclusion = np.mean([chain.inclusion for chain in chains], axis=0)
+        return replace(region, tuning=tuning, inclusion=inclusion)
 
     def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region] | None:
         """Share one factorisation between all columns, if least squares is used."""
@@ -187,7 +189,9 @@ class _Sampler:
             coefs = np.linalg.solve(products[:, :q, :q], products[:, :q, q:])[..., 0]
         else:  # the chain's own products are of the decorrelated rows
             coefs = np.array([self._data.y @ refit.weights for refit in refits])
-        return _Draws(coefs, np.sum(sets >= 0, axis=1), refits)
+        inclusion = np.bincount(sets[sets >= 0], minlength=self._data.p) / len(sets)
+        inclusion[list(self._data.kept)] = 1
+        return _Draws(coefs, np.sum(sets >= 0, axis=1), refits, inclusion)
 
     def _refit(self, members: Ints) -> _Refit:
         data, basis = self._data, np.linalg.qr(self._columns[:, members])[0]

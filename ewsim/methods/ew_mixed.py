@@ -11,19 +11,19 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from ewsim.arrays import Floats
-from ewsim.data import EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE, Data, Target
+from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE, Data, Target
 from ewsim.errors import require
-from ewsim.kernels import mixed
+from ewsim.kernels import mixed, mixed_pair
 from ewsim.kernels.lanes import padded
+from ewsim.methods.shared.mixed_chains import ALIGNED_CHANCE, DRAWS_A_SWEEP, after_burn_in, interval
+from ewsim.methods.shared.mixed_slope import SlopeProblem
 from ewsim.methods.shared.spectrum import Spectrum
 from ewsim.methods.shared.weights import chain_error
 from ewsim.progress import progress_display
 from ewsim.region import MIXED_MODEL, Region
 
-LABEL = "EW_mixed"
 # The large effects' mean square may go down from the variance of Y in steps of this ratio, until
 # the rows can no longer tell such an effect from none.
 SLAB_STEP = 1.75
@@ -33,15 +33,13 @@ SLAB_LIKENESSES = (0, 0.8, 0.97)
 # The odds that there are no small effects. They fall with sqrt(p) / n, the order of the least share
 # that the data can detect, or else a weak signal in many rows would be taken for none.
 SPARSE_ODDS, SPARSE_ODDS_SLOPE = 0.36, 1.7
-ALIGNED_CHANCE = 0.3  # that the small effects favour the directions in which columns correlate
 KURTOSIS_WEIGHT = 3  # a sample's kurtosis is lowest just when its variance is too low
 CHANCE_KURTOSIS = 0.3  # so much of an estimate is put down to chance
 LARGEST_KURTOSIS = 20
 SELECTION_ALLOWANCE = 18  # chosen columns take up some noise, by their number for each row
-# On the normal quantile, since a credible interval covers a fixed truth only on average.
 MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
-DRAWS_A_SWEEP = 4
 LONG_WORK = 5e9  # values of Z that the sweeps read, which takes a few seconds
+Counting = Callable[[int], None]  # is told of the sweeps as they are done
 
 
 class _ChainDraws(NamedTuple):
@@ -56,18 +54,20 @@ class _ChainDraws(NamedTuple):
 
 @dataclass(frozen=True)
 class MixedWeights:
-    """Intervals for the two variances and the explained share, whether or not the signal is sparse.
+    """Intervals for a coefficient, the two variances and the explained share, without sparsity.
 
     Y is a few large effects, plus small Gaussian effects of all columns, plus noise. The intervals
     are quantiles of the posterior, widened for the sampling of the rows and for errors that are
-    not Gaussian. Kept columns count as neither signal nor noise.
+    not Gaussian. Kept columns count as neither signal nor noise. For a coefficient, X and Y share
+    such a model: see `mixed_slope`.
     """
 
     burn_in: int = 200
     steps: int = 1200  # each visits every column once
     chains: int = 1
 
-    targets: ClassVar = tuple(MARGINS)
+    targets: ClassVar = (*MARGINS, BETA)
+    max_q: ClassVar = 1
     honours: ClassVar = ("kept",)
 
     def __post_init__(self) -> None:
@@ -79,6 +79,7 @@ class MixedWeights:
         require(
             data.clusters is None, "ew_mixed needs independent rows, and cannot honour clusters"
         )
+        require(data.q <= 1, f"ew_mixed handles one coefficient at a time, not {data.q}")
 
     def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
         self.check(data)
@@ -92,48 +93,51 @@ class MixedWeights:
                 progress(done, total)
 
             count(0)
-            spectrum = Spectrum(data)
-            model = model_of(spectrum)
-            chains = [self._run_chain(model, rng, count) for _ in range(self.chains)]
+            return (self._slope if data.q else self._variances)(data, rng, count)
 
+    def _slope(self, data: Data, rng: np.random.Generator, count: Counting) -> list[Region]:
+        problem, sweeps = SlopeProblem(data), self.burn_in + self.steps
+        chains = [
+            after_burn_in(mixed_pair.sample(problem.model, sweeps, rng), self.burn_in, count)
+            for _ in range(self.chains)
+        ]
+        return [problem.region(chains, data.level, rng)]
+
+    def _variances(self, data: Data, rng: np.random.Generator, count: Counting) -> list[Region]:
+        spectrum = Spectrum(data)
+        model = model_of(spectrum)
+        chains = [self._run_chain(model, rng, count) for _ in range(self.chains)]
         kurtoses = _kurtoses(spectrum, chains)
         draws = [_widened(chain, spectrum, *kurtoses, rng) for chain in chains]
         size = round(float(np.mean([chain.size for chain in chains])), 2)
         regions = []
-        for target in self.targets:
+        for target, margin in MARGINS.items():
             own = [each[target] for each in draws]
-            region = _interval(np.concatenate(own), target, data.level)
+            region = interval(np.concatenate(own), target, data.level, margin)
             tuning = {"rests_on": MIXED_MODEL, "size": size, **spectrum.notes}
             if self.chains > 1:
-                alone = [_interval(each, target, data.level) for each in own]
+                alone = [interval(each, target, data.level, margin) for each in own]
                 tuning |= {"chain_error": chain_error(region, alone), "steps": self.steps}
             regions.append(replace(region, tuning=tuning))
         return regions
 
     def _run_chain(
-        self, model: mixed.MixedModel, rng: np.random.Generator, count: Callable[[int], None]
+        self, model: mixed.MixedModel, rng: np.random.Generator, count: Counting
     ) -> _ChainDraws:
-        parts, errors, seen = [], np.zeros(len(model.y)), 0
-        for block in mixed.sample(model, self.burn_in + self.steps, rng):
-            kept = mixed.Sweeps._make(each[max(self.burn_in - seen, 0) :] for each in block)
-            errors += kept.errors.sum(axis=0)
-            parts.append(kept._replace(errors=np.empty(0)))  # which would take much memory
-            seen += len(block.noise)
-            count(len(block.noise))
-        sweeps = mixed.Sweeps._make(map(np.concatenate, zip(*parts, strict=True)))
+        blocks = mixed.sample(model, self.burn_in + self.steps, rng)
+        sweeps = after_burn_in(blocks, self.burn_in, count)
         return _ChainDraws(
             _gamma_draws(sweeps.signal_mean, sweeps.signal_variance, rng) / model.dof,
             sweeps.noise,
             sweeps.size.mean(),
-            errors / self.steps,
+            sweeps.errors,
             sweeps.error_share.mean(),
         )
 
 
 def model_of(spectrum: Spectrum) -> mixed.MixedModel:
-    """Add the priors. The share of columns with a large effect is Beta(1/2, p/8)."""
+    """Add the priors."""
     p, dof, padding = spectrum.p, spectrum.dof, (0, padded(len(spectrum.y)) - len(spectrum.y))
-    sizes = np.arange(min(p, dof // 3))
     odds = min(SPARSE_ODDS, SPARSE_ODDS_SLOPE * np.sqrt(p) / dof)
     return mixed.MixedModel(
         spectrum.rotated_columns(),
@@ -142,7 +146,7 @@ def model_of(spectrum: Spectrum) -> mixed.MixedModel:
         ALIGNED_CHANCE,
         spectrum.rest,
         dof,
-        np.log((p / 8 + p - 1 - sizes) / (0.5 + sizes)),
+        spectrum.size_costs(),
         _slabs(dof),
         float(odds / (1 + odds)),
     )
@@ -158,13 +162,9 @@ def _slabs(dof: int) -> Floats:
 def _profiles(spectrum: Spectrum) -> tuple[Floats, Floats]:
     """Return the variance along each eigenvector of independent small effects, and of aligned ones.
 
-    Aligned effects, such as those of a hidden factor, favour the eigenvalues that are larger than
-    uncorrelated columns would give. For such columns the two profiles are therefore the same.
+    For uncorrelated columns the two profiles are the same.
     """
-    eigenvalues, dof = spectrum.eigenvalues, spectrum.dof
-    edge = (1 + np.sqrt(dof / spectrum.p)) ** 2  # of the Marchenko-Pastur law
-    aligned = eigenvalues * np.maximum(eigenvalues / edge, 1) ** 3
-    return eigenvalues, aligned * dof / aligned.sum()
+    return spectrum.eigenvalues, spectrum.aligned * spectrum.dof / spectrum.aligned.sum()
 
 
 def _gamma_draws(means: Floats, variances: Floats, rng: np.random.Generator) -> Floats:
@@ -215,10 +215,3 @@ def _widened(
         NOISE_VARIANCE: noise,
         EXPLAINED_SHARE: signal / (signal + noise),
     }
-
-
-def _interval(draws: Floats, target: Target, level: float) -> Region:
-    """Return the median of the draws, with their equal-tailed interval."""
-    tail = ndtr(MARGINS[target] * ndtri((1 - level) / 2))
-    lower, median, upper = np.quantile(draws, [tail, 0.5, 1 - tail])
-    return Region(median, lower, upper, draws.std(), label=LABEL, target=target)

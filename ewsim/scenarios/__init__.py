@@ -5,6 +5,8 @@ BUILT_IN = {
     "variance": "ewsim.scenarios.variance.Variance",
     "stress": "ewsim.scenarios.stress.Stress",
     "held_out": "ewsim.scenarios.held_out.HeldOut",
+    "confounded": "ewsim.scenarios.confounded.Confounded",
+    "confounded_held_out": "ewsim.scenarios.confounded_held_out.ConfoundedHeldOut",
     "linear": "ewsim.scenarios.linear.Linear",
     "clustered": "ewsim.scenarios.clustered.Clustered",
     "plasmode": "ewsim.scenarios.plasmode.Plasmode",

@@ -27,14 +27,14 @@ class _Covariates(NamedTuple):
 
 @dataclass(frozen=True)
 class Plasmode:
-    """X is one of the file's columns, at random. s others act on y, with variance 2 together.
+    """X is one of the file's columns, at random. s others, or all, act on y with variance 2.
 
     They have equal coefficients, each signed like its correlation with X, so that they confound.
     """
 
     file: str
     beta: float = 0.5
-    s: int = 5
+    s: int | Literal["all"] = 5
     near: bool = False  # take the s from the 20 columns most correlated with X
     columns: int | None = None  # keep only this many, the most variable
     ignore: str = ""  # columns to leave out, such as a real outcome, with commas between them
@@ -42,18 +42,20 @@ class Plasmode:
     paired: ClassVar = ("beta",)
 
     def __post_init__(self) -> None:
-        require(self.s >= 1, f"s must be at least 1, not {self.s}")
-        require(self.columns is None or self.columns > self.s, "columns must exceed s")
+        least = 1 if self.s == "all" else self.s
+        require(least >= 1, f"s must be at least 1, not {self.s}")
+        require(self.columns is None or self.columns > least, "columns must exceed s")
 
     def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
         table, rng = _covariates(self.file, self.ignore, self.columns, rng)
         n, p = table.shape
-        require(p > self.s, f"{self.file} has {p} columns that vary, and s = {self.s} needs more")
+        s = p - 1 if self.s == "all" else self.s
+        require(p > s >= 1, f"{self.file} has {p} columns that vary, and s = {self.s} needs more")
         column = rng.integers(p)
         x, z = table[:, column], np.delete(table, column, axis=1)
         products = x @ z
-        candidates = np.argsort(-np.abs(products), kind="stable")[: max(NEIGHBOURS, self.s)]
-        support = rng.choice(candidates if self.near else np.arange(p - 1), self.s, replace=False)
+        candidates = np.argsort(-np.abs(products), kind="stable")[: max(NEIGHBOURS, s)]
+        support = rng.choice(candidates if self.near else np.arange(p - 1), s, replace=False)
         signal = z[:, support] @ np.where(products[support] < 0, -1.0, 1.0)
         signal *= np.sqrt(SIGNAL_VARIANCE) / (signal.std() or 1.0)
         return Parts(z, x, signal + rng.standard_normal(n), support).with_effect(self.beta)

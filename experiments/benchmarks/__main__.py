@@ -22,6 +22,7 @@ BENCHMARKS = {
     "genes": fitting.genes,
     "growth": fitting.growth,
     "mixed": variances.against_equivariant,
+    "mixed_beta": variances.for_beta,
     "mixed_large": variances.large_tables,
     "scaling": runs.scaling,
     "large": runs.large_problems,

@@ -83,7 +83,7 @@ def test_repeated_rows_are_named_and_left_out(fit):
     row, said = fit("repeated_rows.csv", *SHARE)
     assert list(row[["estimate", "lower", "upper"]]) == pytest.approx([0.73, 0.23, 0.98], abs=0.04)
     assert "rows 82, 83, 84, 85, 86" in said
-    assert "make the intervals too short" in fit("repeated_rows.csv", "--of=g0")[1]
+    assert "make most intervals too short" in fit("repeated_rows.csv", "--of=g0")[1]
 
 
 def test_rows_of_a_discrete_table_may_tie():
