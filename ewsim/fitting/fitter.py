@@ -66,7 +66,9 @@ class Fitter:
         projected, is_left = _without_kept(data)
 
         def for_all_columns(row: Row) -> Row:
-            if not isinstance(row, Region) or getattr(row.inclusion, "shape", None) != (projected.p,):
+            if not isinstance(row, Region) or getattr(row.inclusion, "shape", None) != (
+                projected.p,
+            ):
                 return row
             inclusion = np.isin(np.arange(data.p), data.kept).astype(float)
             inclusion[is_left] = row.inclusion

@@ -6,6 +6,7 @@ designs its constants were chosen on.
 """
 
 import itertools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
@@ -38,6 +39,7 @@ CHANCE_KURTOSIS = 0.3  # so much of an estimate is put down to chance
 LARGEST_KURTOSIS = 20
 SELECTION_ALLOWANCE = 18  # chosen columns take up some noise, by their number for each row
 MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
+WANTED_CHAIN_ERROR = 0.02  # with which another seed seldom moves an end by a tenth of the length
 LONG_WORK = 5e9  # values of Z that the sweeps read, which takes a few seconds
 Counting = Callable[[int], None]  # is told of the sweeps as they are done
 
@@ -65,6 +67,7 @@ class MixedWeights:
     burn_in: int = 200
     steps: int = 1200  # each visits every column once
     chains: int = 1
+    most_chains: int = 1  # for a coefficient, chains are added up to so many until they agree
 
     targets: ClassVar = (*MARGINS, BETA)
     max_q: ClassVar = 1
@@ -73,7 +76,9 @@ class MixedWeights:
     def __post_init__(self) -> None:
         require(self.burn_in >= 0, f"burn_in must not be negative, not {self.burn_in}")
         require(self.steps >= 1, f"steps must be at least 1, not {self.steps}")
-        require(self.chains >= 1, f"chains must be at least 1, not {self.chains}")
+        for name in ("chains", "most_chains"):
+            count = getattr(self, name)
+            require(count >= 1, f"{name} must be at least 1, not {count}")
 
     def check(self, data: Data) -> None:
         require(
@@ -83,25 +88,30 @@ class MixedWeights:
 
     def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
         self.check(data)
-        total, done = self.chains * (self.burn_in + self.steps), 0
+        length = self.burn_in + self.steps
+        total, done = self.chains * length, 0
         is_long = total * data.p * min(data.n, data.p) > LONG_WORK
         with progress_display("steps", is_wanted=is_long) as progress:
 
             def count(sweeps: int) -> None:
                 nonlocal done
                 done += sweeps
-                progress(done, total)
+                progress(done, max(total, math.ceil(done / length) * length))
 
             count(0)
             return (self._slope if data.q else self._variances)(data, rng, count)
 
     def _slope(self, data: Data, rng: np.random.Generator, count: Counting) -> list[Region]:
         problem, sweeps = SlopeProblem(data), self.burn_in + self.steps
-        chains = [
-            after_burn_in(mixed_pair.sample(problem.model, sweeps, rng), self.burn_in, count)
-            for _ in range(self.chains)
-        ]
-        return [problem.region(chains, data.level, rng)]
+        chains: list[mixed_pair.PairSweeps] = []
+        while True:
+            blocks = mixed_pair.sample(problem.model, sweeps, rng)
+            chains.append(after_burn_in(blocks, self.burn_in, count))
+            if len(chains) >= self.chains:
+                region = problem.region(chains, data.level, rng)
+                is_settled = region.tuning["chain_error"] <= WANTED_CHAIN_ERROR
+                if is_settled or len(chains) >= self.most_chains:
+                    return [region]
 
     def _variances(self, data: Data, rng: np.random.Generator, count: Counting) -> list[Region]:
         spectrum = Spectrum(data)
