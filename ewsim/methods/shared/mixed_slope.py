@@ -69,7 +69,7 @@ class SlopeProblem:
             scales[:, None] / np.pad(variances, padding, constant_values=1),
             scales,
             np.log(chances),
-            spectrum.size_costs(),
+            spectrum.size_costs()[: _most_effects(spectrum)],
             SLAB_SCALE,
         )
 
@@ -114,6 +114,16 @@ class SlopeProblem:
         classical = np.median([chain.slope_variance for chain in chains])
         share = np.mean([chain.error_share for chain in chains])
         return float(UNEQUAL_WEIGHT * max(ratio - 1, 0) * classical / share)
+
+
+def _most_effects(spectrum: Spectrum) -> int:
+    """Return the largest size up to which there are at most e^dof sets of columns of one size.
+
+    Among more, some fit X almost exactly by chance, and a chain that finds one stays for long.
+    """
+    sizes = np.arange(spectrum.p)
+    log_counts = np.cumsum(np.log((spectrum.p - sizes) / (sizes + 1)))
+    return int(np.sum(np.maximum.accumulate(log_counts) <= spectrum.dof))
 
 
 def _options(spectrum: Spectrum) -> tuple[Floats, Floats]:
