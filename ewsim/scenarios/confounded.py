@@ -86,6 +86,14 @@ def _unequal(rng: Generator, p: int) -> Parts:
     return Parts(z, in_x + of_x, in_y + np.abs(of_x) * rng.standard_normal(200), support)
 
 
+def _alternating(rng: Generator) -> Parts:
+    """Neighbours correlate and their effects cancel, so the sum of all looks like noise."""
+    z = toeplitz(100, 200, 0.8, rng)
+    index = z @ (-1.0) ** np.arange(200) * np.sqrt(9 / 200)  # which has a variance of about 1
+    of_x, of_y = rng.standard_normal((2, 100))
+    return Parts(z, index + of_x, index + of_y, np.arange(200))
+
+
 _CORNER = partial(_of_the_paper, decay_rule="difference", snr_x=1000, rho=0.8)
 DESIGNS: dict[str, Callable[[Generator], Parts]] = {
     "none": partial(_gaussian, n=100, p=500, s=0),
@@ -109,6 +117,10 @@ DESIGNS: dict[str, Callable[[Generator], Parts]] = {
     "skewed": _skewed,
     "unequal": partial(_unequal, p=300),
     "unequal_tall": partial(_unequal, p=100),
+    # These were made to defeat `ew_mixed`, and `study=confounded` leaves them out.
+    "alternating": _alternating,
+    "tenfold": partial(_gaussian, n=100, p=500, variance=10),
+    "thirtyfold": partial(_gaussian, n=100, p=500, variance=30),
 }
 
 

@@ -24,6 +24,11 @@ CSV = TABLE.to_csv(index=False)
 FIT = ["--response", "y", "--of", "âge,dose", "--method", "dml", "--json"]
 
 
+def assert_same_table(as_json, expected):
+    found = pd.DataFrame(json.loads(as_json)).drop(columns="controls")
+    pd.testing.assert_frame_equal(found.astype(expected.dtypes), expected)
+
+
 def text(content, encoding="utf-8"):
     return lambda path: path.write_bytes(content.encode(encoding))
 
@@ -73,8 +78,8 @@ FORMS = {
 def test_gives_the_same_result_as_the_clean_table(ewsim, form):
     path = Path("data.xlsx" if form == "xlsx" else "data")
     FORMS[form](path)
-    expected = infer(NUMBERS, "y", ["âge", "dose"], method="dml").table
-    pd.testing.assert_frame_equal(pd.DataFrame(json.loads(ewsim("fit", path, *FIT).out)), expected)
+    expected = infer(NUMBERS, "y", ["âge", "dose"], method="dml", repeats=1).table
+    assert_same_table(ewsim("fit", path, *FIT, "--set=repeats=1").out, expected)
 
 
 def with_cell(column, value):
@@ -287,7 +292,7 @@ def test_numbers_with_a_unit_are_numbers_and_not_ids(ewsim, form):
     expected = infer(NUMBERS.assign(âge=AGES), "y", ["âge", "dose"], method="dml").table
     said = ewsim("fit", "data.csv", *FIT)
     assert "'âge' is read as numbers" in said.err
-    pd.testing.assert_frame_equal(pd.DataFrame(json.loads(said.out)), expected)
+    assert_same_table(said.out, expected)
     pd.testing.assert_frame_equal(
         infer(spelled, "y", ["âge", "dose"], method="dml").table, expected
     )

@@ -85,8 +85,11 @@ def test_a_response_that_other_columns_determine(fit):
 def test_other_forms_of_one_table(fit):
     assert "(--transpose)" in fit("genes_in_rows.csv", code=2).err
     (expected,) = fit("base.csv").rows
+    controls = expected.pop("controls")
     for words in (["genes_in_rows.csv", "--transpose"], ["base.csv.gz"], ["base.dta"]):
-        assert fit(*words).rows == [pytest.approx(expected)]
+        (row,) = fit(*words).rows
+        assert row.pop("controls") == controls
+        assert row == pytest.approx(expected)
 
 
 def test_a_boolean_mask():

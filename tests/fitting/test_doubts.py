@@ -147,8 +147,10 @@ def test_outliers_are_found_on_both_sides_and_seldom_by_chance():
     rng = np.random.default_rng(0)
     for usual in (rng.normal(size=99), rng.integers(1, 6, size=99), rng.random(99) < 0.1):
         assert outlying_rows(np.r_[-9.0, 99, usual]).tolist() == [0, 1]
-    for draw in (rng.normal, rng.exponential, lambda size: 1.0 * (rng.random(size) < 0.05)):
-        assert np.mean([len(outlying_rows(draw(size=200))) > 0 for _ in range(300)]) < 0.06
+    # An exponential tail has such a gap in about one sample in ten.
+    rare = lambda size: 1.0 * (rng.random(size) < 0.05)  # noqa: E731
+    for draw, most in ((rng.normal, 0.01), (rare, 0.01), (rng.exponential, 0.15)):
+        assert np.mean([len(outlying_rows(draw(size=200))) > 0 for _ in range(300)]) < most
 
 
 def test_an_interval_of_no_length_has_a_warning():

@@ -179,7 +179,8 @@ def test_all_columns_give_what_each_gives_alone(method):
     few = X.iloc[:30, :20] if method != "ols" else X.iloc[:30, :9]
     table = infer(few, Y[:30], "all", method=method, adjust="holm").table.set_index("name")
     assert list(table.index) == list(few)
-    alone = infer(few, Y[:30], ["gene5", "age"], method=method).table.set_index("name")
+    alone = infer(few, Y[:30], ["gene5", "age"], method=method, second_interval=False)
+    alone = alone.table.set_index("name")
     pd.testing.assert_frame_equal(table.loc[alone.index, alone.columns], alone, check_exact=True)
     ordered = table.sort_values("p_value")
     holm = (ordered["p_value"] * np.arange(len(table), 0, -1)).cummax().clip(upper=1)
