@@ -63,6 +63,7 @@ nav:
   - Evidence:
       - The reproduction: docs/evidence/reproduction.md
       - ew_joint: docs/evidence/ew-joint.md
+      - Without sparsity: docs/evidence/without-sparsity.md
       - ew_mixed: docs/evidence/ew-mixed.md
       - ew_equivariant: docs/evidence/ew-equivariant.md
       - Experiments: docs/evidence/experiments.md

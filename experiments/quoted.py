@@ -156,7 +156,7 @@ def joint() -> Figures:
     for name, cells in (("stress", stress), ("held_out", read("joint/held_out/summary.csv"))):
         methods = [
             each
-            for each in ("EW_joint", "EW_equivariant", "double_selection")
+            for each in ("EW_joint", "EW_mixed", "EW_equivariant", "double_selection")
             if each in set(cells["method"])
         ]
         rows = (
@@ -170,16 +170,6 @@ def joint() -> Figures:
         yield f"{name}.worst", f"{tuned['value'].min():.2f}"
     for row in stress.query("method == 'EW_joint' and metric == 'coverage'").itertuples():
         yield row.design, f"{row.value:.2f}"
-    easy = ["weak", "strong", "mixed", "chain_3", "chain_15", "factors", "genes", "genes, near"]
-    lengths = (
-        stress.query("metric == 'length'")
-        .pivot(index="design", columns="method", values="value")
-        .loc[easy]
-    )
-    yield (
-        "stress.ratio",
-        f"{np.exp(np.log(lengths['EW_joint'] / lengths['EW_equivariant']).mean()):.2f}",
-    )
 
     clustered = read("joint/clustered/summary.csv")
     rows = (
@@ -218,37 +208,6 @@ def on_the_grid() -> Figures:
 
 
 VARIANCE_DESIGNS = {
-    "sparse_3": "3 effects",
-    "sparse_15": "15 effects",
-    "correlated_3": "3 effects, ρ = 0.8",
-    "correlated_15": "15 effects, ρ = 0.8",
-    "no_signal": "no signal",
-    "dense": "all columns count",
-    "dense_300": "300 × 600, dense, signal 1",
-    "tall_150": "150 × 100, dense",
-    "tall_400": "400 × 100, dense, signal 1",
-    "half_and_half": "200 × 500, half sparse and half dense",
-    "harmonic": "effects ±1/j",
-    "strong": "5 effects, signal 20",
-    "alike_5": "5 effects of one size",
-    "alike_30": "200 × 400, 30 of one size, signal 9",
-    "weak": "dense, signal 0.3",
-    "weak_tall": "400 × 100, dense, signal 0.08",
-    "skewed": "3 effects, exponential errors",
-    "heavy": "3 effects, t₅ errors",
-    "unequal": "3 effects, unequal errors",
-    "skewed_tall": "150 × 100, dense, exponential errors",
-    "heavy_tall": "400 × 100, dense, signal 1, t₅ errors",
-    "unequal_dense": "200 × 500, dense, unequal errors",
-    "chained": "15 effects, neighbours correlated",
-    "factors": "dense, five hidden factors",
-    "along_factors": "effects along those factors",
-    "equal": "equal effects, ρ = 0.5",
-    "equal_chained": "150 × 300, equal effects, neighbours correlated",
-    "genotypes": "200 × 1,000 genotypes, 100 effects, signal 1",
-    "rare": "200 × 500 rare alleles, 10 effects",
-    "eyedata_5": "eyedata, 120 × 200, 5 effects",
-    "eyedata_100": "eyedata, 100 effects",
     "populations": "250 × 800 genotypes of two populations",
     "log_normal": "120 × 240 log-normal columns",
     "near_copies": "80 × 400, nearly equal columns",
@@ -264,24 +223,28 @@ VARIANCE_DESIGNS = {
 }
 
 
+def lowest(cells: pd.DataFrame, method: str) -> str:
+    """The method's lowest coverage of either variance."""
+    own = cells.query("method == @method and metric == 'coverage' and target != 'explained_share'")
+    return f"{own['value'].min():.2f}"
+
+
 def mixed() -> Figures:
     stress, eyedata = read("variances/stress/summary.csv"), read("variances/eyedata/summary.csv")
-    eyedata["design"] = "eyedata_" + eyedata["s"].astype(str)
-    runs = {
-        "stress": (pd.concat([stress, eyedata]), ["EW_equivariant", "EigenPrism"]),
-        "held_out": (read("variances/held_out/summary.csv"), ["EigenPrism"]),
-    }
-    for name, (cells, rivals) in runs.items():
-        rows = []
-        for design, text in VARIANCE_DESIGNS.items():
-            if len(own := cells[cells["design"] == design]):
-                ours = own.query("method == 'EW_mixed'").groupby("target", sort=False)
-                theirs = own.query("metric == 'coverage' and target != 'explained_share'")
-                worst = theirs.groupby("method")["value"].min()[rivals].map("{:.2f}".format)
-                rows.append([text, *(both(each) for _, each in ours), *worst])
-        yield f"mixed.{name}", table(["Design", "Signal", "Noise", "Share", *rivals], rows)
+    held_out, rows = read("variances/held_out/summary.csv"), []
+    for design, text in VARIANCE_DESIGNS.items():
+        own = held_out[held_out["design"] == design]
+        ours = own.query("method == 'EW_mixed'").groupby("target", sort=False)
+        rows.append([text, *(both(each) for _, each in ours), lowest(own, "EigenPrism")])
+    yield "mixed.held_out", table(["Design", "Signal", "Noise", "Share", "EigenPrism"], rows)
+    tuned = pd.concat([stress, eyedata])
+    for name, cells in (("stress", tuned), ("held_out", held_out)):
         coverages = cells.query("method == 'EW_mixed' and metric == 'coverage'")["value"]
         yield f"mixed.{name}.worst", f"{coverages.min():.3f}"
+    yield (
+        "mixed.stress.rivals",
+        f"{lowest(tuned, 'EW_equivariant')} and {lowest(tuned, 'EigenPrism')}",
+    )
 
     lengths = stress.query("metric == 'length'").pivot(
         index=["target", "design"], columns="method", values="value"
@@ -301,8 +264,80 @@ def mixed() -> Figures:
     yield "mixed.paper.t", f"{paper[has_no_moment]['value'].min():.2f}"
 
 
+CONFOUNDED_DESIGNS = {
+    "none": "100 × 500, no effects",
+    "thirty": "200 × 400, 30 effects",
+    "all_200": "100 × 200",
+    "all_400": "200 × 400",
+    "all_500": "100 × 500",
+    "all_weak": "100 × 500, variance 0.3",
+    "all_strong": "100 × 300, variance 3",
+    "all_chained": "150 × 500, neighbours correlated",
+    "faint_16": "200 × 400, 16 faint effects",
+    "faint_64": "200 × 400, 64 faint effects",
+    "alleles": "150 × 400 genotypes, 100 effects",
+    "treated": "200 × 300, 0/1 treatment",
+    "treated_tall": "200 × 20, 0/1 treatment",
+    "skewed": "150 × 300, exponential errors",
+    "unequal": "200 × 300, unequal errors",
+    "unequal_tall": "200 × 100, unequal errors",
+    "paper_3": "the paper's, s = 3",
+    "paper_15": "s = 15",
+    "paper_correlated": "s = 15, ρ = 0.8",
+    "corner_3": "s = 3, nearly collinear",
+    "corner_15": "s = 15, nearly collinear",
+    "populations": "250 × 800 genotypes of two populations",
+    "few_rows": "40 × 120, Laplace errors",
+    "heavy_effects": "300 × 900, t₂ effects",
+    "counts": "160 × 240 log-normal columns, X a count",
+    "products": "180 × 210 products, X and Y's error 0/1",
+    "lopsided": "120 × 600, X sparse and Y dense",
+}
+
+
+def without_sparsity() -> Figures:
+    def run(name: str) -> pd.DataFrame:
+        return read(f"without_sparsity/{name}/summary.csv")
+
+    methods = ["EW_joint", "EW_mixed"]
+    for name in ("confounded", "confounded_held_out"):
+        cells = dict(list(run(name).groupby("design")))
+        rows = (
+            [text, *(both(cells[design].query(f"method == {each!r}")) for each in methods)]
+            for design, text in CONFOUNDED_DESIGNS.items()
+            if design in cells
+        )
+        yield name, table(["Design", *methods], rows)
+    tuned = pd.concat([run("confounded"), read("joint/stress/summary.csv")])
+    tuned = tuned.pivot(index="design", columns=["metric", "method"], values="value")
+    fair = tuned["length"][tuned["coverage", "EW_joint"] >= 0.925]
+    yield "confounded.count", str(len(tuned))
+    yield "confounded.worst", f"{tuned['coverage', 'EW_mixed'].min():.3f}"
+    yield "confounded.fair", str(len(fair))
+    yield "confounded.price", f"{np.exp(np.log(fair['EW_mixed'] / fair['EW_joint']).mean()):.1f}"
+    for name in ("paper", "confounded_held_out"):
+        coverages = run(name).query("method == 'EW_mixed' and metric == 'coverage'")["value"]
+        yield f"{name}.worst_mixed", f"{coverages.min():.3f}"
+    failing = run("failing").query("method == 'EW_mixed' and metric == 'coverage'")
+    for row in failing.itertuples():
+        yield f"failing.{row.design}", f"{row.value:.2f}"
+
+
+def along_beta() -> Figures:
+    cells = read("along_beta/summary.csv").query("snr_x == 1000 and rho == 0.8")
+    names = {"EW_III": "EW_III", "cold: EW_III": "colder grid", "matched": "`matched`"}
+    rows = (
+        [name, *(both(own) for _, own in cells[cells["method"] == method].groupby("beta"))]
+        for method, name in (names | {"EW_joint": "EW_joint"}).items()
+    )
+    yield "along_beta", table(["β", *(f"{b:g}" for b in sorted(set(cells["beta"])))], rows)
+    at_two = cells.query("method == 'EW_III' and metric == 'coverage' and beta == 2")
+    yield "along_beta.2", f"{at_two['value'].item():.2f}"
+
+
 def main(write: bool) -> int:
-    figures, outdated = dict([*reproduction(), *joint(), *on_the_grid(), *mixed()]), 0
+    parts = reproduction, joint, on_the_grid, mixed, without_sparsity, along_beta
+    figures, outdated = dict(figure for part in parts for figure in part()), 0
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
         text = page.read_text()
         for name, quoted in MARKED.findall(text):

@@ -17,9 +17,9 @@ PAGE = (ROOT / "docs/how-to/add-a-method.md").read_text()
 
 
 @pytest.mark.parametrize("name", ["post_lasso.py", "toeplitz.py", "lasso_refit.R"])
-def test_the_page_names_each_example_and_shows_the_one_in_r_as_it_is(name):
+def test_the_page_names_each_example(name):
     code = (ROOT / "examples" / name).read_text()
-    assert f"`{name}`" in PAGE or code in PAGE
+    assert f"`{name}`" in PAGE
     assert len(code.splitlines()) <= 25
 
 
