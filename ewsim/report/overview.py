@@ -118,14 +118,15 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
     where = f"valid in {best.shown_valid:,} of {counted(scenarios, 'scenario')}"
     where += f" and undecided in {best.undecided:,}" * bool(best.undecided)
     holding = ranked["shown_valid"] + ranked["undecided"]
-    caveat = "" if holding.any() else ", and no method is valid in any scenario"
+    caveat = "" if holding.max() >= needed(scenarios) else ", and none is valid throughout"
+    caveat = caveat if holding.any() else ", and no method is valid in any scenario"
     if len(ranked) == 1:
         return f"{best.method} is {where}"
     if best.rank_upper == 1 and best.shown_valid >= needed(scenarios):
         return f"{best.method} ranks first, {where}"
     if best.rank_upper == 1:
         may_hold = holding.iloc[0] >= needed(scenarios)
-        outcome = "no winner yet" if may_hold else "no method is valid throughout"
+        outcome = "no winner yet" if may_hold else "none is valid throughout"
         return f"{outcome}: {best.method} leads, {where}"
     *others, last = leading if leading[1:] else ranked["method"].iloc[:2].tolist()
     if len(others) >= MOST_NAMED:
