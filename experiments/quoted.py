@@ -41,7 +41,8 @@ def read(name: str) -> pd.DataFrame:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
     rule = ["---"] * left + ["--:"] * (len(header) - left)
-    lines = (f"| {' | '.join(map(str, row))} |" for row in (header, rule, *rows))
+    lines = [f"| {' | '.join(map(str, row))} |" for row in (header, *rows)]
+    lines.insert(1, f"|{'|'.join(rule)}|")
     return "\n\n" + "\n".join(lines) + "\n\n"
 
 
@@ -171,12 +172,9 @@ def joint() -> Figures:
     for row in stress.query("method == 'EW_joint' and metric == 'coverage'").itertuples():
         yield row.design, f"{row.value:.2f}"
 
-    clustered = read("joint/clustered/summary.csv")
-    rows = (
-        [clusters, x_share, *(both(each) for _, each in own.groupby("columns"))]
-        for (clusters, x_share), own in clustered.groupby(["clusters", "x_share"])
-    )
-    yield "clustered", table(["Clusters", "`x_share`", "10 columns", "500 columns"], rows, 0)
+    clustered = read("joint/clustered/summary.csv").query("method == 'EW_joint'")
+    coverages = clustered.query("metric == 'coverage'")["value"]
+    yield "clustered", f"{coverages.min():.2f} to {coverages.max():.2f}"
 
 
 def on_the_grid() -> Figures:
@@ -199,12 +197,8 @@ def on_the_grid() -> Figures:
     places = [f"Length at {snr_x:g}, {rho:g}" for snr_x, rho in lengths.index]
     yield "grid", table(["Method", "Cover 0.90, of 96", "Worst", *places], rows)
 
-    variances = runs["EW_equivariant"].query("target != 'beta'")
-    rows = [
-        [SYMBOLS[target], *(both(each) for _, each in own.groupby(["s", "rho"]))]
-        for target, own in variances.groupby("target")
-    ]
-    yield "variances", table(["s, ρ", "3, 0", "3, 0.8", "15, 0", "15, 0.8"], rows)
+    signal = "target == 'signal_variance' and metric == 'coverage' and s == 15 and rho == 0"
+    yield "equivariant.signal", f"{runs['EW_equivariant'].query(signal)['value'].mean():.2f}"
 
 
 VARIANCE_DESIGNS = {
