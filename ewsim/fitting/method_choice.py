@@ -91,7 +91,7 @@ def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
         # Its chains mix more slowly with many columns a row, and a step reads all of the table.
         wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * min(n, p)))
         steps = int(min(wanted, affordable))
-        most_chains = int(min(max(1e11 / (steps * p * min(n, p)), 1), 16))
+        most_chains = min(steps // 100, 32)  # few if the table allows only short ones
         return {"steps": steps, "burn_in": steps // 4, "most_chains": most_chains}
     if method == "dml":  # the median of many splits, as far as the table's size allows
         return {"repeats": int(min(max(1e7 / (n * p), 4), 100)) | 1}

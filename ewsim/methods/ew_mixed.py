@@ -39,7 +39,7 @@ CHANCE_KURTOSIS = 0.3  # so much of an estimate is put down to chance
 LARGEST_KURTOSIS = 20
 SELECTION_ALLOWANCE = 18  # chosen columns take up some noise, by their number for each row
 MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
-WANTED_CHAIN_ERROR = 0.02  # with which another seed seldom moves an end by a tenth of the length
+WANTED_CHAIN_ERROR = 0.01  # with which another seed seldom moves an end by a tenth of the length
 LONG_WORK = 5e9  # values of Z that the sweeps read, which takes a few seconds
 Counting = Callable[[int], None]  # is told of the sweeps as they are done
 

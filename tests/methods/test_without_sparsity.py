@@ -96,8 +96,8 @@ def test_what_is_refused():
 
 def test_chains_are_added_until_they_agree():
     data = drawn(60, 300)
-    few, many = (region(data, steps=150, chains=2, most_chains=most) for most in (2, 200))
-    assert few.tuning["chain_error"] > 0.02 >= many.tuning["chain_error"]
+    few, many = (region(data, steps=300, chains=2, most_chains=most) for most in (2, 200))
+    assert few.tuning["chain_error"] > 0.01 >= many.tuning["chain_error"]
 
 
 def test_chains_that_have_not_settled_give_a_warning():

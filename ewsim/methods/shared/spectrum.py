@@ -110,7 +110,7 @@ class Spectrum:
         """Return the `candidates` in the basis, as padded rows in single precision."""
         rank, begin = len(self.y), 0
         rows = np.zeros((max(len(self.candidates), 1), padded(rank)), np.float32)
-        for columns, block in self._blocks():
+        for columns, block in self._blocks(BLOCK_VALUES // 4):  # memory is at its peak here
             if len(self.candidates) < self.p:
                 block = block[:, np.isin(columns, self.candidates)]
             rows[begin : begin + block.shape[1], :rank] = block.T @ self.basis
@@ -125,7 +125,7 @@ class Spectrum:
         n, varying = len(self._z), []
         is_tall, blocks = self._z.shape[1] < n, [np.empty((n, 0))]
         gram = np.zeros((0, 0) if is_tall else (n, n))
-        for columns, block in self._blocks():
+        for columns, block in self._blocks(BLOCK_VALUES):
             varying += columns.tolist()
             if is_tall:
                 blocks.append(block)
@@ -141,13 +141,13 @@ class Spectrum:
         squares, vectors = squares[is_positive], vectors[:, is_positive]
         return np.array(varying), squares, z @ (vectors / np.sqrt(squares)) if is_tall else vectors
 
-    def _blocks(self) -> Iterator[tuple[Ints, Floats]]:
-        """Yield the columns that vary, some at a time: their numbers, and their values.
+    def _blocks(self, values: int) -> Iterator[tuple[Ints, Floats]]:
+        """Yield the columns that vary, about so many values at a time: their numbers and values.
 
         Those have variance 1, and are signed like Y.
         """
         n, p = self._z.shape
-        size = max(BLOCK_VALUES // n, 1)
+        size = max(values // n, 1)
         for begin in range(0, p, size):
             block = self._kept.residual(standardise(self._z[:, begin : begin + size])[0])
             lengths = np.linalg.norm(block, axis=0)
