@@ -13,6 +13,7 @@ from tests.helpers import assert_compiles, summary
 TINY = ["study=beta", "scenario.n=10", "scenario.p=5", "jobs=1", "out=out"]
 
 
+@pytest.mark.slow
 def test_more_scenarios_than_a_byte_counts(ewsim):
     run = ["run", *TINY, f"scenario.snr_x={list(range(1, 261))}", "methods=[ls,plugins.faulty]"]
     ewsim(*run, "reps=2")

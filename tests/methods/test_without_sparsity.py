@@ -90,7 +90,7 @@ def test_what_is_refused():
         ends(replace(data, x=rng().standard_normal((30, 2))))
     with pytest.raises(DegenerateFitError, match="determine X or the response"):
         ends(replace(data, x=data.z[:, :1] - data.z[:, 1:2]))
-    with pytest.raises(DegenerateFitError, match="leave nothing"):
+    with pytest.raises(DegenerateFitError, match="beside X and any kept columns"):
         ends(replace(data, y=2 * data.x[:, 0]))
 
 

@@ -47,6 +47,7 @@ def test_global_state_stays_with_its_method(ewsim):
     ewsim("verify", "out")
 
 
+@pytest.mark.slow
 def test_a_process_is_built_under_its_own_seed(ewsim):
     def length(out, *keys):
         ewsim("run", "study=custom", "process=fixed.Fixed", "methods=[ols]", "reps=9", out, *keys)
@@ -98,6 +99,7 @@ def test_an_edit_is_told_by_the_tables_and_costs_only_its_own_records(ewsim, mon
     assert "has changed" not in said
 
 
+@pytest.mark.slow
 def test_a_method_that_moves_keeps_its_records(ewsim):
     Path("first.py").write_text("import toys\ndef mine(data, rng): return toys.exact(data, rng)\n")
     ewsim(*TOYS, "methods=[first.mine]")
@@ -115,6 +117,7 @@ def test_a_method_that_moves_keeps_its_records(ewsim):
 
 
 @needs_r
+@pytest.mark.slow
 def test_an_r_method_may_close_its_connections_and_be_named_in_any_way(ewsim):
     ewsim(*TOYS, "methods=[tidy.R]")
     assert failed() == {"tidy": 0}

@@ -45,7 +45,9 @@ class SlopeProblem:
         plain = x @ y / (x @ x)
         left = y - plain * x
         if np.linalg.norm(left) <= RANK_TOLERANCE * np.linalg.norm(y):
-            raise DegenerateFitError("X and any kept columns leave nothing of the response")
+            raise DegenerateFitError(
+                "a non-constant response is needed, beside X and any kept columns"
+            )
         spread = np.sqrt(left @ left / spectrum.dof) * np.sign(left[np.abs(left).argmax()])
         self._responses = np.array([x, left / spread])
         self._origin, self._unit = np.array([plain, spread]) / np.sqrt(spectrum.unit)
