@@ -89,7 +89,10 @@ def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
     """Return the method's settings that depend on the numbers of rows and columns."""
     if method == "ew_mixed":
         # Its chains mix more slowly with many columns a row, and a step reads all of the table.
-        wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * min(n, p)))
+        rows = max(
+            min(n, p), 64 if target == BETA else 1
+        )  # a step for beta is no faster with fewer
+        wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * rows))
         steps = int(min(wanted, affordable))
         most_chains = min(steps // 100, 32)  # few if the table allows only short ones
         return {"steps": steps, "burn_in": steps // 4, "most_chains": most_chains}
