@@ -19,6 +19,7 @@ from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
 from ewsim.runner.run import Run
+from ewsim.settings import require_switches
 
 FilePath = str | PathLike[str]
 
@@ -72,6 +73,7 @@ def run(
     2  0.5     LS  coverage   0.95
     3  0.5     LS    length   0.50
     """
+    require_switches(multirun=multirun, save=save)
     planned = _planned(overrides, multirun, config_dir, config_name, keys)
     is_kept = save or planned.names_folder
     require(
@@ -134,6 +136,7 @@ def dry_run(
       method  scenarios  calls
     0     ls          8    800
     """
+    require_switches(multirun=multirun, save=save)
     planned = _planned(overrides, multirun, config_dir, config_name, keys)
     with _folder_of(planned, save or planned.names_folder) as folder:
         return planned.forecast(folder)

@@ -80,6 +80,7 @@ class Data:
             if np.count_nonzero(np.isfinite(part)) < part.size:
                 raise InputError(f"{name} holds NaN or infinite values")
             object.__setattr__(self, name, part)
+        require(not isinstance(self.centred, str), "centred must be true or false, not text")
         if self.clusters is not None:
             require(np.shape(self.clusters) == y.shape, "clusters must have a label for each row")
             object.__setattr__(self, "clusters", np.unique(self.clusters, return_inverse=True)[1])

@@ -16,6 +16,16 @@ class DegenerateFitError(ArithmeticError):
     """The method has no answer on these data. The message names the cause."""
 
 
+class EditedError(InputError):
+    """A file of the user's code has been edited while it was in use."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} was edited during the run, which would mix two versions of it. "
+            "What is stored is from the first: repeat the command"
+        )
+
+
 def require(condition: object, message: str) -> None:
     """Raise an `InputError` with this message unless the condition holds."""
     if not condition:

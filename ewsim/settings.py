@@ -7,6 +7,8 @@ import types
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal, Union, get_args, get_origin
 
+import numpy as np
+
 from ewsim.errors import InputError, require, unknown
 
 _WORDS = {
@@ -39,10 +41,25 @@ def checked(
             raise unknown("key", f"{prefix}{key}", [prefix + name for name in named])
     for name, each in named.items():
         require(name in given or each.default is not each.empty, f"{prefix}{name} needs a value")
+        if isinstance(each.default, bool | np.bool_) and not _admits_text(each.annotation):
+            require_switches(**{prefix + name: given.get(name)})
     return {
         key: _convert(value, _kind(named[key]), prefix + key) if key in named else value
         for key, value in given.items()
     }
+
+
+def require_switches(**switches: Any) -> None:
+    """Refuse text as the value of a switch, since "off" and "no" would count as true."""
+    for name, value in switches.items():
+        if isinstance(value, str):
+            raise InputError(f"{name} must be true or false, not the text {value!r}")
+
+
+def _admits_text(kind: Any) -> bool:
+    if get_origin(kind) in (Union, types.UnionType):
+        return any(map(_admits_text, get_args(kind)))
+    return kind is str or get_origin(kind) is Literal
 
 
 def _kind(parameter: inspect.Parameter) -> Any:

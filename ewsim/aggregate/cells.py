@@ -167,7 +167,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     for entry in (entry for entry in current.entries if entry.key in by_pair):
         name, own, scenario = entry.method.name, by_pair[entry.key], entry.scenario
         is_known, (time, time_error) = scenario.id in largest, mean_and_error(seconds[own])
-        dimension = int(largest[scenario.id] + 1 if is_known else entry.factors.get("q", 1))
+        dimension = int(largest[scenario.id] + 1) if is_known else _likely_dimension(entry)
         for target in entry.targets:
             table, factors = paper.table_of(scenario, target), _factors(entry, target, dimension)
             factors = {key: distinct.get((key, repr(each)), each) for key, each in factors.items()}
@@ -197,6 +197,12 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                 cells.append(cell)
     names = factor_names(cells)
     return with_nulls(sorted(cells, key=lambda cell: _position(cell, names)))
+
+
+def _likely_dimension(entry: Entry) -> int:
+    """Return the factor q if it is a count, for a scenario in which no call has an answer."""
+    q = entry.factors.get("q")
+    return int(q) if isinstance(q, int | float) and 1 <= q < np.inf else 1
 
 
 def _row_places(records: pd.DataFrame, methods: dict[str, int]) -> dict[tuple[str, str], int]:

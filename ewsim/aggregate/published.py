@@ -19,9 +19,10 @@ import pandas as pd
 from ewsim.aggregate.cells import Cell, PrintedValue, factor_names
 from ewsim.aggregate.grouping import symbol
 from ewsim.aggregate.metrics import METRICS
-from ewsim.datafiles.formats import Hints, read_table
+from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import clean, find_column, has_name
 from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number, plain_numeral
+from ewsim.datafiles.sheet import Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
 from ewsim.text import format_value

@@ -17,6 +17,7 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.plugins.importing import locate
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
+from ewsim.settings import require_switches
 from ewsim.text import format_value
 
 OPTIONS_FILE = "view.json"  # tells `verify` how the summaries were made
@@ -40,6 +41,7 @@ class TableOptions:
     published_rows: Sequence[Sequence[Any]] = ()
 
     def __post_init__(self) -> None:
+        require_switches(booktabs=self.booktabs, transpose=self.transpose, mcse=self.mcse)
         is_count = isinstance(self.digits, int) and 0 <= self.digits <= 10
         require(is_count, f"digits must be a whole number from 0 to 10, not {self.digits!r}")
         require(

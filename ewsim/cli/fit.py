@@ -13,8 +13,9 @@ import numpy as np
 import yaml
 
 from ewsim.data import BETA, TARGETS
-from ewsim.datafiles.formats import Hints, read_table
+from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import clean, split_names
+from ewsim.datafiles.sheet import Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ALL, infer
 from ewsim.fitting.result import Inference
@@ -39,6 +40,7 @@ def main(arguments: Namespace) -> int:
         from ewsim.plotting import require_plottable
 
         require_plottable(arguments.plot)
+    codes = [code for text in arguments.missing for code in split_names([], text)]
     hints = Hints(
         response,
         arguments.decimal,
@@ -46,6 +48,7 @@ def main(arguments: Namespace) -> int:
         arguments.sheet,
         arguments.transpose,
         labels=[*arguments.factor, arguments.cluster or ""],
+        missing=codes,
     )
     try:
         frame = read_table(arguments.file, hints)
@@ -65,7 +68,7 @@ def main(arguments: Namespace) -> int:
     jobs = int(arguments.jobs) if (arguments.jobs or "").isdecimal() else arguments.jobs
     for key in settings.keys() & {*options, "jobs", "target"}:
         raise InputError(f"{key} has an option of its own, and is no setting for --set")
-    if codes := [code for text in arguments.missing for code in split_names([], text)]:
+    if codes:
         settings["missing"] = codes
     if arguments.no_second_interval:
         settings["second_interval"] = False

@@ -15,7 +15,7 @@ import pandas as pd
 
 from ewsim.arrays import Floats
 from ewsim.datafiles.decimal_marks import column_marks
-from ewsim.datafiles.names import clean
+from ewsim.datafiles.names import clean, named_rows
 from ewsim.datafiles.numerals import (
     MISSING,
     MISSING_AMONG_NUMBERS,
@@ -73,9 +73,10 @@ def interpret(name: Hashable, series: pd.Series, *, as_factor: bool, na_level: b
         as_levels = _as_levels(typed, na_level, is_declared=False)
         return _from_text(name, series.index, cells, words, as_levels) if words else as_levels
     if words:
+        row = named_rows(series.index[[cells.index(words[0])]])
         raise InputError(
-            f"column {name!r}, row {series.index[cells.index(words[0])]}: {words[0][:40]!r} is not "
-            "a number; if the column holds levels, name it in `factor`"
+            f"column {name!r}, {row}: {words[0][:40]!r} is not a number; "
+            "if the column holds levels, name it in `factor`"
         )
     return Column("numbers", np.array([_as_number(cell) for cell in cells]))
 
@@ -98,8 +99,8 @@ def _from_text(
         others = [cell for cell in cells if cell and unit_of(str(cell)) != unit]
         odd = next((cell for cell in others if cell not in MISSING_AMONG_NUMBERS), words[0])
         raise InputError(
-            f"column {name!r}, row {rows[cells.index(odd)]}: {_spelled(odd)[:40]!r} is not a "
-            f"number in {unit} like the others; correct it, or name the column in `ignore`"
+            f"column {name!r}, {named_rows(rows[[cells.index(odd)]])}: {_spelled(odd)[:40]!r} is "
+            f"not a number in {unit} like the others; correct it, or name the column in `ignore`"
         )
     return column._replace(kind="dates") if all(map(_DATE_OR_TIME.match, words)) else column
 

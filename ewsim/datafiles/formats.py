@@ -7,8 +7,8 @@ import itertools
 import re
 import struct
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,9 @@ from python_calamine import CalamineError, CalamineWorkbook
 from ewsim.datafiles import sheet
 from ewsim.datafiles.archives import ZIP, content_of
 from ewsim.datafiles.decimal_marks import is_ambiguous, usual_mark
-from ewsim.datafiles.names import clean, has_name, listed
+from ewsim.datafiles.names import Numbering, clean, has_name, listed
 from ewsim.datafiles.numerals import Text, is_number
-from ewsim.datafiles.sheet import FileRow
+from ewsim.datafiles.sheet import FileRow, Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
 
@@ -38,18 +38,6 @@ _MARKS = {
 }
 
 
-@dataclass(frozen=True)
-class Hints:
-    """What the user has said about a file, for where its content is ambiguous."""
-
-    response: str = ""
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-    transpose: bool = False
-    labels: Sequence[str] = ()  # columns of levels or clusters, perhaps with commas between them
-
-
 def read_table(path: Path, hints: Hints) -> pd.DataFrame:
     """Read a file of any supported format into a data frame."""
     content = content_of(path)
@@ -59,7 +47,7 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
         if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
             return _read_workbook(content, hints)
         if _STATA.match(content):
-            return _typed(_read_stata(content, hints.response), hints)
+            return _typed(_read_stata(content, hints), hints)
     except InputError:
         raise
     except (pa.ArrowException, CalamineError, OSError, ValueError, struct.error) as error:
@@ -68,16 +56,11 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
     return _read_text(content, hints)
 
 
-def _from_rows(
-    rows: Iterable[FileRow], hints: Hints, decimal: str | None, delimiter: str
-) -> pd.DataFrame:
-    return sheet.from_rows(
-        sheet.transposed(rows) if hints.transpose else rows,
-        hints.response,
-        hints.labels,
-        decimal,
-        delimiter,
-    )
+def _from_rows(rows: Iterable[FileRow], hints: Hints, delimiter: str) -> pd.DataFrame:
+    """Read the rows of a text, or without a delimiter those of a workbook's sheet."""
+    if hints.transpose:
+        return sheet.from_rows(sheet.transposed(rows), hints, delimiter, Numbering("file column"))
+    return sheet.from_rows(rows, hints, delimiter, Numbering("line" if delimiter else "sheet row"))
 
 
 def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
@@ -93,7 +76,7 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
         widths = (_width(line, delimiter) for line in itertools.islice(lines(), len(sample)))
         height = max(content.count(b"\n"), content.count(b"\r"), 1)
         sheet.require_within_limit(height, max(widths, default=0))
-        return _from_rows(_rows(lines(), delimiter), hints, hints.decimal, delimiter)
+        return _from_rows(_rows(lines(), delimiter), hints, delimiter)
     except LookupError as error:
         raise InputError(f"unknown encoding {encoding!r}") from error
     except UnicodeError as error:
@@ -146,11 +129,11 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[FileRow]:
                 if "\n" in cell
                 for part in cell.split(delimiter)[1:]
             )
-            require(not swallowed, f"row {first} has a quotation mark that is never closed")
+            require(not swallowed, f"line {first} has a quotation mark that is never closed")
             yield first, [cell.strip("\x1a") for cell in cells] if len(cells) == 1 else cells
             first = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"row {first} cannot be read: {error}") from error
+        raise InputError(f"line {first} cannot be read: {error}") from error
 
 
 def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
@@ -172,10 +155,12 @@ def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
     require(len(holding) < 2, f"the sheets {', '.join(holding)} all fit: choose one with --sheet")
     grid = grids[holding[0]] if holding else max(grids.values(), key=len)
     typed = [cell for row in grid[: sheet.SAMPLE_ROWS] for cell in row if isinstance(cell, str)]
+    typed = hints.without_codes(typed)
     mark = hints.decimal or usual_mark(typed) or "."
     rows = ((number, [_as_text(cell, mark) for cell in row]) for number, row in enumerate(grid, 1))
     # Only numbers that were entered as text can leave the mark open.
-    return _from_rows(rows, hints, hints.decimal if any(map(is_ambiguous, typed)) else mark, "")
+    is_open = any(map(is_ambiguous, typed))
+    return _from_rows(rows, hints if is_open else replace(hints, decimal=mark), "")
 
 
 def _as_text(cell: Any, mark: str) -> str:
@@ -195,7 +180,7 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
     return frame
 
 
-def _read_stata(content: bytes, response: str) -> pd.DataFrame:
+def _read_stata(content: bytes, hints: Hints) -> pd.DataFrame:
     """Read a Stata file. A column whose values all have labels becomes a factor."""
     with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
         columns = len(reader.variable_labels())  # which reads the header
@@ -205,10 +190,13 @@ def _read_stata(content: bytes, response: str) -> pd.DataFrame:
         labels_by_column = [label_sets.get(name, {}) for name in reader._lbllist]
     for name, labels in zip(list(frame), labels_by_column, strict=True):
         values = sorted(frame[name].dropna().unique()) if labels else []
+        codes = {value: f"{value:.15g}" for value in values if value in hints.numeric_codes}
+        values = [value for value in values if value not in codes]
         labelled = [value for value in values if value in labels]
-        is_scale = len(values) > 2 and has_name([name], response)
+        is_scale = len(values) > 2 and has_name([name], hints.response)
         if labelled and labelled == values and not is_scale:
-            frame[name] = _with_labels(frame[name], {value: labels[value] for value in values})
+            own = {value: labels[value] for value in values}
+            frame[name] = _with_labels(frame[name], own | codes)
         elif labelled:
             shown = listed([f"{value:g} is {labels[value]!r}" for value in labelled], 3)
             notify(f"note: {name!r} is read as numbers, whatever its labels say: {shown}")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ewsim.datafiles.decimal_marks import OTHER
 from ewsim.datafiles.names import clean, listed
 from ewsim.datafiles.numerals import parse_number
 from ewsim.errors import require
@@ -37,13 +38,18 @@ def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
         is_coded |= found
     emptied = frame.copy(deep=False)
     for place in np.flatnonzero(is_coded.any(axis=0)):
-        emptied.isetitem(place, frame.iloc[:, place].mask(is_coded[:, place]).array)
+        column = frame.iloc[:, place]
+        if column.dtype.kind in "iu":  # as floats, long IDs would lose their last digits
+            column = column.convert_dtypes()
+        # As a series, or pandas would turn each `Text` into plain text, which has no decimal mark.
+        emptied.isetitem(place, column.mask(is_coded[:, place]))
     return emptied
 
 
 def _meaning(cell: Any) -> float | str | None:
     """Return a cell as a number if it is one, and otherwise as text without case and padding."""
     if isinstance(cell, str):
-        number = parse_number(cell, getattr(cell, "mark", "."))
-        return clean(cell).casefold() if math.isnan(number) else number
+        mark = getattr(cell, "mark", ".")
+        readings = (parse_number(cell, each) for each in (mark, OTHER[mark]))
+        return next((each for each in readings if not math.isnan(each)), clean(cell).casefold())
     return float(cell) if isinstance(cell, numbers.Real) and not isinstance(cell, bool) else None

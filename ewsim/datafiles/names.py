@@ -1,9 +1,15 @@
-"""Finding columns by the names that people give."""
+"""Finding columns by the names that people give, and naming columns and rows in messages."""
 
 import unicodedata
 from collections.abc import Hashable, Sequence
 
+import pandas as pd
+
 from ewsim.errors import require, unknown
+
+
+class Numbering(str):
+    """As the name of a table's index: what its numbers count in the file, such as a "line"."""
 
 
 def clean(name: str) -> str:
@@ -42,6 +48,12 @@ def listed(names: Sequence[object], most: int = 10) -> str:
     """Join the first names with commas, and count the rest."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(map(str, names[:most])) + more
+
+
+def named_rows(rows: pd.Index) -> str:
+    """Name rows so that the user can find them, as in "lines 3, 7" for a file of text."""
+    noun = rows.name if isinstance(rows.name, Numbering) else "row"
+    return f"{noun}{'s' * (len(rows) > 1)} {listed(list(rows))}"
 
 
 def _folded(name: str) -> str:

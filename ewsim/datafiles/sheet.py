@@ -1,9 +1,12 @@
 """From rows of cells to a data frame, which is indexed by the rows' numbers in the file."""
 
 import contextlib
+import functools
 import itertools
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from statistics import median_high
 
 import numpy as np
@@ -11,7 +14,7 @@ import pandas as pd
 
 from ewsim.arrays import Floats
 from ewsim.datafiles.decimal_marks import OTHER, column_marks, usual_mark
-from ewsim.datafiles.names import clean, has_name, split_names
+from ewsim.datafiles.names import Numbering, clean, has_name, split_names
 from ewsim.datafiles.numerals import MISSING, Text, is_number, parse_number
 from ewsim.errors import require
 
@@ -22,6 +25,30 @@ MOST_VALUES = 250_000_000
 _IS_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark} \0]*").fullmatch for mark in ".,"}
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said about a file, for where its content is ambiguous."""
+
+    response: str = ""
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
+    transpose: bool = False
+    labels: Sequence[str] = ()  # columns of levels or clusters, perhaps with commas between them
+    missing: Sequence[str] = ()  # codes, which are no evidence of how their column is written
+
+    @functools.cached_property
+    def numeric_codes(self) -> set[float]:
+        numbers = (parse_number(code, ".") for code in self.missing)
+        return {number for number in numbers if not math.isnan(number)}
+
+    def without_codes(self, texts: Iterable[str]) -> list[str]:
+        """Leave out the texts that are a code with either decimal mark."""
+        if not (codes := self.numeric_codes):
+            return list(texts)
+        return [text for text in texts if codes.isdisjoint(parse_number(text, m) for m in OTHER)]
+
+
 def require_within_limit(rows: int, columns: int) -> None:
     require(
         rows * columns <= MOST_VALUES,
@@ -30,11 +57,7 @@ def require_within_limit(rows: int, columns: int) -> None:
 
 
 def from_rows(
-    rows: Iterable[FileRow],
-    response: str,
-    labels: Sequence[str],
-    decimal: str | None,
-    delimiter: str,
+    rows: Iterable[FileRow], hints: Hints, delimiter: str, numbering: Numbering
 ) -> pd.DataFrame:
     """Skip empty rows and whatever stands above the header, and read the rest.
 
@@ -44,45 +67,49 @@ def from_rows(
     filled = (row for row in rows if any(cell.strip() for cell in row[1]))
     sample = list(itertools.islice(filled, SAMPLE_ROWS))
     require(sample, "the file is empty")
-    start = _header_position([cells for _, cells in sample], response)
+    start = _header_position([cells for _, cells in sample], hints.response)
     names, body = [clean(cell) for cell in sample[start][1]], sample[start + 1 :]
     require(body, "there are no rows under the header")
     if all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names.insert(0, "")  # R's write.table gives its row names no heading
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
-    of_file = usual_mark(sampled)
-    mark = decimal or of_file or "."
+    of_file = usual_mark(hints.without_codes(sampled))
+    mark = hints.decimal or of_file or "."
 
-    wanted = [name for text in labels for name in split_names(names, text)]
+    wanted = [name for text in hints.labels for name in split_names(names, text)]
     labelled = {column for column, name in enumerate(names) if wanted and has_name(wanted, name)}
     texts = set(labelled)
     numbers, values, typed = [], [], []
     for number, cells in itertools.chain(body, filled):
         require(
             not "".join(cells[len(names) :]).strip(),
-            f"row {number} has {len(cells)} values, but the header has {len(names)} names",
+            f"{numbering} {number} has {len(cells)} values, but the header has {len(names)} names",
         )
         cells = cells[: len(names)] + [""] * (len(names) - len(cells))
         typed.append("\0".join(cells))  # one string takes far less memory than many
-        require(typed[-1].count("\0") < len(names), f"row {number} holds a zero byte")
+        require(typed[-1].count("\0") < len(names), f"{numbering} {number} holds a zero byte")
         values.append(_parse_row(cells, mark, texts))
         numbers.append(number)
     frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
-    if not decimal:
-        texts.update(_may_be_thousands(frame.to_numpy(), is_open=delimiter == ";" and not of_file))
+    if not hints.decimal:
+        uncoded = frame.mask(frame.isin(hints.numeric_codes)) if hints.missing else frame
+        is_open = delimiter == ";" and not of_file
+        texts.update(_may_be_thousands(uncoded.to_numpy(), is_open))
     if columns := sorted(texts):
         split = (line.split("\0", columns[-1] + 1) for line in typed)
         picked = ([cells[column] for column in columns] for cells in split)
         by_column = dict(zip(columns, zip(*picked, strict=True), strict=True))
-        measured = {names[j]: own for j, own in by_column.items() if j not in labelled}
-        marks = column_marks(measured, decimal, of_file, delimiter)
+        measured = {
+            names[j]: hints.without_codes(own) for j, own in by_column.items() if j not in labelled
+        }
+        marks = column_marks(measured, hints.decimal, of_file, delimiter)
         kept = {}
         for column, own in by_column.items():
             own_mark = marks.get(names[column]) or usual_mark(own) or mark
             kept[column] = [Text(cell, own_mark) for cell in own]
         parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, dtype=object)]
         frame = pd.concat(parts, axis=1).sort_index(axis=1)
-    return frame.set_axis(names, axis=1)
+    return frame.set_axis(names, axis=1).rename_axis(numbering)
 
 
 def _may_be_thousands(values: Floats, is_open: bool) -> Iterator[int]:

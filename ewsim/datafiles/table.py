@@ -10,7 +10,7 @@ import pandas as pd
 
 from ewsim.arrays import Floats, Ints
 from ewsim.datafiles.columns import Column, interpret, look_alikes
-from ewsim.datafiles.names import find_column, listed
+from ewsim.datafiles.names import find_column, listed, named_rows
 from ewsim.datafiles.sheet import require_within_limit
 from ewsim.errors import InputError, require
 from ewsim.notices import notify
@@ -192,7 +192,7 @@ def _complete_rows(
     if len(incomplete):
         row = incomplete[0]
         place = columns[is_missing[:, row].argmax()][0]
-        first = f"column {frame.columns[place]!r}, row {frame.index[row]}"
+        first = f"column {frame.columns[place]!r}, {named_rows(frame.index[[row]])}"
         flaw = (
             "the row holds no number"
             if is_missing[:, row].all()
@@ -217,7 +217,7 @@ def _require_no_totals(frame: pd.DataFrame, columns: dict[int, Column], rows: In
     if len(rows) > 3 and len(numeric) > 1 and any(each.values[rows[-1]] for each in numeric):
         require(
             not all(map(ends_with_its_total, numeric)),
-            f"row {frame.index[rows[-1]]} is the total of the rows above it: delete it",
+            f"{named_rows(frame.index[rows[-1:]])} is the total of the rows above it: delete it",
         )
 
 

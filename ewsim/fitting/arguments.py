@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ewsim.datafiles.names import find_column, has_name, listed
+from ewsim.datafiles.names import Numbering, find_column, has_name, listed
 from ewsim.datafiles.sheet import require_within_limit
 from ewsim.datafiles.table import Roles
 from ewsim.errors import require
@@ -114,7 +114,8 @@ def _with_vector(
 
 def _with_index(frame: pd.DataFrame, roles: Roles) -> pd.DataFrame:
     """Turn each level of the index that is asked for into a column, and note the others."""
-    levels = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    named = (name for name in frame.index.names if not isinstance(name, Numbering | None))
+    levels = [name for name in named if name not in frame.columns]
     wanted = [name for name in levels if has_name([*roles.used, *roles.ignore], name)]
     if unused := [name for name in levels if name not in wanted]:
         notify(f"note: the index is left out, unless `keep` or `factor` names it: {listed(unused)}")

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
-from ewsim.datafiles.names import listed
+from ewsim.datafiles.names import listed, named_rows
 from ewsim.fitting.outliers import outlying_rows
 from ewsim.fitting.p_values import p_value
 from ewsim.region import LEAST_SQUARES, FailedRow, Region
@@ -68,18 +68,18 @@ def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) ->
 
 
 def of_outliers(columns: Mapping[Hashable, Floats], rows: pd.Index) -> Iterator[str]:
-    """Warn of values that lie far outside the rest of their column."""
+    """Warn of values that look like a code or a slip."""
     found = {name: own for name, values in columns.items() if len(own := outlying_rows(values))}
-    if places := [f"{name!r} ({_named(rows[own])})" for name, own in found.items()]:
+    if places := [f"{name!r} ({named_rows(rows[own])})" for name, own in found.items()]:
         yield (
-            f"some values lie far outside the rest of {listed(places, 3)}, and can decide the "
-            "result. If they are codes for a missing value, name them in `missing`"
+            f"some values look like codes or slips, and can decide the result: {listed(places, 3)}"
+            ". If they stand for a missing value, name them in `missing`"
         )
 
 
 def of_repeats(rows: pd.Index, are_dropped: bool) -> str:
     outcome = "are left out" if are_dropped else "make most intervals too short: leave them out"
-    return f"exact repeats of earlier rows ({_named(rows)}) say nothing new, and {outcome}"
+    return f"exact repeats of earlier rows ({named_rows(rows)}) say nothing new, and {outcome}"
 
 
 def of_flat_directions(regions: Sequence[Region], rows: pd.Index) -> Iterator[str]:
@@ -87,9 +87,9 @@ def of_flat_directions(regions: Sequence[Region], rows: pd.Index) -> Iterator[st
     if count := regions[0].tuning.get("flat_directions"):
         tied = rows[regions[0].tuning["flat_rows"]]
         yield (
-            f"{_named(tied)} determine each other exactly, as rows do that tie or were centred in "
-            f"batches. That would pass for an absence of noise, so it is left out, at the cost of "
-            f"{counted(count, 'degree')} of freedom"
+            f"{named_rows(tied)} determine each other exactly, as rows do that tie or were "
+            "centred in batches. That would pass for an absence of noise, so it is left out, at "
+            f"the cost of {counted(count, 'degree')} of freedom"
         )
 
 
@@ -102,10 +102,6 @@ def of_lengths(table: pd.DataFrame) -> Iterator[str]:
             f"the interval for {listed(names)} has no length. That is no certainty: the method's "
             "assumptions do not fit these data"
         )
-
-
-def _named(rows: pd.Index) -> str:
-    return f"row{'s' * (len(rows) > 1)} {listed(list(rows))}"
 
 
 def of_density(regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:

@@ -22,6 +22,7 @@ from ewsim.fitting.second_interval import add_second_intervals
 from ewsim.fitting.standardised import StandardisedTable
 from ewsim.methods.shared.memo import draw_seed
 from ewsim.plugins.plugin import unhonoured
+from ewsim.settings import require_switches
 
 ADJUSTMENTS = {"holm": "holm", "bh": "fdr_bh"}  # with their names in statsmodels
 ALL = object()  # as `of`: all columns, even if one is named "all"
@@ -125,6 +126,9 @@ def infer(
     for key in own_settings(methods) & options.keys():
         if options[key] is not None:
             settings[key], options[key] = options[key], None
+    require_switches(
+        **{key: options[key] for key in ("drop_missing", "na_level", "second_interval")}
+    )
     reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
     adjust, jobs, missing = map(options.pop, ("adjust", "jobs", "missing"))
     wants_second = options.pop("second_interval") in (None, True)

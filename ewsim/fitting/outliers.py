@@ -1,24 +1,50 @@
-"""Finding values that lie far outside the rest, such as a code for a missing value."""
+"""Finding values that look like a code for a missing value, or like a slip of the pen."""
+
+import re
 
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
 
-FAR = 5  # standard deviations from the median, as the quartiles estimate them
-GAP = 0.5  # of the range of the other values, which tells them from a long tail
+_CODE = re.compile(r"-9|-?(99+[78]?|777+|888+)")
+GAP = 0.5  # between a code and the other values, as a share of their range
+SPIKE = 3  # a code within that range is this many times as common as any other value
+MOST_SLIPS = 0.02  # of the rows; more are a group, such as those with the highest dose
+JUMP = 5  # a slip is this many times as far from the median as the next value
+TAIL = 20  # values below a slip, which show how long the tail is
 
 
 def outlying_rows(values: Floats) -> Ints:
-    """Return the rows whose values are far from the median, and beyond a wide gap."""
-    lower, median, upper = np.quantile(values, [0.25, 0.5, 0.75], method="lower")
-    distances = np.abs(values - median)
-    spread = (upper - lower) / 1.35
-    if not spread and distances.any():  # most values are the same, so the others set the scale
-        spread = np.quantile(np.unique(distances)[1:], 0.25, method="lower")
-    near, is_outlying = values[distances <= FAR * spread], np.zeros(len(values), bool)
-    for sign in (1, -1):
-        start, end = np.sort(sign * near)[[0, -1]]
-        tail = np.unique(np.append(end, sign * values[sign * values > end]))
-        if (is_gap := np.diff(tail) > GAP * (tail[:-1] - start)).any():
-            is_outlying |= sign * values > tail[is_gap.argmax()]
-    return np.flatnonzero(is_outlying)
+    """Return the rows that hold a code or a slip."""
+    is_coded = np.isin(values, _codes(values))
+    others = np.flatnonzero(~is_coded)
+    return np.union1d(np.flatnonzero(is_coded), others[_slips(values[others])])
+
+
+def _codes(values: Floats) -> list[float]:
+    """Return the values such as -9 or 999 that do not belong with the others."""
+    distinct, counts = np.unique(values, return_counts=True)
+    is_suspect = distinct == np.round(distinct)
+    is_suspect[is_suspect] = [bool(_CODE.fullmatch(f"{each:.0f}")) for each in distinct[is_suspect]]
+    if len(usual := distinct[~is_suspect]) < 2:
+        return []
+    suspects, margin = distinct[is_suspect], GAP * np.ptp(usual)
+    is_apart = (suspects < usual[0] - margin) | (suspects > usual[-1] + margin)
+    has_other_sign = (suspects < 0) & (usual[0] >= 0)
+    is_spike = (counts[is_suspect] >= SPIKE * counts[~is_suspect].max()) & (len(usual) >= TAIL)
+    return list(suspects[is_apart | has_other_sign | is_spike])
+
+
+def _slips(values: Floats) -> Ints:
+    """Return the few rows, if any, that are much farther from the median than all the others."""
+    distances = np.abs(values - np.quantile(values, 0.5, method="lower"))
+    farthest = np.argsort(-distances)[: np.count_nonzero(distances)]
+    ordered = distances[farthest]
+    most = min(max(int(MOST_SLIPS * len(values)), 1), len(ordered) // 10)
+    for count in range(most, 0, -1):
+        last, following = ordered[count - 1 : count + 1]
+        # A long tail has jumps of its own, but they seldom exceed the square of its stretch.
+        stretch = following / ordered[count + min(TAIL, len(ordered) // 2)]
+        if last / following > max(JUMP, stretch**2):
+            return farthest[:count]
+    return farthest[:0]

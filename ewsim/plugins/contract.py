@@ -10,7 +10,7 @@ import numpy as np
 
 from ewsim.data import Data, Truth, with_share
 from ewsim.errors import DegenerateFitError, InputError, one_line, require
-from ewsim.plugins.calling import Sample, answer_of, apply, draw
+from ewsim.plugins.calling import Sample, apply, draw
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
 from ewsim.scenarios.coefficient import Coefficient
@@ -62,11 +62,15 @@ def check_method(method: Callable[..., Any]) -> None:
         data, truth = draw(wide, np.random.default_rng(0))
         if why_inapplicable(built, list(with_share(truth.values(data.q))), data.q):
             continue
-        # A method may have no answer with more columns than rows, as least squares has none.
-        process = tall if _is_degenerate(built, (data, truth)) else wide
-        sample, *others = (draw(process, np.random.default_rng(seed)) for seed in range(3))
         where = f"at q = {data.q}" if data.q else "for the variances"
-        first = _answer(built, *sample, where)
+        sample, *others = _samples(wide)
+        try:  # the very first call is compared too, since it may set something up
+            first = _answer(built, *sample, where)
+        except InputError as error:
+            if not isinstance(error.__cause__, DegenerateFitError | np.linalg.LinAlgError):
+                raise
+            sample, *others = _samples(tall)  # least squares has no answer with many columns
+            first = _answer(built, *sample, where)
         for other in others:  # so that any state kept between calls shows, too
             labels = [_labels(each) for each in (first, _answer(built, *other, where))]
             require(
@@ -81,13 +85,8 @@ def check_method(method: Callable[..., Any]) -> None:
         )
 
 
-def _is_degenerate(method: Callable[..., Any], sample: Sample) -> bool:
-    data, truth = copy.deepcopy(sample)
-    try:
-        answer_of(method, data, truth, np.random.default_rng(2))
-    except Exception as error:
-        return isinstance(error, DegenerateFitError | np.linalg.LinAlgError)
-    return False
+def _samples(process: Callable[..., Any]) -> list[Sample]:
+    return [draw(process, np.random.default_rng(seed)) for seed in range(3)]
 
 
 def _labels(regions: list[Region]) -> str:

@@ -77,6 +77,11 @@ def of_files(
     return hashlib.sha256(b"\0".join(map(text, codes))).hexdigest()[:12]
 
 
+def of_whole(code: Code) -> str:
+    """Hash all the code of a file."""
+    return of_files([code], LOOKUPS)
+
+
 def imported(package: str, level: int, module: str | None, names: Iterable[str]) -> Iterator[str]:
     """Yield the absolute name of all that `from module import names` may import in this package."""
     base = package.rsplit(".", level - 1)[0] if level else ""

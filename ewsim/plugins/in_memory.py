@@ -68,7 +68,8 @@ def provenance_of(function: Any, home: str, own_modules: Collection[str]) -> Pro
         frozenset(libraries),
         tuple(files.values()) if home in files else (),  # one from a notebook has no file
         frozenset(itertools.starmap(provenance.root_at, files.items())),
-        fingerprint_in_format_3=in_format_3[:12],
+        earlier_fingerprint=in_format_3[:12],
+        modules=tuple(zip(sorted(saved), map(fingerprint.of_whole, codes), strict=True)),
     )
 
 

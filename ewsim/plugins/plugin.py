@@ -3,6 +3,7 @@
 import functools
 import inspect
 import pickle
+import sys
 from collections.abc import Callable, Mapping, Sequence, Set
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 from ewsim.plugins.r_method import RMethod, is_r_file
+from ewsim.plugins.resetting import Resetting, copied, is_mutable
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
 DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns", "paired")
@@ -57,6 +59,12 @@ class Plugin:
             return of_built_ins()
         return of_module(self._module, self.path.rpartition(".")[2])
 
+    @property
+    def unread_modules(self) -> dict[str, str]:
+        """The user's modules that it may yet read from their files, with their fingerprints."""
+        modules = self.provenance.modules
+        return {name: own for name, own in modules if self.packed or name not in sys.modules}
+
     def is_edited(self, fingerprints: Set[str]) -> bool:
         """Whether this is a user's code that has none of these stored fingerprints.
 
@@ -92,9 +100,22 @@ class Plugin:
             for name, value in values.items()
             if name not in self.parameters or not _same(value, self.parameters[name].default)
         }
-        arguments = settings.checked(self.parameters, changed)
-        if not inspect.isclass(self.factory):
-            return _bound(self.factory, arguments)
+        arguments = copied(self._mutable_defaults | settings.checked(self.parameters, changed))
+        is_class = inspect.isclass(self.factory)
+        built = self._instance(arguments) if is_class else _bound(self.factory, arguments)
+        if self._is_ewsims or not (is_class or any(map(is_mutable, arguments.values()))):
+            return built
+        return declaring_as(Resetting(built, arguments, self.parameters), built)
+
+    @property
+    def _mutable_defaults(self) -> dict[str, Any]:
+        return {
+            name: each.default
+            for name, each in self.parameters.items()
+            if is_mutable(each.default) and each.kind is not each.POSITIONAL_ONLY
+        }
+
+    def _instance(self, arguments: Mapping[str, Any]) -> Callable[..., Any]:
         try:
             built: Any = self.factory(**arguments)
         except Exception as error:
@@ -136,17 +157,24 @@ def unhonoured(method: Any, data: Data) -> list[str]:
 
 
 def is_oracle(method: Any) -> bool:
-    return bool(getattr(method, "oracle", False))
+    declared = getattr(method, "oracle", False)
+    require(not isinstance(declared, str), "a method's `oracle` must be true or false, not text")
+    return bool(declared)
 
 
 def _bound(function: Callable[..., Any], arguments: dict[str, Any]) -> Callable[..., Any]:
     """Bind arguments to a function, keeping the attributes that it declares."""
     bound = functools.partial(function, **arguments)
-    for declaring in (bound.func, function):  # they differ if it was a partial already
+    return declaring_as(bound, bound.func, function)  # they differ if it was a partial already
+
+
+def declaring_as(wrapper: Callable[..., Any], *originals: Any) -> Callable[..., Any]:
+    """Give the wrapper the attributes that the originals declare, and return it."""
+    for original in originals:
         for name in DECLARATIONS:
-            if hasattr(declaring, name):
-                setattr(bound, name, getattr(declaring, name))
-    return bound
+            if hasattr(original, name):
+                setattr(wrapper, name, getattr(original, name))
+    return wrapper
 
 
 def _is_plain(value: Any) -> bool:

@@ -39,11 +39,12 @@ class Provenance(NamedTuple):
     roots: frozenset[Path] = frozenset()  # the folders on the search path that hold the files
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
     fingerprint_in_format_2: str = ""  # which counted docstrings, and fewer helpers
-    fingerprint_in_format_3: str = ""  # which counted more of what is never used
+    earlier_fingerprint: str = ""  # of format 3 or 4, which counted more of what is never used
+    modules: tuple[tuple[str, str], ...] = ()  # read from their files, each with its fingerprint
 
     def is_among(self, fingerprints: Set[str]) -> bool:
         """Whether one of these stored fingerprints, of format 3 or later, is of the same code."""
-        return bool(({self.fingerprint, self.fingerprint_in_format_3} - {""}) & fingerprints)
+        return bool(({self.fingerprint, self.earlier_fingerprint} - {""}) & fingerprints)
 
 
 @functools.cache
@@ -73,7 +74,8 @@ def of_saved(module: str, name: str, root: Path) -> Provenance:
         tuple(files[key] for key in ordered),
         frozenset(itertools.starmap(root_at, files.items())),
         fingerprint_in_format_2=in_format_2,
-        fingerprint_in_format_3=fingerprint.of_files(
+        modules=tuple((key, fingerprint.of_whole(codes[key])) for key in ordered),
+        earlier_fingerprint=fingerprint.of_files(
             [codes[key] for key in sorted(codes)], {name}, fingerprint.functions_only
         ),
     )

@@ -2,7 +2,9 @@
 
 import hashlib
 import importlib.util
+import itertools
 import sys
+from collections.abc import Iterable
 from dataclasses import replace
 from inspect import Parameter
 from pathlib import Path
@@ -12,10 +14,12 @@ import numpy as np
 
 from ewsim.data import Data
 from ewsim.errors import InputError, require, unknown
+from ewsim.notices import notify
 from ewsim.plugins import r_session
 from ewsim.plugins.provenance import Provenance
 from ewsim.region import FailedRow, Region
 
+_GIVEN = ("y", "x", "z", "level")
 _REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning", "dof")
 _COMPUTED_IN_R = object()  # a default that is no constant
 
@@ -38,21 +42,19 @@ class RMethod:
         self._file = str(Path(path).expanduser().absolute())
         require(Path(self._file).is_file(), f"there is no file {path}")
         r_session.end(self._file)  # which may hold the file as it was before an edit
+        self._read: dict[str, r_session.RCode] = {}  # the file, and then those that it sources
         try:
-            described = r_session.ask(self._file, action="describe")
+            described = r_session.ask(self._file, self._read, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
-        arguments = described["arguments"]
-        require(
-            len(arguments) >= 4 and "..." not in arguments[:4],
-            f"in {path}, `method` must begin with the arguments y, x, z and level",
-        )
-        self.honours = [name for name in ("clusters", "kept") if name in arguments[4:]]
+        self._receivers = _receivers(described["arguments"], path)
+        others = [name for name in described["arguments"] if name not in self._receivers]
+        self.honours = [name for name in ("clusters", "kept") if name in others]
         for name, value in dict(described["declared"]).items():
             setattr(self, name, int(value) if name == "max_q" else value)
 
         # Hydra takes a dot for a level of nesting, so a setting has an underscore in its place.
-        further = [name for name in arguments[4:] if name not in ("...", *self.honours)]
+        further = [name for name in others if name not in ("...", *self.honours)]
         self._r_names = {name.replace(".", "_"): name for name in further}
         defaults = dict.fromkeys(described["required"], Parameter.empty)
         defaults |= dict(described["constants"])
@@ -68,31 +70,65 @@ class RMethod:
         if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        codes = described["codes"]  # the file's, and then those of the files that it sources
-        source, alone = (
-            hashlib.sha256("\0".join(some).encode()).hexdigest()[:12] for some in (codes, codes[:1])
-        )
-        versions = tuple((f"R {name}", version) for name, version in described["versions"].items())
-        files = tuple(map(Path, described["files"]))
+        own = [each for each in self._read.values() if each.is_own] or [*self._read.values()][:1]
         self.provenance = Provenance(
-            source, files=files, versions=versions, fingerprint_in_format_2=alone
+            _hash(own),
+            files=tuple(Path(each.path) for each in own),
+            versions=tuple((f"R {name}", each) for name, each in described["versions"].items()),
+            fingerprint_in_format_2=_hash(own[:1]),
+            earlier_fingerprint=_hash(self._read.values()),  # with the packages' loaders
         )
+
+    def usage(self) -> dict[str, Any]:
+        """Return the `packages`, the `code` and the other `files` that its calls have used."""
+        named = [name.removeprefix("R ") for name, _ in self.provenance.versions]
+        return dict(r_session.ask(self._file, self._read, action="usage", packages=named))
 
     def __call__(
         self, data: Data, rng: np.random.Generator, /, **settings: Any
     ) -> list[Region | FailedRow]:
-        arguments: dict[str, Any] = {"y": data.y, "x": data.x, "z": data.z, "level": data.level}
+        given: dict[str, Any] = {name: getattr(data, name) for name in _GIVEN}
         if "clusters" in self.honours:
-            arguments["clusters"] = None if data.clusters is None else data.clusters + 1
+            given["clusters"] = None if data.clusters is None else data.clusters + 1
         if "kept" in self.honours:
-            arguments["kept"] = np.add(data.kept, 1)
-        arguments |= {self._r_names.get(key, key): value for key, value in settings.items()}
-        seed = int(rng.integers(2**31 - 1))
-        answer = r_session.ask(self._file, action="run", seed=seed, arguments=arguments)
+            given["kept"] = np.add(data.kept, 1)
+        receivers = [*self._receivers, *self.honours]
+        for name in settings.keys() & receivers:
+            raise InputError(f"{name} is no setting: ewsim gives it its value")
+        answer = r_session.ask(
+            self._file,
+            self._read,
+            action="run",
+            seed=int(rng.integers(2**31 - 1)),
+            data=given,
+            receivers=receivers,
+            settings={self._r_names.get(key, key): value for key, value in settings.items()},
+        )
         is_named = isinstance(answer, dict) and answer.keys().isdisjoint(_REQUIRED)
         if is_named and any(isinstance(each, dict) for each in answer.values()):
             return [_row(each, name) for name, each in answer.items()]
         return [_row(each) for each in (answer if isinstance(answer, list) else [answer])]
+
+
+def _receivers(arguments: list[str], path: str) -> list[str]:
+    """Return the arguments that get y, x, z and the level: by name, and the others by position."""
+    leading = list(itertools.takewhile(lambda name: name != "...", arguments))
+    # In function(y, d, x, level), as the causal literature writes it, x holds the controls.
+    by_name = () if leading[2:3] == ["x"] and "z" not in arguments else _GIVEN
+    named = [name for name in arguments if name in by_name]
+    unnamed = (name for name in leading if name not in named)
+    receivers = [role if role in named else next(unnamed, "") for role in _GIVEN]
+    require(all(receivers), f"in {path}, `method` must begin with the arguments y, x, z and level")
+    for place, (role, name) in enumerate(zip(_GIVEN, receivers, strict=True)):
+        if name != role and (name.lower() in set(_GIVEN) - {role} or arguments[place] != name):
+            notify(
+                f"warning: in {path}, the argument {name} gets {role}: rename it if that is wrong"
+            )
+    return receivers
+
+
+def _hash(files: Iterable[r_session.RCode]) -> str:
+    return hashlib.sha256("\0".join(each.code for each in files).encode()).hexdigest()[:12]
 
 
 def _row(answer: Any, name: str | None = None) -> Region | FailedRow:

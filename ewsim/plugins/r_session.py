@@ -14,13 +14,14 @@ import subprocess
 import warnings
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from ewsim.errors import DegenerateFitError, describe_ending, require
+from ewsim.errors import DegenerateFitError, EditedError, describe_ending, require
 
 SCRATCH_VARIABLE = "EWSIM_SCRATCH"  # a folder that the runner deletes when it kills a worker
+USAGE_VARIABLE = "EWSIM_NOTES_USAGE"  # if it is set, R notes the files that it opens
 MOST_SESSIONS = 24  # of about 60 MB each; further files take turns in the last one
 _NULL, _LOGICAL, _NUMBERS, _TEXTS, _LIST = range(5)
 
@@ -33,9 +34,18 @@ class RWarning(UserWarning):
     """A warning from R."""
 
 
-def ask(file: str, **request: Any) -> Any:
+class RCode(NamedTuple):
+    """A file of code that R has read."""
+
+    path: str
+    code: str  # without comments and layout
+    is_own: bool  # and not an installed package's
+
+
+def ask(file: str, known: dict[str, RCode], **request: Any) -> Any:
     """Send a request to the file's R process, and return its answer or raise its error.
 
+    The code that R reads is added to what is `known`, and must not differ from that.
     If R ends, the request is tried once more in a new process, as a call in Python is.
     """
     message = b"".join(_encoded(request | {"file": file}))
@@ -43,6 +53,10 @@ def ask(file: str, **request: Any) -> Any:
         answer = _exchange(file, message)
     except RError:
         answer = _exchange(file, message)
+    for read in (RCode(**each) for each in answer["read"]):
+        if known.setdefault(read.path, read) != read and read.is_own:
+            end(file)  # or its next call would go on with the new code
+            raise EditedError(read.path)
     for text in answer["warnings"]:
         warnings.warn(text, RWarning, stacklevel=2)
     if "error" in answer:

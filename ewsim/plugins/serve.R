@@ -58,56 +58,67 @@ local(envir = new.env(parent = baseenv()), {
 
   load_file <- function(file) {
     set.seed(1)  # so that what the file itself draws is the same in every process
+    note_code(file)
     eval(parsed(file), globalenv())
     method <- get0("method", globalenv(), mode = "function", inherits = FALSE)
     if (is.null(method)) stop("it defines no function `method`", call. = FALSE)
     loaded <<- list(method = method, kinds = RNGkind(), folder = getwd())
   }
 
-  # The code of the file and of all that it sources, whether on loading or inside a function.
-  load_noting_sources <- function(file) {
-    codes <- list()
-    note <- function(path) {
-      if (!is.character(path) || length(path) != 1 || !utils::file_test("-f", path)) return()
-      path <- normalizePath(path)
-      if (is.null(codes[[path]])) {
-        codes[[path]] <<- tryCatch(parsed(path), error = function(e) as.expression(readLines(path)))
-      }
-    }
-    note_calls_in <- function(code) {
-      if (is.call(code) && sub(".*::", "", deparse(code[[1]])[1]) %in% c(readers, "sourceCpp")) {
-        argument <- function() as.list(match.call(function(file, ...) NULL, code))$file
-        note(tryCatch(eval(argument(), new.env(parent = globalenv())), error = function(e) NULL))
-      }
-      if (is.recursive(code)) for (part in Filter(is.recursive, as.list(code))) note_calls_in(part)
-    }
-    readers <- c("source", "sys.source")
-    tracer <- bquote(if (!missing(file)) .(note)(file))
-    note(file)
-    suppressMessages(for (name in readers) trace(name, tracer, print = FALSE, where = baseenv()))
-    on.exit(suppressMessages(for (name in readers) untrace(name, where = baseenv())))
-    load_file(file)
-    done <- 0
-    while (done < length(codes)) note_calls_in(codes[[done <- done + 1]])
-    codes
+  is_file <- function(path) is.character(path) && length(path) == 1 && utils::file_test("-f", path)
+  is_in_package <- function(path) {
+    folder <- dirname(path)
+    file.exists(file.path(folder, "Meta", "package.rds")) || (folder != path && is_in_package(folder))
   }
+  on_calls_of <- function(names, tracer) {
+    suppressMessages(for (name in names) trace(name, tracer, print = FALSE, where = baseenv()))
+  }
+
+  # Each file is noted as it is read, so that Python can tell if it is the one that was planned with.
+  codes <- list()
+  contents <- list()
+  news <- list()  # the files that this request has read for the first time, or found changed
+  note_code <- function(path) {
+    if (!is_file(path)) return()
+    path <- normalizePath(path)
+    content <- readBin(path, "raw", file.size(path))
+    if (identical(contents[[path]], content) || startsWith(path, normalizePath(tempdir()))) return()
+    contents[[path]] <<- content
+    codes[[path]] <<- tryCatch(parsed(path), error = function(e) as.expression(readLines(path)))
+    own <- list(path = path, code = as_text(codes[[path]]), is_own = !is_in_package(path))
+    news <<- c(news, list(own))
+  }
+  readers <- c("source", "sys.source")
+  on_calls_of(readers, bquote(if (!missing(file)) .(note_code)(file)))
+
+  # Also note the files that a function would source.
+  note_calls_in <- function(code) {
+    if (is.call(code) && sub(".*::", "", deparse(code[[1]])[1]) %in% c(readers, "sourceCpp")) {
+      argument <- function() as.list(match.call(function(file, ...) NULL, code))$file
+      note_code(tryCatch(eval(argument(), new.env(parent = globalenv())), error = function(e) NULL))
+    }
+    if (is.recursive(code)) for (part in Filter(is.recursive, as.list(code))) note_calls_in(part)
+  }
+
+  is_constant <- function(default) all(all.names(default) %in% c("c", "-"))
+  is_t_or_f <- function(default) identical(default, quote(T)) || identical(default, quote(F))
 
   # What Python needs in order to plan with the method.
   describe <- function(request) {
-    codes <- load_noting_sources(request$file)
+    load_file(request$file)
+    done <- 0
+    while (done < length(codes)) note_calls_in(codes[[done <- done + 1]])
     arguments <- as.list(formals(loaded$method))
-    further <- arguments[setdiff(names(arguments)[-(1:4)], c("clusters", "kept", "..."))]
-    is_required <- vapply(further, function(default) identical(default, quote(expr = )), TRUE)
-    is_constant <- function(default) all(all.names(default) %in% c("c", "-"))
+    is_required <- vapply(arguments, function(default) identical(default, quote(expr = )), TRUE)
+    defaults <- arguments[!is_required]
     words <- unlist(lapply(codes, all.names))
     packages <- union(loadedNamespaces(), words[which(words %in% c("::", ":::")) + 1])
     packages <- Filter(function(name) nzchar(system.file(package = name)), packages)
     list(
-      codes = lapply(unname(codes), as_text),
-      files = as.list(names(codes)),
       arguments = as.list(names(arguments)),
-      required = as.list(names(further)[is_required]),
-      constants = lapply(Filter(is_constant, further[!is_required]), eval),
+      required = as.list(names(arguments)[is_required]),
+      constants = c(lapply(Filter(is_constant, defaults), eval),
+                    Filter(is.logical, lapply(Filter(is_t_or_f, defaults), eval, globalenv()))),
       passes_dots = "..." %in% all.names(body(loaded$method)),
       declared = mget(intersect(c("targets", "max_q"), ls(globalenv())), globalenv()),
       versions = sapply(packages, function(name) format(utils::packageVersion(name)),
@@ -115,19 +126,43 @@ local(envir = new.env(parent = baseenv()), {
     )
   }
 
+  # What an archive needs: the packages that have been loaded, and the files that have been opened.
+  opened <- character()
+  note_opened <- function(path) if (is_file(path)) opened <<- union(opened, normalizePath(path))
+  if (nzchar(Sys.getenv("EWSIM_NOTES_USAGE"))) {
+    on_calls_of(c("file", "gzfile", "bzfile", "xzfile"), bquote(.(note_opened)(description)))
+  }
+  usage <- function(request) {
+    about <- function(name) {
+      fields <- utils::packageDescription(name)
+      origin <- c(if (identical(fields$Priority, "base")) "R", fields$Repository,
+                  if (!is.null(fields$biocViews)) "Bioconductor", "elsewhere")
+      is_remote <- !is.null(fields$RemoteType) && !fields$RemoteType %in% c("standard", "cran")
+      list(name = name, version = format(utils::packageVersion(name)),
+           origin = if (is_remote) fields$RemoteType else origin[1], folder = find.package(name))
+    }
+    list(
+      packages = lapply(union(loadedNamespaces(), request$packages), about),
+      code = as.list(Filter(Negate(is_in_package), names(codes))),
+      files = as.list(Filter(Negate(is_in_package), opened))
+    )
+  }
+
   run <- function(request) {
     if (is.null(loaded)) load_file(request$file)
     setwd(loaded$folder)
-    values <- request$arguments
-    dim(values$x) <- c(length(values$y), length(values$x) / length(values$y))
-    dim(values$z) <- c(length(values$y), length(values$z) / length(values$y))
+    data <- request$data
+    dim(data$x) <- c(length(data$y), length(data$x) / length(data$y))
+    dim(data$z) <- c(length(data$y), length(data$z) / length(data$y))
+    values <- c(stats::setNames(data, request$receivers), request$settings)
     kinds <- loaded$kinds
     suppressWarnings(set.seed(request$seed, kinds[1], kinds[2], kinds[3]))  # R warns of old kinds
-    # By name, so that an error's call does not spell out the data. The first four go by position.
+    # As symbols, so that an error's call does not spell out the data.
     symbols <- stats::setNames(lapply(names(values), as.name), names(values))
-    names(symbols)[1:4] <- ""
-    call <- as.call(c(quote(method), symbols))
-    eval(call, values, list2env(loaded["method"], parent = globalenv()))
+    # An argument that is named, even with no value, cannot be matched by a part of its name.
+    unset <- setdiff(names(formals(loaded$method)), c(names(values), "..."))
+    if (!all(names(values) %in% names(formals(loaded$method)))) symbols[unset] <- list(quote(expr = ))
+    eval(as.call(c(quote(method), symbols)), values, list2env(loaded["method"], parent = globalenv()))
   }
 
   repeat {
@@ -136,12 +171,11 @@ local(envir = new.env(parent = baseenv()), {
     request <- read_value()
     close(input)
     warned <- list()
+    news <- list()
     calls <- list()
     answer <- tryCatch(
       withCallingHandlers(
-        {
-          list(value = if (request$action == "describe") describe(request) else run(request))
-        },
+        list(value = get(request$action)(request)),
         warning = function(condition) {
           if (getOption("warn") >= 0) warned <<- union(warned, list(conditionMessage(condition)))
           if (getOption("warn") < 2) tryInvokeRestart("muffleWarning")
@@ -154,7 +188,7 @@ local(envir = new.env(parent = baseenv()), {
     )
     flush(stdout())
     output <- file(pipes[2], "wb", raw = TRUE)
-    write_value(c(answer, list(warnings = warned)))
+    write_value(c(answer, list(warnings = warned, read = news)))
     close(output)
   }
 })

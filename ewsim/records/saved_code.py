@@ -94,7 +94,7 @@ def _is_edited_here(part: Part) -> bool:
     if not module or is_r_file(part.path):
         return False
     today = provenance.of_saved(module, name, Path.cwd())
-    known = (today.fingerprint_in_format_2, today.fingerprint_in_format_3)
+    known = (today.fingerprint_in_format_2, today.earlier_fingerprint)
     return bool(today.files) and part.fingerprint not in known
 
 

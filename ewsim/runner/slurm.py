@@ -139,6 +139,8 @@ def _executor(launcher: LauncherConfig) -> Any:
     options["signal_delay_s"] = min(
         options["signal_delay_s"], WARNING_SECONDS * options["timeout_min"]
     )
+    # Under sbatch's --export=NONE, srun would also drop the variables that submitit sets.
+    options["setup"] = ["export SLURM_EXPORT_ENV=ALL", *(options.get("setup") or ())]
     executor = submitit.AutoExecutor(
         options.pop("submitit_folder"),
         "slurm",

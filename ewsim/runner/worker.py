@@ -21,7 +21,7 @@ from typing import IO, BinaryIO, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from ewsim.errors import InputError, require, with_stderr
+from ewsim.errors import EditedError, InputError, require, with_stderr
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Record, Replicator, compile_kernels, storable
 from ewsim.simulation.seeds import stream_signature
@@ -80,6 +80,9 @@ def serve(connection: Connection, results: BinaryIO, random_stream: str) -> None
             for call in calls:
                 results.write(_result_of(replicator, call).encoded())
                 results.flush()
+            replicator.require_unedited()
+        except EditedError as error:
+            connection.send(str(error))
         except OSError as error:
             connection.send(f"a worker cannot write to its temporary folder: {error.strerror}")
         else:

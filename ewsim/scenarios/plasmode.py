@@ -10,8 +10,9 @@ import numpy as np
 
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
-from ewsim.datafiles.formats import Hints, read_table
+from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import split_names
+from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.errors import require
 from ewsim.scenarios.designs import Parts

@@ -13,7 +13,7 @@ from scipy import special
 
 from ewsim.plugins import provenance
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.plugin import DECLARATIONS, Plugin
+from ewsim.plugins.plugin import Plugin, declaring_as
 from ewsim.simulation import seeds
 
 Answer = TypeVar("Answer")
@@ -98,9 +98,4 @@ class IsolatedPlugin(Plugin):
     def _seeded(self, values: Mapping[str, Any], key: str) -> Callable[..., Any]:
         seeds.stream(key).start()
         built, state = self._state.after(lambda: self.build(values))
-
-        isolated = functools.partial(state.call, built)
-        for name in DECLARATIONS:
-            if hasattr(built, name):
-                setattr(isolated, name, getattr(built, name))
-        return isolated
+        return declaring_as(functools.partial(state.call, built), built)

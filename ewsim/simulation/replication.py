@@ -3,19 +3,22 @@
 import copy
 import functools
 import json
+import sys
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ewsim.arrays import Floats
 from ewsim.data import Data, with_share
-from ewsim.errors import InputError, one_line, require
+from ewsim.errors import EditedError, InputError, one_line, require
 from ewsim.methods import BUILT_IN, WITHOUT_KERNELS
 from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
+from ewsim.plugins.fingerprint import of_whole, parsed
 from ewsim.plugins.plugin import is_oracle
 from ewsim.region import FailedRow, Region
 from ewsim.simulation import seeds
@@ -83,6 +86,7 @@ class Replicator:
         self._built: dict[str, Callable[..., Any]] = {}
         self._streams: dict[str, seeds.Stream] = {}  # unused ones
         self._last: _Drawn | None = None
+        self._unread: dict[str, str] = {}  # modules that a call may import, with their fingerprints
 
     def load(self, part: Scenario | Method) -> Callable[..., Any]:
         """Build the method or the scenario's process, or return the one built before."""
@@ -93,12 +97,21 @@ class Replicator:
                 f"a worker has other code for {plugin.path} than this run was planned with; "
                 "give it the same, or start the run again in a new Python process",
             )
+            self._unread |= plugin.unread_modules
             self._built[part.id] = (
                 plugin.build_method(part.name, part.settings)
                 if isinstance(part, Method)
                 else plugin.build_process(part.seed, part.factors, part.switches)
             )
         return self._built[part.id]
+
+    def require_unedited(self) -> None:
+        """Refuse the latest calls if they have imported a module that is no longer as planned."""
+        for name in self._unread.keys() & sys.modules.keys():
+            file = Path(str(sys.modules[name].__file__))
+            if not file.is_file() or of_whole(parsed(file)) != self._unread[name]:
+                raise EditedError(file)
+            del self._unread[name]
 
     def prepare(self, calls: Sequence[Call]) -> None:
         """Make the calls' random streams in one go, which is far quicker than one by one."""
@@ -164,6 +177,8 @@ class Replicator:
             try:
                 data_signature = self.signature(call.scenario, call.rep)
                 records = self.run(call)
+            except EditedError:
+                raise
             except (Exception, SystemExit) as error:
                 record = failure(call, one_line(error), time.perf_counter() - start)
                 records = [record._replace(data_signature=data_signature)]

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from ewsim import Data, ExponentialWeightsRegressor, InputError, Region, ReliabilityWarning, infer
-from ewsim.datafiles.formats import Hints, read_table
+from ewsim.datafiles.formats import read_table
+from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.fitting.outliers import outlying_rows
 from ewsim.methods.dicker import Dicker
@@ -82,7 +83,7 @@ def test_a_table_without_rows(ewsim, suffix):
 def test_repeated_rows_are_named_and_left_out(fit):
     row, said = fit("repeated_rows.csv", *SHARE)
     assert list(row[["estimate", "lower", "upper"]]) == pytest.approx([0.73, 0.23, 0.98], abs=0.04)
-    assert "rows 82, 83, 84, 85, 86" in said
+    assert "lines 82, 83, 84, 85, 86" in said
     assert "make most intervals too short" in fit("repeated_rows.csv", "--of=g0")[1]
 
 
@@ -118,10 +119,10 @@ def test_rare_markers_do_not_explain_a_coin_toss(fit):
 
 
 def test_a_code_for_a_missing_value(fit):
-    assert "'y' (rows 46, 113, 236, 251, 284, 299)" in fit("minus_nine.csv", *SHARE)[1]
+    assert "'y' (lines 46, 113, 236, 251, 284, 299)" in fit("minus_nine.csv", *SHARE)[1]
     row, said = fit("minus_nine.csv", *SHARE, "--missing", "-9,-99", "--drop-missing")
     assert row["estimate"] == pytest.approx(0.46, abs=0.01)
-    assert "far outside" not in said
+    assert "codes or slips" not in said
     assert "no cell holds -99" in said
 
 

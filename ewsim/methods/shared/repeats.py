@@ -1,29 +1,53 @@
 """Ties between rows: copies that say nothing new, and responses that tie by chance."""
 
+import math
+from collections.abc import Iterator, Sequence
+
 import numpy as np
+from scipy import special
 
 from ewsim.arrays import Floats, Ints
 
 COMMON_TIES = 0.05  # if two rows have the same response this often, whole rows tie by chance
+NEARLY_ALL = 0.9
+NO_CHANCE = 1e-15  # so small since columns such as age and its square are far from independent
 
 
 def takes_few_values(y: Floats) -> bool:
     """Whether two rows often have the same value."""
-    counts = np.unique(y, return_counts=True)[1]
-    return bool(counts @ (counts - 1) > COMMON_TIES * len(y) * (len(y) - 1))
+    return _share_tied(y) > COMMON_TIES
 
 
-def repeated_rows(y: Floats, *columns: Floats) -> Ints:
-    """Return the rows that repeat an earlier one in y and in all columns, more than by chance.
+def repeated_rows(y: Floats, *matrices: Floats) -> Ints:
+    """Return the rows that repeat an earlier one in y and in all columns, if chance cannot do that.
 
-    Ties are put down to chance if y takes few values, or if rows with the same columns mostly
-    differ in y.
+    Chance also gives pairs of rows that tie in all columns but one, so there must be next to none
+    of those. And independent columns that tie as often as these must never give so many repeats.
     """
+    none = np.empty(0, np.int64)
     if len(np.unique(y)) == len(y):
-        return np.empty(0, np.int64)
-    keys = [b"".join((part[row] + 0.0).tobytes() for part in columns) for row in range(len(y))]
-    firsts = {(key, y[row]): row for row, key in reversed(list(enumerate(keys)))}
-    distinct = np.fromiter(firsts.values(), np.int64)
+        return none
+    columns = [y, *(column for part in matrices for column in part.T)]
+    rows = sum(_keys(columns), np.zeros(len(y), np.int64))
+    distinct = np.unique(rows, return_index=True)[1]
     repeats = np.setdiff1d(np.arange(len(y)), distinct)
-    is_chance = takes_few_values(y[distinct]) or len(repeats) < (len(y) - len(set(keys))) / 2
-    return repeats[:0] if is_chance or len(distinct) < 10 else repeats
+    if not len(repeats) or len(distinct) < 10 or takes_few_values(y[distinct]):
+        return none
+    tied_but_for_one = max(_share_tied(rows - keys) for keys in _keys(columns))
+    expected = math.comb(len(y), 2) * math.prod(map(_share_tied, columns))
+    is_sure = special.pdtrc(len(repeats) - 1, expected) < NO_CHANCE
+    return repeats if is_sure and _share_tied(rows) >= NEARLY_ALL * tied_but_for_one else none
+
+
+def _keys(columns: Sequence[Floats]) -> Iterator[Ints]:
+    """Yield each column with a random key for each value. Rows are equal if their sums are."""
+    rng = np.random.default_rng(0)
+    for column in columns:
+        values, places = np.unique(column, return_inverse=True)
+        yield rng.integers(2**63, size=len(values))[places]
+
+
+def _share_tied(values: np.ndarray) -> float:
+    """Return the share of all pairs of rows that have the same value."""
+    counts = np.unique(values, return_counts=True)[1]
+    return float(counts @ (counts - 1) / max(len(values) * (len(values) - 1), 1))
