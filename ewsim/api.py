@@ -15,6 +15,7 @@ from ewsim.errors import require
 from ewsim.notices import notify
 from ewsim.progress import progress_display
 from ewsim.records.current import current_records, read_current
+from ewsim.records.saved_code import require_not_checking
 from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
@@ -177,6 +178,7 @@ def _planned(
     config_name: str,
     keys: dict[str, Any],
 ) -> Run:
+    require_not_checking()
     for each in overrides:
         require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
     more, packed = as_overrides(keys)

@@ -63,10 +63,12 @@ def save(figure: Figure, path: Path) -> None:
         write_atomically(path, rendered(figure, path.suffix.lower()[1:], dpi=300))
 
 
-def rendered(figure: Figure, file_format: str, dpi: int = 150) -> bytes:
-    """Return the figure as the bytes of a PNG, PDF or SVG file."""
+def rendered(figure: Figure, file_format: str, dpi: int = 150, mark: str = "") -> bytes:
+    """Return the figure as the bytes of a PNG, PDF or SVG file, with the mark as its keywords."""
     buffer = io.BytesIO()
-    undated = {"CreationDate": None} if file_format == "pdf" else None
-    figure.savefig(buffer, format=file_format, dpi=dpi, metadata=undated)
+    metadata: dict[str, Any] = {"Keywords": mark} if mark else {}
+    if file_format == "pdf":
+        metadata["CreationDate"] = None
+    figure.savefig(buffer, format=file_format, dpi=dpi, metadata=metadata)
     figure.set_layout_engine("none")  # the next format reuses the layout
     return buffer.getvalue()

@@ -4,19 +4,18 @@ import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, gather_cells
+from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.aggregate.tuning import tuning
-from ewsim.notices import notify
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 from ewsim.records.store import FORMAT
@@ -33,19 +32,19 @@ _DEFINED_IN = {
 }
 
 
-def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
-    """Describe each CSV file that is missing, left over, or not what the folder's records give."""
-    options, present = TableOptions.stored_in(folder), OutputFiles(folder)
-    expected = frames(options.applied(gather_cells(current), current)[0], options)
+def written_format(current: CurrentRecords, folder: Path) -> int:
+    """Return the format of the release that wrote the folder's summaries."""
+    return FORMAT if OutputFiles(folder).has_list else max(plan.format for plan in current.plans)
+
+
+def summary_differences(
+    expected: Mapping[str, pd.DataFrame], current: CurrentRecords, folder: Path
+) -> Iterator[str]:
+    """Describe each CSV file that is missing, left over, or not the `expected` one."""
+    present, version = OutputFiles(folder), written_format(current, folder)
     for name in _OPTIONAL:
         if present.has(name) and name not in expected:
             yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
-    version = FORMAT if present.has_list else max(plan.format for plan in current.plans)
-    if version < FORMAT:
-        notify(
-            "note: an earlier release wrote these summaries. The columns that it defined "
-            "otherwise, such as the ranks, are checked once `ewsim tables` has written them anew"
-        )
     for name, frame in expected.items():
         path = folder / name
         is_due = _FIRST_FORMAT.get(name, 1) <= version
@@ -55,14 +54,6 @@ def summary_differences(current: CurrentRecords, folder: Path) -> Iterator[str]:
             yield from _differences(path, *both)
         elif is_due:
             yield f"{path} is missing"
-
-
-def file_differences(path: Path, right: Path) -> Iterator[str]:
-    """Describe each place where a CSV file differs from the right one."""
-    if path.is_file():
-        yield from _differences(path, _rows(_read(path)), _rows(_read(right)))
-    else:
-        yield f"{path} is missing"
 
 
 def _read(path: Path) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from ewsim.arrays import Floats
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
-from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Scenario
 from ewsim.text import counted
 
@@ -86,7 +86,7 @@ def doubts_about_data(current: CurrentRecords) -> Iterator[str]:
     if unlike:
         yield (
             f"the methods saw different data in {_places(unlike)}. Such replications are not "
-            f"paired, and recompute=[{unlike[0].process}] computes them all anew"
+            f"paired, and recompute=[{unlike[0].process}] computes them all anew. " + WHY_OTHER_DATA
         )
 
 

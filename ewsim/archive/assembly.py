@@ -1,9 +1,8 @@
-"""Putting an archive together, and trying it out in another folder."""
+"""Putting an archive together."""
 
 import io
 import os
-import subprocess
-import sys
+import re
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -13,7 +12,10 @@ from typing import Any, NamedTuple
 
 from ewsim.aggregate.table_options import TableOptions, measures_at
 from ewsim.archive import description
+from ewsim.archive.packages import Packages, packages_for
+from ewsim.archive.probe import Usage
 from ewsim.archive.software import software
+from ewsim.archive.trial import try_archive, usage_here
 from ewsim.archive.users_files import (
     ABSOLUTE,
     UsersFiles,
@@ -23,10 +25,11 @@ from ewsim.archive.users_files import (
     with_contents,
     without_folders,
 )
-from ewsim.errors import InputError, require
+from ewsim.datafiles.names import listed
+from ewsim.errors import require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
-from ewsim.plugins import provenance
+from ewsim.plugins import provenance, scripts
 from ewsim.plugins.importing import locate
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
@@ -42,14 +45,15 @@ from ewsim.simulation.seeds import global_generators_restored
 from ewsim.simulation.sources import located, source_of
 
 RESULTS = "results"
-TRIAL_CALLS = 5  # of each method
+_REFERENCE = re.compile(r"\$\{oc\.env:\s*(\w+)[^}]*\}")
+_R_PROFILES = (".Rprofile", ".Renviron")
 PluginsByPath = Mapping[tuple[str, str], Plugin]  # by kind and path
 
 
 class Outcome(NamedTuple):
     included: list[str]  # the user's files, as seen from the working folder
-    left_out: list[str]  # files that the study names
-    failure: str  # why the archive does not verify, or empty
+    left_out: list[str]  # files that the study reads or names
+    trial: Usage
 
 
 def write_archive(folder: Path, file: Path, added: Sequence[Path]) -> Outcome:
@@ -62,14 +66,31 @@ def write_archive(folder: Path, file: Path, added: Sequence[Path]) -> Outcome:
     require(not current.damaged, f"a file in {folder} is damaged: repeat the run, and delete it")
     saved_code.require_unchanged(current, folder)
     _require_no_absolute_values(current)
+    usage = usage_here(folder)
     with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
         root = Path(scratch)
         with saved_code.beside_the_code(current, folder, options.measures):
             with global_generators_restored():
                 plugins = dict(_plugins(current, folder))
-            included, left_out = _fill(root, current, folder, options, plugins, added)
+            users, left_out = _add_code_and_results(root, current, folder, plugins, added, usage)
+            packages = _add_software(root, current, folder, plugins, users, usage)
+            by_id = {p.id: plugins[p.kind, p.path] for e in current.entries for p in e.parts}
+            _add_description(root, by_id, users, left_out, _needs(current, packages, usage))
+            profiles = _r_profiles(users) if usage.r_packages else []
         write_atomically(file, _zipped(root))
-        return Outcome(included, left_out, _trial(root))
+    _tell_of_variables(store.read(folder).plans)
+    given = {
+        name: os.environ[name] for name in _from_the_environment(current) if name in os.environ
+    }
+    r_folders = {Path(each["folder"]) for each in usage.r_packages.values()}
+    trial = try_archive(file, packages, r_folders, given)
+    if usage.failure and not usage.calls:  # so nothing was learnt, not even of R's packages
+        trial.failure = usage.failure
+    if trial.failure and profiles:
+        trial.failure += (
+            f". R has read {listed(profiles)} here: set in your file what it needs of that"
+        )
+    return Outcome([users.as_used(each) for each in users.files], left_out, trial)
 
 
 def _is_an_archive(file: Path) -> bool:
@@ -91,42 +112,35 @@ def _require_no_absolute_values(current: CurrentRecords) -> None:
 
 def _plugins(current: CurrentRecords, folder: Path) -> Iterator[tuple[tuple[str, str], Plugin]]:
     """Load each method and process from its files, and refuse one that they do not give."""
-    remedy = (
-        "To archive it, define it at the top level of a file, with plain assignments for the "
-        "values that it uses and settings for the rest, and run the study again"
-    )
-    try:
-        entries = saved_code.with_objects(current, folder).entries
-        parts = {(part.kind, part.path): part for entry in entries for part in entry.parts}
-        plugins = {key: IsolatedPlugin(*key, part.packed) for key, part in parts.items()}
-    except InputError as error:
-        raise InputError(f"{error}. {remedy}") from error
+    plugins: dict[tuple[str, str], Plugin] = {}
+    for variables, own in saved_code.by_variables(saved_code.with_objects(current, folder)):
+        parts = {(part.kind, part.path): part for entry in own.entries for part in entry.parts}
+        with saved_code.with_variables(variables):
+            plugins |= {key: IsolatedPlugin(*key, part.packed) for key, part in parts.items()}
     for part, _ in saved_code.parts_with_plans(current):
         plugin = plugins[part.kind, part.path]
         is_a_librarys = not plugin.packed and source_of(plugin) is None
         require(
             is_a_librarys or not plugin.is_edited({part.fingerprint}),
             f"{part.name}, as it is saved, is not what ran: it has been edited, or was built or "
-            f"changed in memory. {remedy}",
+            f"changed in memory. {scripts.REMEDY}",
         )
         yield (part.kind, part.path), plugin
 
 
-def _fill(
+def _add_code_and_results(
     root: Path,
     current: CurrentRecords,
     folder: Path,
-    options: TableOptions,
     plugins: PluginsByPath,
     added: Sequence[Path],
-) -> tuple[list[str], list[str]]:
-    """Write the archive's files under `root`. Return the user's that are in it, and not in it."""
-    sources = dict(_sources(current, folder, plugins))
-    of_measures = [
-        provenance.of_module(locate("measure", path)[0], path.rpartition(".")[2])
-        for path in options.measures
-    ]
+    usage: Usage,
+) -> tuple[UsersFiles, list[str]]:
+    """Write the user's files and the results. Return those files, and others that are left out."""
+    sources, options = dict(_sources(current, folder, plugins)), TableOptions.stored_in(folder)
+    of_measures = _of_measures(options)
     code = [file for source in sources.values() for file in map(Path, source["files"])]
+    code += usage.code
     code += [file for own in of_measures for file in own.files if not provenance.is_installed(file)]
     for plan in (plan for plan in current.plans if plan.configs):
         configs = located(plan.configs, saved_code.working_folder(plan, folder))
@@ -135,11 +149,11 @@ def _fill(
         code += filter(Path.is_file, configs)
     roots = [Path(root) for source in sources.values() for root in source["search_path"]]
     roots += [root for own in of_measures for root in own.roots if own.files[0] in code]
+    roots += usage.roots
     users = UsersFiles([*code, *with_contents(added)], roots)
     for file in users.files:
         write_atomically(root / users.place_of(file), file.read_bytes())
     write_atomically(root / users.working_folder / ".keep", "")
-    left_out = _left_out(current, folder, users, set(code))
 
     plans = [_for_others(plan, users, sources, roots, plugins) for plan in store.read(folder).plans]
     records = current.records.astype(dict.fromkeys(store.TEXTS, object))
@@ -149,29 +163,93 @@ def _fill(
             dict(zip(texts, map(without_folders, texts), strict=True))
         )
     store.write_merged(root / RESULTS, plans, records)
-    result = StudyResult(read_current(root / RESULTS), root / RESULTS)
-    write_outputs(result, root / RESULTS, options)
+    write_outputs(
+        StudyResult(read_current(root / RESULTS), root / RESULTS), root / RESULTS, options
+    )
+    return users, _left_out(current, folder, users, set(code), usage.files)
 
-    used = [*(plugin.provenance for plugin in plugins.values()), *of_measures]
-    today = environment.environment(used)
-    if changes := environment.changes(current.plans[-1].environment, today):
+
+def _of_measures(options: TableOptions) -> list[provenance.Provenance]:
+    return [
+        provenance.of_module(locate("measure", path)[0], path.rpartition(".")[2])
+        for path in options.measures
+    ]
+
+
+def _add_software(
+    root: Path,
+    current: CurrentRecords,
+    folder: Path,
+    plugins: PluginsByPath,
+    users: UsersFiles,
+    usage: Usage,
+) -> Packages:
+    used = [each.provenance for each in plugins.values()]
+    used += _of_measures(TableOptions.stored_in(folder))
+    if changes := environment.changes(current.plans[-1].environment, environment.environment(used)):
         notify(f"note: the archive pins today's versions. Since the run: {'; '.join(changes)}")
-    files = software(environment.of_plugins(used))
-    by_id = {p.id: plugins[p.kind, p.path] for entry in current.entries for p in entry.parts}
-    described = description.sections(result, by_id, options.metrics, measures_at(options.measures))
-    commands = list(dict.fromkeys(tuple(p.command) for p in result.results.plans if p.command))
-    names = [users.as_used(file) for file in users.files]
-    files["study.tex"] = description.as_latex(described).encode()
-    files["README.md"] = description.as_readme(
-        described,
-        str(users.working_folder),
-        commands,
-        [Path(name).name for name in left_out],
-        needs_r="r-packages.csv" in files,
-    ).encode()
-    for name, content in files.items():
+    imports = usage.libraries.union(*(each.imports for each in used))
+    packages = packages_for(provenance.versions_of(imports), users.files)
+    if packages.packed:
+        notify(f"note: these are from no index, and so are packed: {listed([*packages.packed])}")
+    if packages.named:
+        notify(
+            f"warning: these are from no public index, and are compiled, so a reader must get them "
+            f"from you: {listed([*packages.named])}. The trial uses yours"
+        )
+    for name, content in software(packages, usage.r_packages).items():
         write_atomically(root / name, content)
-    return names, left_out
+    return packages
+
+
+def _needs(current: CurrentRecords, packages: Packages, usage: Usage) -> list[str]:
+    """Return what a reader must have besides Python."""
+    needs = ["R, with the packages in r-packages.csv"] if usage.r_packages else []
+    needs += [
+        f"{name} {each}, which is on no public index" for name, each in packages.named.items()
+    ]
+    return needs + [f"the environment variable {name}" for name in _from_the_environment(current)]
+
+
+def _add_description(
+    root: Path,
+    plugins: Mapping[str, Plugin],
+    users: UsersFiles,
+    left_out: list[str],
+    needs: list[str],
+) -> None:
+    result = StudyResult(read_current(root / RESULTS), root / RESULTS)
+    options, plans = TableOptions.stored_in(root / RESULTS), result.results.plans
+    described = description.sections(
+        result, plugins, options.metrics, measures_at(options.measures)
+    )
+    commands = list(dict.fromkeys(tuple(plan.command) for plan in plans if plan.command))
+    names = [Path(name).name for name in left_out]
+    readme = description.as_readme(described, str(users.working_folder), commands, names, needs)
+    write_atomically(root / "README.md", readme)
+    write_atomically(root / "study.tex", description.as_latex(described))
+
+
+def _from_the_environment(current: CurrentRecords) -> list[str]:
+    """Name the variables that `hydra.job.env_set` takes from the caller's environment."""
+    texts = (text for entry in current.entries for text in entry.plan.variables.values())
+    return sorted({name for text in texts for name in _REFERENCE.findall(text)})
+
+
+def _tell_of_variables(plans: Sequence[Plan]) -> None:
+    names = {n for p in plans for n, text in p.variables.items() if not _REFERENCE.fullmatch(text)}
+    is_in_a_command = any("env_set" in word for p in plans if not p.variables for word in p.command)
+    if names or is_in_a_command:
+        notify(
+            f"warning: the archive holds the values of {listed(sorted(names)) or 'its variables'}, "
+            "from hydra.job.env_set. Give a secret with hydra.job.env_copy instead, in a new folder"
+        )
+
+
+def _r_profiles(users: UsersFiles) -> list[Path]:
+    """Return the personal files that R reads when it starts, unless they are in the archive."""
+    places = (folder / name for folder in (Path.cwd(), Path.home()) for name in _R_PROFILES)
+    return [file for file in dict.fromkeys(places) if file.is_file() and file not in users.files]
 
 
 def _sources(
@@ -179,7 +257,9 @@ def _sources(
 ) -> Iterator[tuple[str, Source]]:
     """Yield each source with absolute paths. Plans of earlier releases have none of their own."""
     for part, plan in saved_code.parts_with_plans(current):
-        stored = plan.sources.get(part.path)
+        # An earlier release counted R's package loaders among the files of an R method.
+        is_r = isinstance(plugins[part.kind, part.path].factory, RMethod)
+        stored = None if is_r else plan.sources.get(part.path)
         start = saved_code.working_folder(plan, folder) if stored else Path.cwd()
         if source := stored or source_of(plugins[part.kind, part.path]):
             yield part.path, _with_paths(source, lambda name, at=start: str(located([name], at)[0]))
@@ -193,9 +273,9 @@ def _with_paths(source: Source, changed: Callable[..., str]) -> Source:
 
 
 def _left_out(
-    current: CurrentRecords, folder: Path, users: UsersFiles, code: set[Path]
+    current: CurrentRecords, folder: Path, users: UsersFiles, code: set[Path], read: set[Path]
 ) -> list[str]:
-    """Name the files that the code or its settings name, and warn of an absolute path in it."""
+    """Name the files that are read, or that code or settings name. Warn of an absolute path."""
     parts = {part.id: part for entry in current.entries for part in entry.parts}.values()
     values = {text for part in parts for _, text in saved_code.given_values(part)}
     named = set(named_files(values, [Path.cwd()]))
@@ -204,12 +284,8 @@ def _left_out(
         named.update(named_files(texts, [Path.cwd(), file.parent]))
         for text in filter(is_absolute, texts):
             notify(f"warning: {file.name} holds the absolute path {text}: make it a relative one")
-    others = (
-        file
-        for file in named - set(users.files)
-        if folder not in file.parents or folder == Path.cwd()
-    )
-    return sorted(map(os.path.relpath, others))
+    named = {file for file in named if folder not in file.parents or folder == Path.cwd()}
+    return sorted(map(users.as_named, (named | read) - set(users.files)))
 
 
 def _for_others(
@@ -276,19 +352,3 @@ def _zipped(root: Path) -> bytes:
             entry.external_attr = (0o100755 if entry.filename == "run.sh" else 0o100644) << 16
             archive.writestr(entry, file.read_bytes(), zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
-
-
-def _trial(root: Path) -> str:
-    """Verify the archive away from the user's files, and return the first complaint if it fails."""
-    command = [sys.executable, "-P", "-m", "ewsim.cli", "verify", RESULTS, f"--calls={TRIAL_CALLS}"]
-    libraries = [entry for entry in sys.path if provenance.is_library_folder(Path(entry))]
-    variables = os.environ | {"PYTHONPATH": os.pathsep.join(libraries)}
-    ran = subprocess.run(
-        command, cwd=root, env=variables, capture_output=True, text=True, errors="replace"
-    )
-    said = [
-        line[7:]
-        for line in ran.stderr.splitlines()
-        if line.startswith("ewsim: ") and "compiling" not in line
-    ]
-    return (said[0] if said else ran.stderr[-300:] or "it ends at once") if ran.returncode else ""

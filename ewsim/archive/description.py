@@ -3,6 +3,7 @@
 import inspect
 import itertools
 import json
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -13,6 +14,7 @@ from ewsim.aggregate.cells import Cell, quirk_note
 from ewsim.aggregate.grouping import grouped, labels_of, symbol
 from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.summary import IN_PERFORMANCE, Measure
+from ewsim.archive.software import PYTHON
 from ewsim.datafiles.names import listed
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
@@ -23,6 +25,9 @@ from ewsim.text import counted, format_value
 
 MOST_VALUES, MOST_FAILURES = 20, 10
 AIM = "To be written by the authors: which question does this study answer?"
+_VARIABLE = re.compile(
+    r"^(\+*hydra\.job(?:\.env_set[^=]*)?)=.*", re.S
+)  # whose value may be a secret
 
 
 class Section(NamedTuple):
@@ -210,29 +215,33 @@ def as_readme(
     working_folder: str,
     commands: Sequence[Sequence[str]],
     left_out: Sequence[str],
-    needs_r: bool,
+    needs: Sequence[str],
 ) -> str:
-    """Return the description, followed by how to check the study and run it anew."""
+    """Return the description, followed by how to check the study and run it anew.
+
+    `needs` holds what a reader must have besides Python.
+    """
     blocks = [
         "# Simulation study",
         "The headings are those of Morris, White & Crowther (2019). `study.tex` has it as LaTeX.",
     ]
     for heading, text, items in described:
         blocks += [f"## {heading}", escape_markdown(text), _bullets(items)]
-    r = ", and R with the packages in `r-packages.csv`" * needs_r
     blocks += [
         "## Running it again",
         "`results/report.html` shows the results, and `results/records/` holds every replication. "
-        f"You need Python with `venv`{r}.",
+        f"You need Python {PYTHON} with `venv`, or name another as in `PYTHON=python3 sh run.sh`.",
+        *(f"You also need {escape_markdown(each)}." for each in needs),
         "    sh run.sh                         # computes everything anew, in rerun/\n"
-        "    .venv/bin/ewsim verify results    # computes a sample, and checks the summaries",
+        "    .venv/bin/ewsim verify results    # computes a sample, and checks the tables",
         "`run.sh` first installs `ewsim-source/` and the versions in `requirements.txt`.",
     ]
     if commands:
         blocks.append(
             f"The runs had these arguments, in the folder {escape_markdown(working_folder)}:"
         )
-        lines = (" ".join(shlex.join(["ewsim", "run", *words]).splitlines()) for words in commands)
+        shown = ([_VARIABLE.sub(r"\1=...", word) for word in words] for words in commands)
+        lines = (" ".join(shlex.join(["ewsim", "run", *words]).splitlines()) for words in shown)
         blocks.append("\n".join(f"    {line}" for line in lines))
     if left_out:
         blocks += ["The study names these files, which are not included:", _bullets(left_out)]

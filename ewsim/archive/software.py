@@ -2,16 +2,14 @@
 
 import platform
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from importlib import import_module, metadata
 from pathlib import Path
 
-from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
-
 import ewsim
-from ewsim.errors import InputError
+from ewsim.archive.packages import Packages, required_by
 
+PYTHON = ".".join(platform.python_version_tuple()[:2])
 _PYPROJECT = """\
 [build-system]
 requires = ["setuptools>=77"]
@@ -29,16 +27,22 @@ package-data = {{ "*" = ["*.yaml", "*.csv", "*.R", "*.jinja", "*.css", "*.js"] }
 """
 _RUN = """\
 #!/bin/sh
-# Computes every call of results/ anew in rerun/, and compares the two summaries.
+# Computes every call of results/ anew in rerun/, and checks results/ by them.
 # It resumes if it is stopped. Further arguments, such as --jobs 4, go to `ewsim rerun`.
+# The study was made with Python {python}. PYTHON=PATH chooses the one to use.
 set -eu
 cd "$(dirname "$0")"
-{r_check}if [ ! -e .venv/installed ]; then
-    "${{PYTHON:-$(command -v python{python} || echo python3)}}" -m venv .venv
-    .venv/bin/python -m pip install --quiet --requirement requirements.txt ./ewsim-source
-    touch .venv/installed
+{r_check}python=${{PYTHON:-$(command -v python{python} || echo python3)}}
+if [ "$(cat .venv/installed 2>/dev/null)" != "$python" ]; then
+    "$python" -m venv --clear .venv
+    .venv/bin/python -m pip install --quiet --no-deps --requirement requirements.txt ./ewsim-source
+    echo "$python" > .venv/installed
 fi
-exec .venv/bin/ewsim rerun results rerun "$@"
+{named_check}exec .venv/bin/python -P -m ewsim.cli rerun results rerun "$@"
+"""
+_NAMED_CHECK = """\
+.venv/bin/python -m pip show --quiet {name} 2>/dev/null ||
+    {{ echo "install {name} {version} into .venv: it is from no public index" >&2; exit 2; }}
 """
 _R_CHECK = """\
 Rscript - <<'END'
@@ -47,6 +51,7 @@ for (i in seq_len(nrow(pins))) {
   name <- pins$package[i]
   here <- tryCatch(format(packageVersion(name)), error = function(e) NA)
   advice <- sprintf('remotes::install_version("%s", "%s")', name, pins$version[i])
+  if (pins$origin[i] != "CRAN") advice <- paste("it is not from CRAN, but from", pins$origin[i])
   if (is.na(here)) stop("the R package ", name, " is missing: ", advice, call. = FALSE)
   if (here != pins$version[i]) message(name, " is ", here, " here, and was ", pins$version[i])
 }
@@ -54,46 +59,28 @@ END
 """
 
 
-def software(versions: Mapping[str, str]) -> dict[str, bytes]:
-    """Return those files by their names. `versions` holds what the study's own code uses."""
-    of_r = {name[2:]: version for name, version in versions.items() if name.startswith("R ")}
-    dependencies = list(_required_by("ewsim"))
-    pins = pinned([*dependencies, *(Requirement(name) for name in versions if name[:2] != "R ")])
+def software(packages: Packages, of_r: Mapping[str, Mapping[str, str]]) -> dict[str, bytes]:
+    """Return those files by their names. `of_r` has the version and origin of each R package."""
+    wheels = {f"packages/{file}": content for file, content in packages.packed.values()}
+    lines = [f"{name}=={version}" for name, version in packages.pinned.items()]
+    lines += [f"./{file}" for file in wheels]
+    lines += [f"# from no public index: {name} {each}" for name, each in packages.named.items()]
+    checks = (_NAMED_CHECK.format(name=name, version=each) for name, each in packages.named.items())
     texts = {
-        "requirements.txt": "".join(f"{name}=={version}\n" for name, version in pins.items()),
+        "requirements.txt": "\n".join([*lines, ""]),
         "run.sh": _RUN.format(
-            r_check=_R_CHECK * bool(of_r), python=".".join(platform.python_version_tuple()[:2])
+            r_check=_R_CHECK if of_r else "", named_check="".join(checks), python=PYTHON
         ),
         "ewsim-source/pyproject.toml": _PYPROJECT.format(
-            version=ewsim.__version__, dependencies=[each.name for each in dependencies]
+            version=ewsim.__version__, dependencies=[each.name for each in required_by("ewsim")]
         ),
     }
     if of_r:
-        lines = (f"{name},{version}\n" for name, version in sorted(of_r.items()))
-        texts["r-packages.csv"] = "".join(["package,version\n", *lines])
-    return {name: text.encode() for name, text in texts.items()} | dict(_source())
-
-
-def pinned(requirements: Iterable[Requirement]) -> dict[str, str]:
-    """Return the installed version of these libraries, and of all that they need."""
-    versions, seen, waiting = {}, set(), list(requirements)
-    while waiting:
-        name = canonicalize_name((requirement := waiting.pop()).name)
-        if name != "ewsim" and (key := (name, *sorted(requirement.extras))) not in seen:
-            seen.add(key)
-            waiting += _required_by(name, requirement.extras)
-            versions[str(name)] = metadata.version(name)
-    return dict(sorted(versions.items()))
-
-
-def _required_by(name: str, extras: Iterable[str] = ()) -> Iterator[Requirement]:
-    try:
-        listed = metadata.requires(name) or []
-    except metadata.PackageNotFoundError as error:
-        raise InputError(f"{name} is not installed, so its version cannot be pinned") from error
-    for each in map(Requirement, listed):
-        if not each.marker or any(each.marker.evaluate({"extra": x}) for x in ("", *extras)):
-            yield each
+        rows = (
+            f'{name},{of_r[name]["version"]},"{of_r[name]["origin"]}"\n' for name in sorted(of_r)
+        )
+        texts["r-packages.csv"] = "".join(["package,version,origin\n", *rows])
+    return {name: text.encode() for name, text in texts.items()} | wheels | dict(_source())
 
 
 def _source() -> Iterator[tuple[str, bytes]]:

@@ -49,6 +49,11 @@ class UsersFiles:
         """Return the path that leads to its place from the archive's working folder."""
         return os.path.relpath(self.place_of(path), self.working_folder)
 
+    def as_named(self, path: Path) -> str:
+        """Return the path from the working folder if it lies near that, and otherwise in full."""
+        is_near = self._is_near(self._levels_up(path))
+        return os.path.relpath(path, self._start) if is_near else str(path)
+
     def _levels_up(self, path: Path) -> int:
         return Path(os.path.relpath(path, self._start)).parts.count("..")
 

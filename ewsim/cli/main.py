@@ -80,7 +80,7 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     )
     replay.add_argument("--save", type=Path, metavar="FILE", help="save its data (.npz or .csv)")
 
-    verify = command("verify", "recompute a sample of the records, and the summary", on_folder=True)
+    verify = command("verify", "check a sample of the calls, and every table", on_folder=True)
     verify.add_argument("--calls", type=int, default=40, help="for each method (default: 40)")
     verify.add_argument("--seed", type=int, default=0, help="of the sample (default: 0)")
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.records import saved_code
 from ewsim.records.current import CurrentRecords, read_current
 from ewsim.records.replay import find_call, require_same_data, save_sample
-from ewsim.records.saved_code import beside_the_code, with_objects
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Replicator
 from ewsim.text import aligned, single_line
@@ -27,9 +27,16 @@ def main(arguments: Namespace) -> int:
     current = read_current(folder)
     call = find_call(current, filters)
     own = [entry for entry in current.entries if entry.key == (call.scenario.id, call.method.id)]
-    with beside_the_code(current, folder):
-        entry = with_objects(replace(current, entries=own), folder).entries[0]
-        return _replay(current, Call(entry.scenario, entry.method, call.rep), save)
+    with saved_code.beside_the_code(current, folder):
+        runnable = saved_code.with_objects(replace(current, entries=own), folder)
+        saved_code.require_as_it_ran(runnable, folder)
+        for name in saved_code.unconfirmed(runnable):
+            notify(
+                f"note: {name} may not be what ran: it has only the values that its file assigns"
+            )
+        ((variables, _),) = saved_code.by_variables(runnable)
+        with saved_code.with_variables(variables):
+            return _replay(current, Call(*runnable.entries[0].parts, call.rep), save)
 
 
 def _replay(current: CurrentRecords, call: Call, save: Path | None) -> int:

@@ -1,15 +1,15 @@
-"""`ewsim rerun`: compute all of a folder's calls anew in another, and compare the summaries."""
+"""`ewsim rerun`: compute all of a folder's calls anew in another, and check the folder by them."""
 
 import os
 from argparse import Namespace
 from dataclasses import replace
 
 from ewsim import api
-from ewsim.aggregate.csv_files import file_differences
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.cli.tables import print_outputs
-from ewsim.cli.verify import report_differences
+from ewsim.cli.verify import conclude
 from ewsim.errors import require
+from ewsim.notices import notify
 from ewsim.progress import progress_display
 from ewsim.records import saved_code, store
 from ewsim.records.current import read_current
@@ -25,7 +25,11 @@ def main(arguments: Namespace) -> int:
     require(folder != out, "name a new folder for the rerun")
     current, options = read_current(folder), TableOptions.stored_in(folder)
     require(len(current.records), f"{arguments.folder} holds no finished replication")
-    saved_code.require_unchanged(current, folder)
+    if saved_code.other_python(current):  # an edit is then uncertain, and the calls will show it
+        for doubt in saved_code.doubts_about_code(current, folder):
+            notify(f"note: {doubt}")
+    else:
+        saved_code.require_unchanged(current, folder)
     plans = [
         replace(
             plan, working_folder=os.path.relpath(located([plan.working_folder], folder)[0], out)
@@ -36,10 +40,7 @@ def main(arguments: Namespace) -> int:
         reserve_outputs(plans, out)
         with global_generators_restored(), progress_display() as progress:
             runnable = saved_code.with_objects(current, folder)
-            rerun(runnable, plans, out, arguments.jobs or "all", progress)
+            check = rerun(runnable, plans, out, arguments.jobs or "all", progress)
         result = api.load(out)
         print_outputs(result, options, *write_outputs(result, out, options))
-    if report_differences([list(file_differences(folder / "summary.csv", out / "summary.csv"))]):
-        return 1
-    print(f"The summary is the same as in {arguments.folder}.")
-    return 0
+        return conclude(check, f"All {check.calls:,} calls of {arguments.folder}", runnable, folder)

@@ -1,14 +1,15 @@
-"""`ewsim verify`: check a folder's records and summaries."""
+"""`ewsim verify`: check a folder's records, and all that is derived from them."""
 
 from argparse import Namespace
+from pathlib import Path
 
-from ewsim.aggregate.csv_files import summary_differences
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.errors import require
 from ewsim.notices import notify
-from ewsim.records import verify
-from ewsim.records.current import read_current
-from ewsim.records.saved_code import beside_the_code, with_objects
+from ewsim.records import saved_code, verify
+from ewsim.records.current import CurrentRecords, read_current
+from ewsim.records.verify import Check
+from ewsim.report.checking import check_folder
 
 MOST_SHOWN = 10
 
@@ -19,28 +20,31 @@ def main(arguments: Namespace) -> int:
     folder = arguments.folder.expanduser().absolute()
     current = read_current(folder)
     require(len(current.records), f"{arguments.folder} holds no finished replication")
-    with beside_the_code(current, folder, TableOptions.stored_in(folder).measures):
-        runnable = with_objects(current, folder)
-        recomputed = verify.recompute_sample(runnable, arguments.calls, arguments.seed)
-        findings = [
-            [f"{path} is damaged" for path in current.damaged],
-            recomputed.differences,
-            list(verify.inconsistent_records(current)),
-            list(summary_differences(current, folder)),
-        ]
-    if report_differences(findings):
-        return 1
-    nudged = f" ({recomputed.nudged} only with other rounding)" if recomputed.nudged else ""
-    print(f"{recomputed.calls} sampled calls give their stored numbers again{nudged}.")
-    print(f"The summaries match all {len(current.calls):,} stored calls.")
-    return 0
+    with saved_code.beside_the_code(current, folder, TableOptions.stored_in(folder).measures):
+        runnable = saved_code.with_objects(current, folder)
+        sample = verify.random_sample(current, arguments.calls, arguments.seed)
+        of_calls = verify.check_calls(runnable, sample)
+        if others := len(verify.repeatable_calls(current)) - len(sample):
+            of_calls.left_out.append(f"the other {others:,} calls, which `ewsim rerun` makes again")
+        return conclude(of_calls, f"{len(sample):,} sampled calls", runnable, folder)
 
 
-def report_differences(findings: list[list[str]]) -> int:
-    """Print the first differences of each kind, and return the number of all."""
-    for differences in findings:
-        for difference in differences[:MOST_SHOWN]:
+def conclude(of_calls: Check, subject: str, current: CurrentRecords, folder: Path) -> int:
+    """Check the folder's files too, print the outcome of both checks, and return the exit code."""
+    if of_calls.differences:  # which mean nothing if a script's function is not the one that ran
+        saved_code.require_as_it_ran(current, folder)
+    of_files = check_folder(current, folder)
+    for check in (of_calls, of_files):
+        for difference in check.differences[:MOST_SHOWN]:
             notify(difference)
-    if count := sum(map(len, findings)):
+    if count := len(of_calls.differences) + len(of_files.differences):
         notify(f"verification failed; differences: {count}")
-    return count
+        return 1
+    nudged = f" ({of_calls.nudged} only with other rounding)" if of_calls.nudged else ""
+    print(f"{subject} give their stored numbers again{nudged}.", *of_calls.compared)
+    print(*of_files.compared)
+    if unrepeatable := len(current.calls) - len(verify.repeatable_calls(current)):
+        of_calls.left_out.append(f"the calls that timed out or crashed ({unrepeatable:,})")
+    for text in (*of_calls.left_out, *of_files.left_out):
+        print(f"Not compared: {text}.")
+    return 0

@@ -114,6 +114,7 @@ class SweepPoint:
     runner: RunnerConfig
     launcher: LauncherConfig | None  # None to run here
     variables: dict[str, str]  # of the environment, from `hydra.job.env_set`
+    stored_variables: dict[str, str]  # the same, with `${oc.env:NAME}` left as it is
     overrides: list[str]  # as Hydra takes them
     typed_keys: set[str]  # the keys that the user gave
     names_folder: bool  # `out` is not the default

@@ -188,12 +188,24 @@ def _sweep_point(composed: _Composed, processes: list[str], configs: list[str]) 
         runner,
         launcher,
         _plain(config.hydra.job.env_set),
+        dict(_storable_variables(config.hydra.job)),
         composed.overrides,
         typed_keys=typed_keys,
         names_folder=_as_written(config)["out"] != defaults["out"],
         swept=_swept(composed),
         configs=configs,
     )
+
+
+def _storable_variables(job: DictConfig) -> Iterator[tuple[str, str]]:
+    """Yield the job's variables, with a mere reference to what may be a secret of the caller's."""
+    for name, written in _as_written(job.env_set).items():
+        if name in job.env_copy:
+            yield name, f"${{oc.env:{name}}}"
+        elif written.count("${") == written.count("${oc.env:"):
+            yield name, written
+        else:
+            yield name, job.env_set[name].replace("${", "\\${")
 
 
 def _plain(node: Any) -> Any:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 # Code that mentions one of these may reach a function without naming it.
 LOOKUPS = {"globals", "locals", "vars", "getattr", "getmembers", "eval", "exec", "__dict__"}
+IS_SCRIPT = "__name__ == '__main__'"
 _R_TOKEN = re.compile(rb""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`|#[^\n]*|[\w.]+|\S""", re.S)
 Code = ast.Module | bytes
 # Which names a statement defines. One that defines none always counts.
@@ -105,7 +106,7 @@ def _is_inert(statement: ast.stmt) -> bool:
         case ast.Expr(ast.Constant()) | ast.Pass():
             return True
         case ast.If(test, orelse=[]):
-            return ast.unparse(test) == "__name__ == '__main__'"
+            return ast.unparse(test) == IS_SCRIPT
     return False
 
 

@@ -41,7 +41,7 @@ def _import_as_saved(name: str) -> ModuleType:
     if str(Path.cwd()) not in sys.path:
         sys.path.append(str(Path.cwd()))  # last, so that a file there shadows no library
     importlib.invalidate_caches()
-    with _hidden(_outdated_modules(name)), _without_bytecode():
+    with _hidden(_outdated_modules(name)), without_bytecode():
         return importlib.import_module(name)
 
 
@@ -73,7 +73,7 @@ def _hidden(modules: dict[str, ModuleType]) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def _without_bytecode() -> Iterator[None]:
+def without_bytecode() -> Iterator[None]:
     """Write no bytecode, which Python checks by whole seconds and so can outlive a quick edit."""
     previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:

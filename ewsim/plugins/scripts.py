@@ -2,17 +2,23 @@
 
 import ast
 import symtable
-import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ewsim.errors import InputError, one_line, require
+from ewsim.plugins.fingerprint import IS_SCRIPT
 
+REMEDY = (
+    "Move it, with the values that it uses, to a module that the script imports, and run the study "
+    "again"
+)
 _DEFINING = (
     *(ast.FunctionDef, ast.ClassDef, ast.Assign, ast.AnnAssign, ast.AugAssign),
     *(ast.Import, ast.ImportFrom),
 )
+_SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
 def definition_of(name: str, script: ast.Module) -> ast.Module:
@@ -24,26 +30,63 @@ def definition_of(name: str, script: ast.Module) -> ast.Module:
     while used := [each for each, names in unused.items() if names & needed]:
         for statement in used:
             del unused[statement]
-            needed |= set(_global_names(symtable.symtable(ast.unparse(statement), "", "exec")))
+            needed |= _used_names(statement)
     return ast.Module([each for each in binding if each not in unused], [])
 
 
 def load(name: str, file: Path) -> Any:
-    """Run only what defines the name in a script, and return its value."""
+    """Run only what defines the name in a script, and return its value if that is certain."""
     namespace: dict[str, Any] = {"__name__": "__main__", "__file__": str(file), "__package__": None}
-    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
     try:
-        exec(compile(definition_of(name, ast.parse(file.read_bytes())), file, "exec"), namespace)
+        script = ast.parse(file.read_bytes())
+        definition = definition_of(name, script)
+        require(definition.body, "the script does not define it at its top level")
+        _require_certain(name, definition, script)
+        exec(compile(definition, file, "exec"), namespace)
+        return namespace[name]
     except (Exception, SystemExit) as error:
-        raise InputError(f"cannot take {name} from {file.name}: {one_line(error)}") from error
-    finally:
-        sys.dont_write_bytecode = previous
-    require(
-        name in namespace,
-        f"{name} was passed to ewsim.run, but {file.name} does not define it at its top level, so "
-        "only that script can run it",
-    )
-    return namespace[name]
+        reason = error if isinstance(error, InputError) else one_line(error)
+        raise InputError(f"cannot take {name} from {file.name}: {reason}. {REMEDY}") from error
+
+
+def _require_certain(name: str, definition: ast.Module, script: ast.Module) -> None:
+    """Refuse unless each value that the name needs is set once, whichever way the script goes."""
+    always_run = set(script.body)
+    for statement in script.body:
+        if isinstance(statement, ast.If) and ast.unparse(statement.test) == IS_SCRIPT:
+            always_run.update(statement.body)
+    for statement in definition.body:
+        is_certain = statement in always_run or isinstance(statement, ast.Import | ast.ImportFrom)
+        require(is_certain, f"it needs line {statement.lineno}, which is inside a block")
+    sources = defaultdict(set)
+    for bound, source in _bindings(script):
+        sources[bound].add(source)
+    defined = set().union(*map(_bound_names, definition.body))
+    for needed in sorted({name}.union(*map(_used_names, definition.body)) & sources.keys()):
+        require(
+            len(sources[needed]) == 1 and needed in defined,
+            f"it needs {needed}, which is not set by a single plain assignment",
+        )
+
+
+def _bindings(node: ast.AST) -> Iterator[tuple[str, object]]:
+    """Yield each global name that is set or deleted, with the node or the import that does it."""
+    for child in ast.iter_child_nodes(node):
+        match child:
+            case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
+                yield name, child
+                inner = (each for each in ast.walk(child) if isinstance(each, ast.Global))
+                yield from ((own, each) for each in inner for own in each.names)
+            case ast.Import(aliases):
+                for each in aliases:
+                    top = each.name.partition(".")[0]
+                    yield (each.asname, each.name) if each.asname else (top, top)
+            case ast.ImportFrom(module, aliases):
+                yield from ((each.asname or each.name, (module, each.name)) for each in aliases)
+            case ast.Name(name, ast.Store() | ast.Del()):
+                yield name, child
+            case _ if not isinstance(child, _SCOPES):
+                yield from _bindings(child)
 
 
 def _outer_statements(node: ast.AST) -> Iterator[ast.stmt]:
@@ -74,6 +117,10 @@ def _bound_names(statement: ast.stmt) -> set[str]:
             case ast.Tuple(items) | ast.List(items):
                 targets += items
     return names
+
+
+def _used_names(statement: ast.stmt) -> set[str]:
+    return set(_global_names(symtable.symtable(ast.unparse(statement), "", "exec")))
 
 
 def _global_names(scope: symtable.SymbolTable) -> Iterator[str]:

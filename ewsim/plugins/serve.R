@@ -66,6 +66,7 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   is_file <- function(path) is.character(path) && length(path) == 1 && utils::file_test("-f", path)
+  is_temporary <- function(path) startsWith(path, normalizePath(tempdir()))
   is_in_package <- function(path) {
     folder <- dirname(path)
     file.exists(file.path(folder, "Meta", "package.rds")) || (folder != path && is_in_package(folder))
@@ -82,7 +83,7 @@ local(envir = new.env(parent = baseenv()), {
     if (!is_file(path)) return()
     path <- normalizePath(path)
     content <- readBin(path, "raw", file.size(path))
-    if (identical(contents[[path]], content) || startsWith(path, normalizePath(tempdir()))) return()
+    if (identical(contents[[path]], content) || is_temporary(path)) return()
     contents[[path]] <<- content
     codes[[path]] <<- tryCatch(parsed(path), error = function(e) as.expression(readLines(path)))
     own <- list(path = path, code = as_text(codes[[path]]), is_own = !is_in_package(path))
@@ -128,9 +129,13 @@ local(envir = new.env(parent = baseenv()), {
 
   # What an archive needs: the packages that have been loaded, and the files that have been opened.
   opened <- character()
-  note_opened <- function(path) if (is_file(path)) opened <<- union(opened, normalizePath(path))
+  note_opened <- function(path, mode) {
+    if (is_file(path) && !grepl("^[wa]", mode) && !is_temporary(normalizePath(path))) {
+      opened <<- union(opened, normalizePath(path))
+    }
+  }
   if (nzchar(Sys.getenv("EWSIM_NOTES_USAGE"))) {
-    on_calls_of(c("file", "gzfile", "bzfile", "xzfile"), bquote(.(note_opened)(description)))
+    on_calls_of(c("file", "gzfile", "bzfile", "xzfile"), bquote(.(note_opened)(description, open)))
   }
   usage <- function(request) {
     about <- function(name) {

@@ -7,6 +7,7 @@
 In a sweep, each value of a swept key has a latest run of its own.
 """
 
+import json
 import time
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -180,7 +181,7 @@ def store_plans(
     def state(some: Sequence[Plan]) -> object:
         shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
         codes = {
-            part.id: (part.fingerprint, part.path, plan.sources.get(part.path))
+            part.id: (part.fingerprint, part.path, plan.sources.get(part.path), plan.variables)
             for plan in some
             for part in plan.parts
         }
@@ -189,8 +190,8 @@ def store_plans(
     is_known = state([*stored.plans, *plans]) == state(stored.plans)
     if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):
         return stored
-    store.write_chunk(folder, store.plans_as_json(plans), [])
-    return replace(stored, plans=[*stored.plans, *plans])
+    store.write_chunk(folder, text := store.plans_as_json(plans), [])
+    return replace(stored, plans=[*stored.plans, *map(Plan.from_dict, json.loads(text))])
 
 
 def require_all_shown(plans: Sequence[Plan]) -> None:

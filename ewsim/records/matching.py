@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.records.store import CALL, NUMBERS, PAIR, belongs_to
+from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Record
 
@@ -59,7 +60,11 @@ def compare(sample: Iterable[tuple[StoredCall, list[Record]]], compute: Compute)
     for (call, stored), fresh in sample:
         if not (found := difference(stored, fresh)):
             continue
-        seeds = () if fresh[0].error else range(1, NUDGES + 1)
+        if fresh and not is_same_data(
+            *(_number(own[0], "data_signature") for own in (stored, fresh))
+        ):
+            return Match(f"{call}: the process now draws other data. {WHY_OTHER_DATA}", nudged)
+        seeds = () if not fresh or fresh[0].error else range(1, NUDGES + 1)
         retries = [call._replace(nudge=seed) for seed in seeds]
         if all(difference(stored, records) for records in compute(retries)):
             return Match(f"{call}: {found}", nudged)
@@ -69,6 +74,8 @@ def compare(sample: Iterable[tuple[StoredCall, list[Record]]], compute: Compute)
 
 def difference(stored: list[Record], fresh: list[Record]) -> str:
     """Describe the first difference between two sets of records of a call, or return ''."""
+    if not fresh:  # the rerun has given up on the method
+        return "" if stored[0].label is None else "it was not made again, since all others failed"
     if fresh[0].error and not stored[0].error:
         return f"it now fails with {fresh[0].error}"
     if stored[0].error and not fresh[0].error:

@@ -21,14 +21,14 @@ from ewsim.text import counted
 
 LIST_FILE = ".ewsim-files"
 SUBFOLDERS = ("tables", "figures")
-# In place of a checksum: a file from a release that kept no list, and a name that is free again.
+# In place of a checksum: a file that was found without a list, and a name that is free again.
 _UNKNOWN, _GONE = "unknown", "gone"
 _TARGET = f"({'|'.join(TARGETS)})"
 _TABLE = rf"tables/table_([123]|s[1-9]|s1[0-3]|(paired_)?{_TARGET})(_part\d+)?"
 _FIGURE = rf"figures/(agreement|zipper|power_beta|(scenarios|sweep)_{_TARGET}(_\w+)?)"
-# The names that those releases used, each with a pattern that its content has.
-_OF_EARLIER_RELEASES = {
-    r"(summary|performance|comparison|paired)\.csv": rb"\Atable,target,dist,q,",
+# For a folder without a list: the names of ewsim's files, each with a pattern in its content.
+_LOOKS = {
+    r"(summary|performance|comparison|paired|tuning)\.csv": rb"\Atable,target,dist,q,",
     r"ranking\.csv": rb"\Atarget,rank,method,oracle,",
     r"view\.json": rb'\A\{\s*"methods":',
     r"report\.html": rb"<title>ewsim report",
@@ -49,21 +49,29 @@ class OutputFiles:
         self.has_list = self._list.is_file()
         if self.has_list:
             for line in self._list.read_text("utf-8", errors="replace").splitlines():
-                checksum, _, name = line.partition(" ")
-                self._note(checksum, name)
+                listed_sum, _, name = line.partition(" ")
+                self._note(listed_sum, name)
         elif any(folder.glob("records/*.parquet")):
-            for name in filter(self._is_from_an_earlier_release, self._present()):
+            for name in filter(self._looks_like_ewsims, self._present()):
                 self._note(_UNKNOWN, name)
 
     def has(self, name: str) -> bool:
         """Whether ewsim has written this file, which may have been edited since."""
         return name in self._checksums and (self._folder / name).is_file()
 
+    def content(self, name: str) -> bytes:
+        """Return the content of a file that ewsim has written, or nothing if there is none."""
+        return (self._folder / name).read_bytes() if self.has(name) else b""
+
     def intact(self, name: str) -> bytes | None:
-        """Return the file's content, if it is still just as ewsim wrote it."""
-        content = (self._folder / name).read_bytes() if self.has(name) else None
-        is_intact = content is not None and _checksum(content) in self._checksums[name]
-        return content if is_intact else None
+        """Return the file's content, if it is as ewsim wrote it. Git may change its line ends."""
+        content, known = self.content(name), self._checksums.get(name, ())
+        forms = (content, content.replace(b"\r\n", b"\n"))
+        return content if self.has(name) and any(checksum(f) in known for f in forms) else None
+
+    def is_edited(self, name: str) -> bool:
+        """Whether the list shows that the file is no longer as ewsim wrote it."""
+        return self.has(name) and self._checksums[name] != {_UNKNOWN} and self.intact(name) is None
 
     def names(self) -> list[str]:
         """Return the names of the files that ewsim has written."""
@@ -84,7 +92,7 @@ class OutputFiles:
             if self.intact(name) is None and (self._folder / name).read_bytes() != files.get(name)
         )
         outdated = [name for name in self.names() if name not in files]
-        self._append((_checksum(content), name) for name, content in files.items())
+        self._append((checksum(content), name) for name, content in files.items())
         for name, content in files.items():
             write_atomically(self._folder / name, content)
         for name in outdated:
@@ -95,11 +103,11 @@ class OutputFiles:
         paths = (path for place in ("", *SUBFOLDERS) for path in (self._folder / place).glob("*"))
         return sorted(path.relative_to(self._folder).as_posix() for path in paths)
 
-    def _is_from_an_earlier_release(self, name: str) -> bool:
+    def _looks_like_ewsims(self, name: str) -> bool:
         path = self._folder / name
         return any(
             re.fullmatch(names, name) and path.is_file() and re.search(content, path.read_bytes())
-            for names, content in _OF_EARLIER_RELEASES.items()
+            for names, content in _LOOKS.items()
         )
 
     def _require_room(self, names: Collection[str]) -> None:
@@ -121,7 +129,7 @@ class OutputFiles:
         if edited := [name for name in moved if self._checksums[name] != {_UNKNOWN}]:
             notify(f"warning: these were edited, and are moved to {place}: {listed(edited)}")
         if count := len(moved) - len(edited):
-            notify(f"note: {place} keeps {counted(count, 'file')} that an earlier release wrote")
+            notify(f"note: {place} keeps {counted(count, 'file')} that may have been edited")
 
     def _append(self, entries: Iterable[tuple[str, str]]) -> None:
         adopted = [] if self.has_list else [(_UNKNOWN, name) for name in self._checksums]
@@ -132,15 +140,15 @@ class OutputFiles:
         except OSError as error:
             raise InputError(f"cannot write {self._list}: {error.strerror}") from error
         self.has_list = True
-        for checksum, name in new:
-            self._note(checksum, name)
+        for entry in new:
+            self._note(*entry)
 
-    def _note(self, checksum: str, name: str) -> None:
-        if checksum == _GONE:
+    def _note(self, listed_sum: str, name: str) -> None:
+        if listed_sum == _GONE:
             self._checksums.pop(name, None)
         else:
-            self._checksums.setdefault(name, set()).add(checksum)
+            self._checksums.setdefault(name, set()).add(listed_sum)
 
 
-def _checksum(content: bytes) -> str:
+def checksum(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()[:16]

@@ -12,7 +12,7 @@ from ewsim.files import write_atomically
 from ewsim.notices import notify
 from ewsim.plugins.calling import Sample
 from ewsim.records.current import CurrentRecords
-from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
 from ewsim.text import format_value, spells
 
@@ -56,7 +56,8 @@ def require_same_data(current: CurrentRecords, call: Call, signature: float) -> 
     stored = own["data_signature"].dropna()
     require(
         all(is_same_data(each, signature) for each in stored),
-        f"the process {call.scenario.process} now gives other data than in the run: restore it",
+        f"the process {call.scenario.process} now gives other data than in the run. "
+        + WHY_OTHER_DATA,
     )
     if stored.empty and len(own):
         notify("note: these records cannot show whether the process still gives the same data")

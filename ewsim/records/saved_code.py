@@ -1,22 +1,31 @@
 """The user's code behind a folder's records: finding it, noticing edits, and making it runnable."""
 
 import contextlib
+import os
 import sys
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from platform import python_version
 from typing import Any
 
-from ewsim.errors import require
+from hydra.core.utils import env_override
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from ewsim.errors import InputError, require
 from ewsim.plugins import provenance, scripts
-from ewsim.plugins.importing import locate
+from ewsim.plugins.importing import locate, without_bytecode
 from ewsim.plugins.packing import Packed, pack
 from ewsim.plugins.r_method import is_r_file
 from ewsim.records.current import CurrentRecords
+from ewsim.records.store import belongs_to
 from ewsim.simulation.plan import Method, Plan, Scenario, Source
 from ewsim.simulation.sources import has_changed, located
 
 Part = Scenario | Method
+_IS_CHECKING = "EWSIM_IS_CHECKING"  # in the environment, so that it reaches subprocesses too
 
 
 def parts_with_plans(current: CurrentRecords) -> list[tuple[Part, Plan]]:
@@ -74,13 +83,24 @@ def edited_and_lost(current: CurrentRecords, folder: Path) -> tuple[list[str], l
 def doubts_about_code(current: CurrentRecords, folder: Path) -> Iterator[str]:
     """Yield a warning if the user's code has changed since the run. None of it is run."""
     edited, lost = edited_and_lost(current, folder)
-    if edited:
+    if edited and (python := other_python(current)):
+        yield (
+            f"the code of {', '.join(edited)} may have changed since its records were made, or "
+            f"Python {python} read it otherwise than this one"
+        )
+    elif edited:
         yield (
             f"the code of {', '.join(edited)} has changed since its records were made, so these "
             "are the old code's numbers. Repeat the run to compute them anew"
         )
     if lost:
         yield f"the code of {', '.join(lost)} is not found, so it may have changed since the run"
+
+
+def other_python(current: CurrentRecords) -> str:
+    """Return a version of Python other than this one that ran the user's code, if there is one."""
+    plans = (plan for part, plan in parts_with_plans(current) if part.path in plan.sources)
+    return min({plan.environment["python"] for plan in plans} - {python_version()}, default="")
 
 
 def require_unchanged(current: CurrentRecords, folder: Path) -> None:
@@ -102,7 +122,10 @@ def _is_edited_here(part: Part) -> bool:
 def beside_the_code(
     current: CurrentRecords, folder: Path, measures: Sequence[str] = ()
 ) -> Iterator[None]:
-    """Work in the folder where the latest run was started, with its code on the search path."""
+    """Work in the folder where the latest run was started, with its code on the search path.
+
+    That code can then start no study, and leaves no bytecode there.
+    """
     modules = [path.rpartition(".")[0].replace(".", "/") for path in measures]
     plans = {id(plan): plan for _, plan in parts_with_plans(current)}.values()
     roots = {
@@ -117,11 +140,44 @@ def beside_the_code(
     start = working_folder(latest, folder, [f"{module}.py" for module in modules])
     previous = list(sys.path)
     sys.path += [root for root in roots if root not in previous]
+    variables = {_IS_CHECKING: "1", "PYTHONDONTWRITEBYTECODE": "1"}
     try:
-        with contextlib.chdir(start):
+        with contextlib.chdir(start), env_override(variables), without_bytecode():
             yield
     finally:
         sys.path[:] = previous
+
+
+def require_not_checking() -> None:
+    """Refuse to start a study from the code that `verify`, `replay` or the like has loaded."""
+    require(_IS_CHECKING not in os.environ, "loading it would run a study")
+
+
+def by_variables(current: CurrentRecords) -> Iterator[tuple[dict[str, str], CurrentRecords]]:
+    """Split the records by what `hydra.job.env_set` gave their calls, and yield that with each."""
+    groups = defaultdict(list)
+    for entry in {entry.key: entry for entry in current.entries}.values():
+        groups[tuple(sorted(entry.plan.variables.items()))].append(entry)
+    for stored, entries in groups.items():
+        try:
+            variables: Any = OmegaConf.to_container(OmegaConf.create(dict(stored)), resolve=True)
+        except OmegaConfBaseException as error:
+            cause = str(error).splitlines()[0].rpartition(": ")[2].strip('"')
+            raise InputError(f"the study takes a variable from the environment: {cause}") from error
+        records = current.records[belongs_to(current.records, [each.key for each in entries])]
+        yield variables, replace(current, entries=entries, records=records)
+
+
+@contextlib.contextmanager
+def with_variables(variables: dict[str, str]) -> Iterator[None]:
+    """Set the variables. Afterwards forget the user's modules, which may have read them."""
+    known = set(sys.modules)
+    try:
+        with env_override(variables):
+            yield
+    finally:
+        for name in provenance.own_modules().keys() - known:
+            del sys.modules[name]
 
 
 def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
@@ -140,6 +196,26 @@ def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
         for entry in current.entries
     ]
     return replace(current, entries=entries)
+
+
+def unconfirmed(current: CurrentRecords) -> list[str]:
+    """Name the functions from `with_objects` whose fingerprints are not those of the run."""
+    parts = (part for entry in current.entries for part in entry.parts)
+    names = (
+        p.name for p in parts if p.packed and not p.packed.provenance.is_among({p.fingerprint})
+    )
+    return list(dict.fromkeys(names))
+
+
+def require_as_it_ran(current: CurrentRecords, folder: Path) -> None:
+    """Refuse a function that its unedited file does not give as it was in memory."""
+    edited = edited_and_lost(current, folder)[0]
+    for name in (name for name in unconfirmed(current) if name not in edited):
+        require(
+            other_python(current),
+            f"{name}, as it is saved, is not what ran: it was built or changed in memory. "
+            + scripts.REMEDY,
+        )
 
 
 def _packed(source: Source, start: Path) -> Packed:

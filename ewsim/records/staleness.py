@@ -20,6 +20,7 @@ from ewsim.records.ruling import Facts, Ruling, rule
 from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
 from ewsim.simulation import environment
+from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
 
@@ -199,6 +200,8 @@ class _Versioner:
             return f"What has changed: {'; '.join(changes)}."
         if plugin.provenance.fingerprint not in version.fingerprints:
             return "An earlier release of ewsim made the records."
+        if plugin.kind == "process":
+            return f"{WHY_OTHER_DATA}."
         return "Its code is the same, so a file that it reads has changed, or it is not repeatable."
 
 

@@ -1,53 +1,106 @@
 """Checking stored records against the code that is installed now."""
 
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ewsim.errors import require
-from ewsim.records.current import CurrentRecords, Entry
-from ewsim.records.matching import TOLERANCE, compare, records_of, spread_sample
+from ewsim.records import matching, saved_code, store
+from ewsim.records.current import CurrentRecords
+from ewsim.records.matching import TOLERANCE, Compute, records_of
 from ewsim.simulation.plan import Call
-from ewsim.simulation.replication import Record, Replicator
+from ewsim.simulation.replication import Replicator
 from ewsim.simulation.seeds import stream_signature
 
 
-class Recomputed(NamedTuple):
-    calls: int
-    nudged: int  # calls that matched only on nudged data
-    differences: list[str]  # the first of each method
+@dataclass
+class Check:
+    """What a check has found to differ, what it has compared, and what it could not compare."""
+
+    differences: list[str] = field(default_factory=list)
+    compared: list[str] = field(default_factory=list)  # sentences that hold if nothing differs
+    left_out: list[str] = field(default_factory=list)
+    calls: int = 0
+    nudged: int = 0  # calls that matched only on nudged data
+
+    def add(self, match: matching.Match) -> None:
+        self.nudged += match.nudged
+        if match.difference:
+            self.differences.append(match.difference)
 
 
-def recompute_sample(current: CurrentRecords, per_method: int, seed: int) -> Recomputed:
-    """Compute `per_method` random calls of each method again, and compare them with the records.
+def repeatable_calls(current: CurrentRecords) -> pd.DataFrame:
+    """Return the calls other than those that timed out or killed their worker."""
+    calls = current.calls
+    return calls[~calls["error"].astype(str).str.match("Timeout:|WorkerDied:", na=False)]
 
-    Calls that timed out or killed their worker are left out.
-    """
+
+def random_sample(current: CurrentRecords, per_method: int, seed: int) -> pd.DataFrame:
+    """Choose so many repeatable calls of each method."""
+    calls, rng = repeatable_calls(current), np.random.default_rng(seed)
+    by_method = calls.astype({"variant": str}).groupby("variant")
+    return pd.concat(
+        [calls[:0], *(matching.spread_sample(c, per_method, rng) for _, c in by_method)]
+    )
+
+
+def check_calls(
+    current: CurrentRecords,
+    sample: pd.DataFrame,
+    afterwards: Callable[[Replicator], None] = lambda _: None,
+) -> Check:
+    """Make the sampled calls again in this process, and compare them with their records."""
     _require_same_random_numbers(current)
-    replicator, rng = Replicator(), np.random.default_rng(seed)
+    check = Check(calls=len(sample))
+    for variables, own in saved_code.by_variables(current):
+        with saved_code.with_variables(variables), threadpool_limits(1):
+            replicator = Replicator()
+            for calls in _by_method(own, sample):
+                fresh = replicator.run_all(calls)
+                pairs = zip(records_of(calls, own.records), fresh, strict=True)
+                check.add(matching.compare(pairs, replicator.run_all))
+            afterwards(replicator)
+    return check
 
-    def compute(calls: Sequence[Call]) -> list[list[Record]]:
-        for call in calls:  # missing code is no mere difference
-            replicator.load(call.scenario)
-            replicator.load(call.method)
-        return list(map(replicator.run_or_fail, calls))
 
-    entries, calls = {entry.key: entry for entry in current.entries}, current.calls
-    calls = calls[~calls["error"].astype(str).str.match("Timeout:|WorkerDied:", na=False)]
-    count, nudged, differences = 0, 0, []
-    with threadpool_limits(1):
-        for _, own in calls.astype({"variant": str}).groupby("variant"):
-            rows = spread_sample(own, per_method, rng).itertuples()
-            sample = [_call(entries[row.scenario, row.variant], row.rep) for row in rows]
-            match = compare(
-                zip(records_of(sample, current.records), compute(sample), strict=True), compute
-            )
-            count, nudged = count + len(sample), nudged + match.nudged
-            if match.difference:
-                differences.append(match.difference)
-    return Recomputed(count, nudged, differences)
+def compare_rerun(
+    check: Check, current: CurrentRecords, again: pd.DataFrame, compute: Compute
+) -> None:
+    """Compare every repeatable call with its records in `again`."""
+    suspects = _unequal_calls(current.records, again).merge(_keys(repeatable_calls(current)))
+    for calls in _by_method(current, suspects):
+        fresh = (each.records for each in records_of(calls, again))
+        pairs = zip(records_of(calls, current.records), fresh, strict=True)
+        check.add(matching.compare(pairs, compute))
+    check.calls += len(repeatable_calls(current))
+
+
+def _unequal_calls(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
+    """Return the calls whose records are not exactly the same in both."""
+    columns = [*store.CALL, "target", "label", "coordinate", *store.NUMBERS, "covered"]
+    both = pd.concat([_as_hashes(each, columns) for each in (first, second)])
+    return both[~both.duplicated(keep=False)][store.CALL].drop_duplicates()
+
+
+def _as_hashes(records: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    comparable = records[columns].astype({"covered": float, "coordinate": float})
+    return _keys(records).assign(hash=pd.util.hash_pandas_object(comparable, index=False))
+
+
+def _keys(records: pd.DataFrame) -> pd.DataFrame:
+    return records[store.CALL].astype(dict.fromkeys(store.PAIR, object))
+
+
+def _by_method(current: CurrentRecords, rows: pd.DataFrame) -> Iterator[list[Call]]:
+    """Yield the calls that the rows name, a method at a time, as far as they are current."""
+    entries = {entry.key: entry for entry in current.entries}
+    for _, own in _keys(rows).groupby("variant"):
+        keys = (((scenario, variant), rep) for scenario, variant, rep in own.to_numpy())
+        if calls := [Call(*entries[key].parts, int(rep)) for key, rep in keys if key in entries]:
+            yield calls
 
 
 def _require_same_random_numbers(current: CurrentRecords) -> None:
@@ -71,9 +124,5 @@ def inconsistent_records(current: CurrentRecords) -> Iterator[str]:
     is_wrong = (covered & (margin < -slack)) | (~covered & is_interval & (margin > slack))
     entries = {entry.key: entry for entry in current.entries}
     for row in records[is_wrong].itertuples():
-        call = _call(entries[row.scenario, row.variant], row.rep)
+        call = Call(*entries[row.scenario, row.variant].parts, int(row.rep))
         yield f"{call}: {row.label} has covered={row.covered}, against its own interval"
-
-
-def _call(entry: Entry, rep: int) -> Call:
-    return Call(entry.scenario, entry.method, int(rep))

@@ -12,7 +12,7 @@ from ewsim.aggregate.paired import paired_cells
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.data import TARGETS
 from ewsim.notices import notify
-from ewsim.records.output_files import OutputFiles
+from ewsim.records.output_files import OutputFiles, checksum
 from ewsim.report import tables
 from ewsim.report.layout import Table, lay_out, tables_of_differences
 from ewsim.report.splitting import parts_of
@@ -20,6 +20,8 @@ from ewsim.report.study_result import StudyResult
 from ewsim.simulation.plan import Plan
 
 DEFAULT_OPTIONS = TableOptions()
+REPORT = "report.html"
+FIGURE_MARK = "ewsim results "
 
 
 def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
@@ -39,6 +41,28 @@ def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
     OutputFiles(folder).reserve("|".join(names))
 
 
+class Outputs:
+    """The content of the files that a result gives with these options, all but the figures."""
+
+    def __init__(self, result: StudyResult, options: TableOptions) -> None:
+        self._result, self._options = result, options
+        self.all_cells, self.unmatched = options.applied(result.cells, result.results)
+        self.frames, self.cells = frames(self.all_cells, options), options.chosen(self.all_cells)
+        self._laid_out = _laid_out(self.cells, self.all_cells, options)
+        self.tables = _table_files(self._laid_out)
+
+    def report(self, images: Sequence[tuple[str, bytes]]) -> str:
+        """Return the report, with these captions and PNG files."""
+        from ewsim.report import page  # Matplotlib is slow to import
+
+        laid_out = self._laid_out
+        if self._options.transpose:  # the page's filters need a column for each scenario
+            upright = replace(self._options, transpose=False)
+            laid_out = _laid_out(self.cells, self.all_cells, upright)
+        ranking = self.frames["ranking.csv"]
+        return page.render(self._result, self.cells, ranking, laid_out, images, self.unmatched)
+
+
 def write_outputs(
     result: StudyResult,
     folder: Path,
@@ -48,50 +72,39 @@ def write_outputs(
 ) -> tuple[list[Cell], list[str]]:
     """Write the summaries, tables, figures and report. Return what `options.applied` gives.
 
-    Figures take most of the time. Without `redraw` they are kept if the summaries have not changed.
+    Figures take most of the time. Without `redraw`, those with the right mark are kept.
     """
-    every, unmatched = options.applied(result.cells, result.results)
-    for complaint in unmatched:
+    from ewsim.report import figures  # Matplotlib is slow to import
+
+    outputs, present = Outputs(result, options), OutputFiles(folder)
+    for complaint in outputs.unmatched:
         notify(f"warning: in {options.published}, {complaint}")
-    by_name, cells = frames(every, options), options.chosen(every)
-    laid_out = _laid_out(cells, every, options)
-    summaries = {name: csv_text(frame).encode() for name, frame in by_name.items()}
-    present = OutputFiles(folder)
-    had_options = present.has(OPTIONS_FILE)
-    is_changed = any(present.intact(name) != content for name, content in summaries.items())
-    redraw = redraw or had_options or is_changed
-    files: dict[str, str | bytes] = dict(_table_files(laid_out))
-
-    from ewsim.report import figures, page  # Matplotlib is slow to import
-
-    images = []
-    with plotting.house_style():
-        for plot in figures.plots(cells):
-            names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
-            contents = {kind: present.intact(name) or b"" for kind, name in names.items()}
-            if redraw or not all(contents.values()):
-                figure = plot.draw()
-                contents = {kind: plotting.rendered(figure, kind) for kind in names}
-            files |= {name: contents[kind] for kind, name in names.items()}
-            images.append((plot.caption, contents["png"]))
-    if options.transpose:  # the page's filters need a column for each scenario
-        laid_out = _laid_out(cells, every, replace(options, transpose=False))
-    files["report.html"] = page.render(
-        result, cells, by_name["ranking.csv"], laid_out, images, unmatched
-    )
+    texts = outputs.tables | {name: csv_text(frame) for name, frame in outputs.frames.items()}
     if options != DEFAULT_OPTIONS:
-        files[OPTIONS_FILE] = options.as_json()
-    elif had_options:
+        texts[OPTIONS_FILE] = options.as_json()
+    elif present.has(OPTIONS_FILE):
         notify(
             "note: the tables no longer follow the options of the last `ewsim tables`; repeat it"
         )
-    files |= summaries  # last, so that they vouch for the figures
+    files, images = {name: text.encode() for name, text in texts.items()}, []
+    mark = figure_mark(files["summary.csv"], files.get(OPTIONS_FILE, b""))
+    with plotting.house_style():
+        for plot in figures.plots(outputs.cells):
+            names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
+            contents = {kind: present.intact(name) or b"" for kind, name in names.items()}
+            if redraw or not all(mark.encode() in each for each in contents.values()):
+                figure = plot.draw()
+                contents = {kind: plotting.rendered(figure, kind, mark=mark) for kind in names}
+            files |= {name: contents[kind] for kind, name in names.items()}
+            images.append((plot.caption, contents["png"]))
+    files[REPORT] = outputs.report(images).encode()
+    OutputFiles(folder).replace(files)  # read anew, since another run may have written meanwhile
+    return outputs.all_cells, outputs.unmatched
 
-    # Read anew, since another run may have written while the figures were drawn.
-    OutputFiles(folder).replace(
-        {name: each.encode() if isinstance(each, str) else each for name, each in files.items()}
-    )
-    return every, unmatched
+
+def figure_mark(summary: bytes, options: bytes) -> str:
+    """Return the text by which a figure's file says what summary and options it was drawn from."""
+    return FIGURE_MARK + checksum((summary + options).replace(b"\r\n", b"\n"))
 
 
 def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> list[Table]:

@@ -10,6 +10,10 @@ from ewsim.arrays import Floats
 from ewsim.plugins.calling import Sample
 
 TOLERANCE = 2e-5  # records before format 4 hold a signature in single precision
+WHY_OTHER_DATA = (
+    "Unless its code or a file has changed, the draws depend on the machine's linear algebra, as "
+    'those of NumPy\'s multivariate_normal do without method="cholesky"'
+)
 
 
 def signature(sample: Sample, truths: dict[str, Floats]) -> float:

@@ -112,7 +112,7 @@ class Planner:
             [method for method, _ in chosen],
             applies,
             point.swept,
-            asdict(config),
+            asdict(config) | {"env_set": point.stored_variables},
             environment={},
             configs=point.configs,
         )

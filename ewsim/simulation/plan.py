@@ -153,6 +153,11 @@ class Plan:
         first = self.scenarios[0]
         return 4 if self.working_folder else 3 if first.shape else 2 if first.fingerprint else 1
 
+    @property
+    def variables(self) -> dict[str, str]:
+        """What `hydra.job.env_set` gave its calls, perhaps as `${oc.env:NAME}`."""
+        return dict(self.config.get("env_set", {}))
+
     @cached_property
     def pairs(self) -> list[tuple[Scenario, Method]]:
         """Each scenario with each method that runs on it."""

@@ -1,7 +1,6 @@
 """One call: draw the data, run the method, check its answer, and turn it into records."""
 
 import copy
-import functools
 import json
 import sys
 import time
@@ -19,6 +18,7 @@ from ewsim.errors import EditedError, InputError, one_line, require
 from ewsim.methods import BUILT_IN, WITHOUT_KERNELS
 from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
 from ewsim.plugins.fingerprint import of_whole, parsed
+from ewsim.plugins.packing import Packed
 from ewsim.plugins.plugin import is_oracle
 from ewsim.region import FailedRow, Region
 from ewsim.simulation import seeds
@@ -82,7 +82,7 @@ class Replicator:
 
     def __init__(self, *, only_as_planned: bool = False) -> None:
         self._only_as_planned = only_as_planned
-        self._plugin = functools.cache(IsolatedPlugin)
+        self.plugins: dict[tuple[str, str, Packed | None], IsolatedPlugin] = {}
         self._built: dict[str, Callable[..., Any]] = {}
         self._streams: dict[str, seeds.Stream] = {}  # unused ones
         self._last: _Drawn | None = None
@@ -91,7 +91,9 @@ class Replicator:
     def load(self, part: Scenario | Method) -> Callable[..., Any]:
         """Build the method or the scenario's process, or return the one built before."""
         if part.id not in self._built:
-            plugin = self._plugin(part.kind, part.path, part.packed)
+            if (key := (part.kind, part.path, part.packed)) not in self.plugins:
+                self.plugins[key] = IsolatedPlugin(*key)
+            plugin = self.plugins[key]
             require(
                 not self._only_as_planned or plugin.provenance.fingerprint == part.fingerprint,
                 f"a worker has other code for {plugin.path} than this run was planned with; "
@@ -169,6 +171,13 @@ class Replicator:
             cause = f": {failures[0].error}" if failures else ""
             raise InputError(f"the method returned no region for {' or '.join(truths)}{cause}")
         return failures + regions
+
+    def run_all(self, calls: Sequence[Call]) -> list[list[Record]]:
+        """Return the records of each call. Code that cannot be loaded raises an error."""
+        for call in calls:
+            self.load(call.scenario)
+            self.load(call.method)
+        return list(map(self.run_or_fail, calls))
 
     def run_or_fail(self, call: Call) -> list[Record]:
         """Make the call and return its records with its warnings, or its failure's record."""
