@@ -1,6 +1,7 @@
 """Computing the missing calls in batches on a pool of workers, and storing their records."""
 
 import contextlib
+import itertools
 import math
 import time
 import uuid
@@ -110,8 +111,12 @@ def compute_now(pool: Pool, calls: Sequence[Call], timeout: float | None) -> lis
     if not calls:
         return []
     pool.prepare([call.method for call in calls])
-    size = math.ceil(len(calls) / (2 * pool.width()))
-    batches = [Batch(list(calls[at : at + size]), timeout) for at in range(0, len(calls), size)]
+    # The calls on one design stay together as in a run, since they may share work.
+    by_design = itertools.groupby(calls, lambda call: (call.scenario.stream, call.rep, call.nudge))
+    designs = [list(own) for _, own in by_design]
+    size = math.ceil(len(designs) / (2 * pool.width()))
+    shares = (designs[at : at + size] for at in range(0, len(designs), size))
+    batches = [Batch([call for own in share for call in own], timeout) for share in shares]
     finished = {id(batch): results for batch, results in pool.map(batches)}
     return [result.records for batch in batches for result in finished[id(batch)]]
 
