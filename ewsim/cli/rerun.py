@@ -37,9 +37,9 @@ def main(arguments: Namespace) -> int:
         for plan in store.read(folder).plans
     ]
     with saved_code.beside_the_code(current, folder, options.measures):
-        reserve_outputs(plans, out)
         with global_generators_restored(), progress_display() as progress:
             runnable = saved_code.with_objects(current, folder)
+            reserve_outputs(plans, out)
             check = rerun(runnable, plans, out, arguments.jobs or "all", progress)
         result = api.load(out)
         print_outputs(result, options, *write_outputs(result, out, options))

@@ -10,6 +10,7 @@ import pytest
 
 from ewsim import Data, ExponentialWeightsRegressor, InputError, Region, ReliabilityWarning, infer
 from ewsim.datafiles.formats import read_table
+from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.fitting.outliers import outlying_rows
@@ -188,3 +189,27 @@ def test_a_parquet_file_with_a_wrong_checksum_is_refused(ewsim):
     content[content.index(table["y"].to_numpy()[10:12].tobytes())] ^= 1
     Path("t.parquet").write_bytes(content)
     assert "damaged" in ewsim("fit", "t.parquet", "--response=y", *SLOPE, code=2).err
+
+
+def test_chance_ties_are_no_copies(fit):
+    row, said = fit("blood_pressure.csv", "--target=noise_variance")
+    assert (row["estimate"], said) == (pytest.approx(232, abs=2), "")
+
+
+def test_a_code_leaves_the_decimal_mark_alone(fit):
+    row, _ = fit("coded_german.csv", "--of=x", "--missing=-9", "--drop-missing", "--decimal=,")
+    assert row["estimate"] == pytest.approx(0.001017, abs=1e-6)
+
+
+@pytest.mark.parametrize("decimal", [None, ",", "."])
+@pytest.mark.parametrize(
+    "cells", [("2.199", "718"), ("2,199", "1,521"), ("1,5", "2"), ("12%", "7%"), ("yes", "no")]
+)
+def test_a_code_is_read_as_an_empty_cell(folder, cells, decimal):
+    def read(gap):
+        lines = [f"{row};{cell}" for row, cell in enumerate([*cells * 6, gap])]
+        Path("t.csv").write_text("\n".join(["y;x", *lines]))
+        table = read_table(Path("t.csv"), Hints("y", decimal, missing=["-9"]))
+        return encode(without_codes(table, ["-9"]), Roles("y"), drop_missing=True).x
+
+    np.testing.assert_array_equal(read("-9"), read(""))

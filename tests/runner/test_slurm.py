@@ -135,6 +135,12 @@ def test_submitting_from_inside_a_job(ewsim, outer):
     assert len(load_records("slurm")) == 12
 
 
+def test_a_site_that_exports_no_variables(ewsim, monkeypatch):
+    monkeypatch.setenv("SBATCH_EXPORT", "NONE")
+    ewsim(*QUICK, *ONE_CORE, "out=slurm")
+    assert len(load_records("slurm")) == 12
+
+
 def test_an_error_of_srun_is_quoted(ewsim):
     clash = "hydra.launcher.setup=['export SLURM_MEM_PER_CPU=1']"
     assert "srun: fatal" in ewsim(*QUICK, *ONE_CORE, clash, code=2).err

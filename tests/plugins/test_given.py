@@ -1,0 +1,146 @@
+"""A method or process gets its data and settings as they were meant, in every call."""
+
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pandas.testing import assert_frame_equal
+
+from ewsim import Data, InputError, infer, load_records
+from ewsim.plugins.r_method import RMethod
+from tests.helpers import ROOT, has_glmnet, needs_r, summary
+
+RUN = ["run", "study=custom", "reps=6", "out=out"]
+ECHO = "list(estimate = 0, lower = -1, upper = 1, tuning = list({}))"
+
+
+@pytest.fixture(autouse=True)
+def _cases(folder):
+    shutil.copytree(ROOT / "tests/cases/study", folder, dirs_exist_ok=True)
+
+
+def lengths():
+    records = load_records("out")
+    return set(records["upper"] - records["lower"])
+
+
+@pytest.mark.parametrize("text", ["off", "no", "'false'", "F"])
+def test_a_switch_takes_no_text(ewsim, text):
+    run = [*RUN, "process=given.switched", "methods=[given.growing]"]
+    for key in ("scenario.fanning", "method.growing.doubled"):
+        assert "true or false" in ewsim(*run, f"{key}={text}", code=2).err.lower()
+
+
+def test_nor_do_the_switches_of_ewsim_itself():
+    x = np.random.default_rng(0).normal(size=(20, 3))
+    with pytest.raises(InputError, match="drop_missing"):
+        infer(x[:, 1:], x[:, 0], 0, drop_missing="no")
+    with pytest.raises(InputError, match="centred"):
+        Data(x[:, 0], x[:, 1:], centred="no")
+
+
+def test_a_process_cannot_change_its_factors(ewsim):
+    ewsim(*RUN, "process=given.padded", "scenario.gamma=[[1,1],[2,2]]", "methods=[given.columns]")
+    assert lengths() == {3}
+    assert set(summary("out")["gamma"]) == {"[1, 1]", "[2, 2]"}
+    ewsim("verify", "out")
+
+
+@pytest.mark.parametrize("name", ["growing", "Growing"])
+def test_a_method_cannot_change_its_settings(ewsim, name):
+    ewsim(*RUN, "process=toys.small", f"methods=[given.{name}]", f"method.{name}.widths=[1,1]")
+    assert lengths() == {3}
+
+
+@pytest.mark.parametrize("factor", ["q", "rho", "dist"])
+def test_a_text_factor_at_whose_value_every_call_fails(ewsim, factor):
+    Path("texts.py").write_text(
+        "from toys import Data, Truth, exact\n"
+        f"def process(rng, {factor}='few'):\n"
+        f"    z = rng.normal(size=(20, 3 + len({factor})))\n"
+        "    return Data(z[:, 0], z[:, 2:], z[:, 1]), Truth(0)\n"
+        "def picky(data, rng):\n"
+        "    return exact(data, rng) if data.p == 4 else 1 / 0\n"
+    )
+    keys = ["process=texts.process", "methods=[texts.picky]", f"scenario.{factor}=[few,many]"]
+    assert "6 calls failed" in ewsim(*RUN, *keys).err
+    ewsim("tables", "out")
+    assert "many" in Path("out/tables.md").read_text()
+
+
+def test_a_module_that_is_edited_before_its_first_use_stops_the_run(ewsim):
+    Path("late.py").write_text("REACH = 1\n")
+    Path("mine.py").write_text(
+        "import pathlib, ewsim\n"
+        "def mine(data, rng):\n"
+        "    pathlib.Path('late.py').write_text('REACH = 22')\n"
+        "    import late\n"
+        "    return ewsim.Region(0, 0, late.REACH)\n"
+    )
+    assert "edited" in ewsim(*RUN, "process=toys.small", "methods=[mine.mine]", code=2).err
+
+
+def echoed(arguments, body, **settings):
+    Path("echo.R").write_text(f"method <- function({arguments}) {ECHO.format(body)}\n")
+    data = Data(np.full(12, 1.0), np.full((12, 2), 3.0), np.full(12, 2.0), level=0.9)
+    return RMethod("echo.R")(data, np.random.default_rng(0), **settings)[0].tuning
+
+
+@needs_r
+@pytest.mark.parametrize(
+    ("arguments", "names"),
+    [
+        ("x, y, z, level", "y x z level"),
+        ("level, z, width = 1, x, y, ...", "y x z level"),
+        ("outcome, d, controls, confidence", "outcome d controls confidence"),
+        ("x, outcome, z, level", "outcome x z level"),
+    ],
+)
+def test_arguments_in_r_go_by_name_and_otherwise_by_position(arguments, names):
+    body = ", ".join(f"{key} = {name}[1]" for key, name in zip("abcd", names.split(), strict=True))
+    assert echoed(arguments, body) == {"a": 1, "b": 2, "c": 3, "d": 0.9}
+
+
+@needs_r
+def test_a_setting_in_r_matches_no_part_of_a_name():
+    body = "level = level, width = width, others = names(list(...))"
+    found = echoed("y, x, z, level, width = 5, ...", body, l=0.5, w=2)
+    assert found == {"level": 0.9, "width": 5, "others": ["l", "w"]}
+
+
+@needs_r
+@pytest.mark.slow
+def test_the_cases_in_r(ewsim):
+    Path("y_first.R").write_text(Path("x_first.R").read_text().replace("(x, y,", "(y, x,"))
+    Path("named.R").write_text(
+        Path("shrink.R").read_text().replace("l = 0", "penalty = 0").replace("+ l)", "+ penalty)")
+    )
+    methods = "methods=[x_first.R,y_first.R,shrink.R,named.R]"
+    ewsim(*RUN, "process=toys.small", methods, "method.shrink.l=0.5", "method.named.penalty=0.5")
+    ends = load_records("out").set_index(["method", "rep"])[["lower", "upper"]].sort_index()
+    assert_frame_equal(ends.loc["x_first"], ends.loc["y_first"])
+    assert_frame_equal(ends.loc["shrink"], ends.loc["named"])
+    assert "two answers" in ewsim("check", "lazy.R", code=1).err
+
+
+@needs_r
+def test_a_helper_that_r_sources_during_a_run_may_not_change(ewsim):
+    Path("helper.R").write_text("reach <- 1\n")
+    Path("mine.R").write_text(
+        "method <- function(y, x, z, level) {\n"
+        "  source('helper.R'); writeLines('reach <- 2', 'helper.R')\n"
+        "  list(estimate = 0, lower = 0, upper = reach)\n}\n"
+    )
+    assert "helper.R" in ewsim(*RUN, "process=toys.small", "methods=[mine.R]", code=2).err
+
+
+@pytest.mark.skipif(not has_glmnet(), reason="needs R with glmnet")
+@pytest.mark.slow
+def test_an_installed_r_package_is_not_the_users_code(folder, monkeypatch):
+    Path("mine.R").write_text("library(glmnet)\n" + Path("x_first.R").read_text())
+    plain = RMethod("mine.R").provenance
+    assert plain.files == (folder / "mine.R",)
+    Path("profile").write_text("suppressMessages(library(Matrix))\n")
+    monkeypatch.setenv("R_PROFILE_USER", str(folder / "profile"))
+    assert RMethod("mine.R").provenance.fingerprint == plain.fingerprint
