@@ -125,7 +125,7 @@ def test_warnings_printing_replay_and_edits(ewsim):
     with pytest.warns(UserWarning, match="take care"):
         traceback = ewsim("replay", "out", code=1).err
     assert re.search(
-        r"non-numeric argument.*R's calls:\s+method\(y, x, z, level\)", traceback, re.S
+        r"non-numeric argument.*R's calls:\s+method\(y = y, x = x, z = z, level", traceback, re.S
     )
     Path("mine.R").write_text(f"# a comment\n{Path('mine.R').read_text()}")
     assert "Nothing to compute" in ewsim(*run).out

@@ -77,9 +77,9 @@ def test_a_folder_of_an_earlier_release_keeps_working(ewsim, earlier):
     mine = ["tables/table_people.tex", "figures/sweep_mine.pdf", "comparison.csv"]
     plant(mine)
     old_table = Path("out/tables/table_beta.md").read_text()
-    assert "an earlier release wrote" in ewsim("verify", "out").err
+    assert "an earlier release defined" in ewsim("verify", "out").out
     ewsim("tables", "out")
-    assert ewsim("verify", "out").err == ""
+    assert "an earlier release" not in ewsim("verify", "out").out
     assert_survived(mine)
     assert old_table in [path.read_text() for path in Path("out").rglob("table_beta.md")]
 

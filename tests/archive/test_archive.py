@@ -1,6 +1,7 @@
 """An archive is unpacked elsewhere with the original gone, and gives the study again."""
 
 import io
+import os
 import re
 import shlex
 import shutil
@@ -101,10 +102,10 @@ def sweep(ewsim, folder, monkeypatch):
         f"out={out}",
     )
     ewsim("tables", out, "--measure=scores.widest")
-    said = ewsim("archive", out, folder / "study.zip").err
+    said = ewsim("archive", out, folder / "study.zip", code=1).err
     assert "not in the archive: table.txt" in said
     assert "does not verify" in said
-    assert "it verifies" in ewsim("archive", out, folder / "study.zip", "--add=table.txt").out
+    assert "gives its tables" in ewsim("archive", out, folder / "study.zip", "--add=table.txt").out
     expected = summary_text(out)
     monkeypatch.chdir(folder)
     shutil.rmtree("home")
@@ -116,7 +117,7 @@ def sweep(ewsim, folder, monkeypatch):
 def test_a_sweep_in_python_and_r(sweep, folder):
     place, expected = sweep
     assert "summaries match" in elsewhere(place, "verify", "results")
-    assert "The summary is the same" in elsewhere(place, "rerun", "results", "rerun")
+    assert "give their stored numbers" in elsewhere(place, "rerun", "results", "rerun")
     assert summary_text(place / "rerun") == summary_text(place / "results") == expected
     elsewhere(place, "verify", "rerun")
 
@@ -133,8 +134,9 @@ def test_a_sweep_in_python_and_r(sweep, folder):
     assert b"\nstats," in contents["r-packages.csv"]
 
     readme = contents["README.md"].decode()
-    for words in ("## Aim", "50% &lt;noise&gt;", "width = 1 or 2", "Theirs, in R.", "widest"):
+    for words in ("## Aim", "50% &lt;noise&gt;", "width = 1 or 2", "Theirs, in R.", "Python 3."):
         assert words in readme
+    assert "widest" in readme
     assert re.search(r"Of the \d+ calls, \d+ failed", readme)
     shutil.copy(place / "study.tex", place / "tables.tex")
     assert_compiles(place)
@@ -142,9 +144,14 @@ def test_a_sweep_in_python_and_r(sweep, folder):
 
 @needs_r
 @pytest.mark.install
-def test_run_sh_in_a_new_environment(sweep):
+def test_run_sh_in_a_new_environment_after_a_try_with_the_wrong_python(sweep, folder):
     place, expected = sweep
-    subprocess.run(["sh", place / "run.sh"], check=True)
+    (place / ".venv/bin").mkdir(parents=True)
+    for name in ("python", "python3"):
+        (place / ".venv/bin" / name).symlink_to(shutil.which("false"))
+    Path("empty").mkdir()
+    variables = os.environ | {"HOME": str(folder / "empty"), "PYTHON": sys.executable}
+    subprocess.run(["sh", place / "run.sh"], env=variables, check=True)
     assert summary_text(place / "rerun") == expected
 
 
@@ -152,7 +159,7 @@ def test_run_sh_in_a_new_environment(sweep):
 def test_functions_from_a_script_which_is_not_run_again(ewsim, folder):
     Path("study.py").write_text(SCRIPT)
     subprocess.run([sys.executable, "study.py"], check=True)
-    assert "it verifies" in ewsim("archive", "out", "study.zip").out
+    assert "gives its tables" in ewsim("archive", "out", "study.zip").out
     expected = summary_text("out")
     Path("study.py").unlink()
     place = unpacked("study.zip", folder / "referee")
