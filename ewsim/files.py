@@ -3,9 +3,11 @@
 import contextlib
 import hashlib
 import os
+import sys
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 from ewsim.errors import InputError
 
@@ -37,6 +39,27 @@ def require_writable(folder: Path) -> None:
     except OSError as error:
         reason = "a file has that name" if isinstance(error, FileExistsError) else error.strerror
         raise InputError(f"cannot write to the folder {folder}: {reason}") from error
+
+
+@contextlib.contextmanager
+def kept_unchanged(folder: Path) -> Iterator[None]:
+    """Stop any Python code that would delete, move or overwrite the folder or a file in it."""
+    is_watching, folder = True, folder.resolve()
+
+    def watch(event: str, arguments: tuple[Any, ...]) -> None:
+        if not is_watching or event not in ("open", "os.remove", "os.rename", "shutil.rmtree"):
+            return
+        is_write = event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if is_write and not isinstance(arguments[0], int):
+            path = Path(os.fsdecode(arguments[0])).resolve()
+            if path.is_relative_to(folder) or folder.is_relative_to(path):
+                raise InputError(f"loading it would change {path}")
+
+    sys.addaudithook(watch)  # which can never be removed
+    try:
+        yield
+    finally:
+        is_watching = False
 
 
 def hash_files(paths: Iterable[Path]) -> str:

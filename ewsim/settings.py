@@ -41,12 +41,15 @@ def checked(
             raise unknown("key", f"{prefix}{key}", [prefix + name for name in named])
     for name, each in named.items():
         require(name in given or each.default is not each.empty, f"{prefix}{name} needs a value")
-        if isinstance(each.default, bool | np.bool_) and not _admits_text(each.annotation):
-            require_switches(**{prefix + name: given.get(name)})
     return {
         key: _convert(value, _kind(named[key]), prefix + key) if key in named else value
         for key, value in given.items()
     }
+
+
+def is_switch(parameter: inspect.Parameter) -> bool:
+    """Whether its default is true or false, and its annotation does not admit text."""
+    return isinstance(parameter.default, bool | np.bool_) and not _admits_text(parameter.annotation)
 
 
 def require_switches(**switches: Any) -> None:

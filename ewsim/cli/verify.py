@@ -43,6 +43,7 @@ def conclude(of_calls: Check, subject: str, current: CurrentRecords, folder: Pat
     nudged = f" ({of_calls.nudged} only with other rounding)" if of_calls.nudged else ""
     print(f"{subject} give their stored numbers again{nudged}.", *of_calls.compared)
     print(*of_files.compared)
+    of_calls.left_out.append("the times and tuning notes of the calls that were made again")
     if unrepeatable := len(current.calls) - len(verify.repeatable_calls(current)):
         of_calls.left_out.append(f"the calls that timed out or crashed ({unrepeatable:,})")
     for text in (*of_calls.left_out, *of_files.left_out):

@@ -78,8 +78,10 @@ def of_outliers(columns: Mapping[Hashable, Floats], rows: pd.Index) -> Iterator[
 
 
 def of_repeats(rows: pd.Index, are_dropped: bool) -> str:
-    outcome = "are left out" if are_dropped else "make most intervals too short: leave them out"
-    return f"exact repeats of earlier rows ({named_rows(rows)}) say nothing new, and {outcome}"
+    subject = f"exact repeats of earlier rows ({named_rows(rows)})"
+    if are_dropped:
+        return f"{subject} say nothing new, and are left out"
+    return f"{subject} make most intervals too short if they are copies: leave them out then"
 
 
 def of_flat_directions(regions: Sequence[Region], rows: pd.Index) -> Iterator[str]:

@@ -57,7 +57,8 @@ def choose(
     """Return the method's name and the built method. `shape` is that of the varying covariates."""
     if isinstance(method, str):
         defaults = _CAREFUL.get(method, {}) | _for_the_size(method, target, *shape)
-        name, built = name_of(method), Plugin("method", method).build(defaults | settings)
+        name, plugin = name_of(method), Plugin("method", method)
+        built = plugin.build(plugin.with_defaults(defaults | settings, ""))
     else:
         require(not settings, "settings apply only to a method that is given by name")
         name, built = getattr(method, "__name__", type(method).__name__), method

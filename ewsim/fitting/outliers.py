@@ -6,7 +6,7 @@ import numpy as np
 
 from ewsim.arrays import Floats, Ints
 
-_CODE = re.compile(r"-9|-?(99+[78]?|777+|888+)")
+_CODE = re.compile(r"-9|-?(99+\d?|99+\.9+|777+|888+)")
 GAP = 0.5  # between a code and the other values, as a share of their range
 SPIKE = 3  # a code within that range is this many times as common as any other value
 MOST_SLIPS = 0.02  # of the rows; more are a group, such as those with the highest dose
@@ -24,9 +24,10 @@ def outlying_rows(values: Floats) -> Ints:
 def _codes(values: Floats) -> list[float]:
     """Return the values such as -9 or 999 that do not belong with the others."""
     distinct, counts = np.unique(values, return_counts=True)
-    is_suspect = distinct == np.round(distinct)
-    is_suspect[is_suspect] = [bool(_CODE.fullmatch(f"{each:.0f}")) for each in distinct[is_suspect]]
-    if len(usual := distinct[~is_suspect]) < 2:
+    is_suspect = (np.abs(distinct) >= 9) & (distinct == np.round(distinct, 2))
+    is_suspect[is_suspect] = [bool(_CODE.fullmatch(f"{x:.15g}")) for x in distinct[is_suspect]]
+    others = values[~np.isin(values, distinct[is_suspect])]
+    if len(usual := np.unique(np.delete(others, _slips(others)))) < 2:
         return []
     suspects, margin = distinct[is_suspect], GAP * np.ptp(usual)
     is_apart = (suspects < usual[0] - margin) | (suspects > usual[-1] + margin)
@@ -37,6 +38,8 @@ def _codes(values: Floats) -> list[float]:
 
 def _slips(values: Floats) -> Ints:
     """Return the few rows, if any, that are much farther from the median than all the others."""
+    if not len(values):
+        return np.empty(0, np.int64)
     distances = np.abs(values - np.quantile(values, 0.5, method="lower"))
     farthest = np.argsort(-distances)[: np.count_nonzero(distances)]
     ordered = distances[farthest]

@@ -13,7 +13,7 @@ from ewsim.errors import InputError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
 from ewsim.methods.shared.linear import standardise
-from ewsim.methods.shared.repeats import repeated_rows
+from ewsim.methods.shared.repeats import likely_repeats, repeated_rows
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 
 FEWEST_ROWS = 10
@@ -30,9 +30,10 @@ class StandardisedTable:
     def __init__(self, table: EncodedTable, response: Hashable, level: float, target: str) -> None:
         assert table.y is not None
         self.caveats = list(caveats.of_outliers({response: table.y}, table.rows))
-        if len(repeats := repeated_rows(table.y, table.x)) and table.clusters is None:
-            self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped=target != BETA))
-            if target != BETA:
+        if table.clusters is None and len(repeats := likely_repeats(table.y, table.x)):
+            are_dropped = target != BETA and len(repeated_rows(table.y, table.x)) > 0
+            self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped))
+            if are_dropped:
                 x, y = (np.delete(part, repeats, axis=0) for part in (table.x, table.y))
                 table = replace(table, x=x, y=y, rows=table.rows.delete(repeats))
         assert table.y is not None

@@ -15,7 +15,7 @@ from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 from ewsim.plugins.r_method import RMethod, is_r_file
-from ewsim.plugins.resetting import Resetting, copied, is_mutable
+from ewsim.plugins.resetting import copied, with_resetting
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
 DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns", "paired")
@@ -91,6 +91,8 @@ class Plugin:
 
     def with_defaults(self, given: Mapping[str, Any], prefix: str) -> dict[str, Any]:
         """Check the given values and add the defaults. Errors name a key as `prefix` + key."""
+        switches = [name for name, each in self.parameters.items() if settings.is_switch(each)]
+        settings.require_switches(**{prefix + name: given.get(name) for name in switches})
         return self.defaults | settings.checked(self.parameters, given, prefix)
 
     def build(self, values: Mapping[str, Any]) -> Callable[..., Any]:
@@ -100,20 +102,13 @@ class Plugin:
             for name, value in values.items()
             if name not in self.parameters or not _same(value, self.parameters[name].default)
         }
-        arguments = copied(self._mutable_defaults | settings.checked(self.parameters, changed))
+        arguments = copied(settings.checked(self.parameters, changed))
         is_class = inspect.isclass(self.factory)
         built = self._instance(arguments) if is_class else _bound(self.factory, arguments)
-        if self._is_ewsims or not (is_class or any(map(is_mutable, arguments.values()))):
+        if self._is_ewsims:
             return built
-        return declaring_as(Resetting(built, arguments, self.parameters), built)
-
-    @property
-    def _mutable_defaults(self) -> dict[str, Any]:
-        return {
-            name: each.default
-            for name, each in self.parameters.items()
-            if is_mutable(each.default) and each.kind is not each.POSITIONAL_ONLY
-        }
+        guarded = with_resetting(built, arguments, self.parameters)
+        return built if guarded is built else declaring_as(guarded, built)
 
     def _instance(self, arguments: Mapping[str, Any]) -> Callable[..., Any]:
         try:

@@ -114,7 +114,7 @@ def _receivers(arguments: list[str], path: str) -> list[str]:
     """Return the arguments that get y, x, z and the level: by name, and the others by position."""
     leading = list(itertools.takewhile(lambda name: name != "...", arguments))
     # In function(y, d, x, level), as the causal literature writes it, x holds the controls.
-    by_name = () if leading[2:3] == ["x"] and "z" not in arguments else _GIVEN
+    by_name = ("y", "level") if leading[2:3] == ["x"] and "z" not in arguments else _GIVEN
     named = [name for name in arguments if name in by_name]
     unnamed = (name for name in leading if name not in named)
     receivers = [role if role in named else next(unnamed, "") for role in _GIVEN]

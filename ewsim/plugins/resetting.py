@@ -1,6 +1,8 @@
 """Giving every call its settings or factors as they were planned, whatever earlier calls did."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+import inspect
+import operator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,29 +19,44 @@ def copied(value: Any) -> Any:
     return value.copy() if isinstance(value, MUTABLE) else value
 
 
-def is_mutable(value: Any) -> bool:
-    return any(True for _ in _containers(value))
+def with_resetting(
+    built: Callable[..., Any],
+    arguments: Mapping[str, Any],
+    parameters: Mapping[str, inspect.Parameter],
+) -> Callable[..., Any]:
+    """Return a callable that puts `built` back as it is now, if a call has changed a setting.
 
-
-class Resetting:
-    """A built method or process, whose settings or factors are put back before each call.
-
-    Those are the `arguments` that it was built with, and its attributes with these `names`.
+    The settings are the `arguments`, the defaults, and the attributes named like the parameters.
+    A parameter such as `_cache` is no setting.
     """
+    names = [name for name in parameters if not name.startswith("_")]
+    attributes = _attributes(built)
+    held = {name: attributes[name] for name in names if name in attributes}
+    values = (*arguments.values(), *held.values(), *(parameters[name].default for name in names))
+    contents = [(each, each.copy()) for each in _containers(values)]
+    if not held and not contents:
+        return built
 
-    def __init__(
-        self, built: Callable[..., Any], arguments: Mapping[str, Any], names: Collection[str]
-    ) -> None:
-        held = getattr(built, "__dict__", {})
-        self._built, self._attributes = built, {name: held[name] for name in names if name in held}
-        values = (*arguments.values(), *self._attributes.values())
-        self._contents = [(each, each.copy()) for each in _containers(values)]
+    def call(*given: Any) -> Any:
+        try:
+            return built(*given)
+        finally:
+            is_same = all(getattr(built, name, None) is each for name, each in held.items())
+            if not (is_same and all(_holds(*each) for each in contents)):
+                for container, content in contents:
+                    _refill(container, content)
+                # All attributes, since another may record that the setting has been changed.
+                getattr(built, "__dict__", {}).clear()
+                for name, value in attributes.items():
+                    object.__setattr__(built, name, value)
 
-    def __call__(self, *arguments: Any) -> Any:
-        for container, content in self._contents:
-            _refill(container, content)
-        getattr(self._built, "__dict__", {}).update(self._attributes)
-        return self._built(*arguments)
+    return call
+
+
+def _attributes(built: Any) -> dict[str, Any]:
+    slots = [name for name in getattr(built, "__slots__", ()) if not name.startswith("__")]
+    in_slots = {name: getattr(built, name) for name in slots if hasattr(built, name)}
+    return in_slots | getattr(built, "__dict__", {})
 
 
 def _containers(value: Any) -> Iterator[Any]:
@@ -48,6 +65,14 @@ def _containers(value: Any) -> Iterator[Any]:
     if type(value) in (list, tuple, dict):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _containers(each)
+
+
+def _holds(container: Any, content: Any) -> bool:
+    if isinstance(container, np.ndarray):
+        return container.tobytes() == content.tobytes()
+    if isinstance(container, dict):
+        container, content = ([*each, *each.values()] for each in (container, content))
+    return len(container) == len(content) and all(map(operator.is_, container, content))
 
 
 def _refill(container: Any, content: Any) -> None:

@@ -50,7 +50,10 @@ def load(name: str, file: Path) -> Any:
 
 
 def _require_certain(name: str, definition: ast.Module, script: ast.Module) -> None:
-    """Refuse unless each value that the name needs is set once, whichever way the script goes."""
+    """Refuse unless each value that the name needs is settled, whichever way the script goes.
+
+    It must be set just once, or only by plain assignments above the name's own.
+    """
     always_run = set(script.body)
     for statement in script.body:
         if isinstance(statement, ast.If) and ast.unparse(statement.test) == IS_SCRIPT:
@@ -62,10 +65,17 @@ def _require_certain(name: str, definition: ast.Module, script: ast.Module) -> N
     for bound, source in _bindings(script):
         sources[bound].add(source)
     defined = set().union(*map(_bound_names, definition.body))
+    own = min(each.lineno for each in definition.body if name in _bound_names(each))
+    above = {
+        node
+        for each in definition.body
+        if each.lineno < own and not isinstance(each, ast.FunctionDef | ast.ClassDef)
+        for node in ast.walk(each)
+    }
     for needed in sorted({name}.union(*map(_used_names, definition.body)) & sources.keys()):
         require(
-            len(sources[needed]) == 1 and needed in defined,
-            f"it needs {needed}, which is not set by a single plain assignment",
+            (len(sources[needed]) == 1 and needed in defined) or sources[needed] <= above,
+            f"it needs {needed}, which is set again, or not by a plain assignment",
         )
 
 

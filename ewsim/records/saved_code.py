@@ -15,6 +15,7 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ewsim.errors import InputError, require
+from ewsim.files import kept_unchanged
 from ewsim.plugins import provenance, scripts
 from ewsim.plugins.importing import locate, without_bytecode
 from ewsim.plugins.packing import Packed, pack
@@ -182,11 +183,11 @@ def with_variables(variables: dict[str, str]) -> Iterator[None]:
 
 def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
     """Give the entries each function that was passed to `ewsim.run`, as its file defines it."""
-    packed = {
-        part.path: _packed(source, working_folder(plan, folder))
-        for part, plan in parts_with_plans(current)
-        if (source := plan.sources.get(part.path)) and source["module"]
-    }
+    packed = {}
+    for part, plan in parts_with_plans(current):
+        if (source := plan.sources.get(part.path)) and source["module"]:
+            with kept_unchanged(folder):
+                packed[part.path] = _packed(source, working_folder(plan, folder))
 
     def runnable(part: Any) -> Any:
         return replace(part, packed=packed[part.path]) if part.path in packed else part

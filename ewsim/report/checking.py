@@ -17,7 +17,7 @@ from ewsim.text import counted
 
 # Figures differ between versions of Matplotlib, and warnings follow the state of the user's code.
 _NOT_FROM_RECORDS = re.compile(
-    r'<section id="figures">.*?</section>|<p><b>Warning:</b>[^\n]*\n', re.S
+    r'<section id="figures">.*?</section>|<p><b>Warning:</b>.*?</p>', re.S
 )
 CONTEXT = 30  # characters that are shown on each side of a difference
 
@@ -52,8 +52,8 @@ def _check_texts(
         check.left_out.append(f"{names}, which an earlier release laid out otherwise")
     elif not is_earlier:
         check.differences += filter(None, differences.values())
-    if absent := [name for name in ("tables.md", "tables.tex", REPORT) if name not in found]:
-        check.left_out.append(f"{listed(absent)}, which the folder lacks")
+    if absent := [name for name in expected if name not in found]:
+        check.left_out.append(f"{listed(absent, 4)}, which the folder lacks")
     if REPORT in same and present.is_edited(REPORT):
         check.differences.append(f"{folder / REPORT} has been edited, in a figure or a warning")
 

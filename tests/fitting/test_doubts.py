@@ -16,7 +16,7 @@ from ewsim.datafiles.table import Roles, encode
 from ewsim.fitting.outliers import outlying_rows
 from ewsim.methods.dicker import Dicker
 from ewsim.methods.ew_mixed import MixedWeights
-from ewsim.methods.shared.repeats import repeated_rows
+from ewsim.methods.shared.repeats import likely_repeats, repeated_rows
 from tests.helpers import ROOT
 
 CASES = ROOT / "tests/cases"
@@ -213,3 +213,23 @@ def test_a_code_is_read_as_an_empty_cell(folder, cells, decimal):
         return encode(without_codes(table, ["-9"]), Roles("y"), drop_missing=True).x
 
     np.testing.assert_array_equal(read("-9"), read(""))
+
+
+def test_a_trial_that_was_pasted_twice_keeps_its_rows_with_a_warning():
+    rng = np.random.default_rng(0)
+    x = np.column_stack([rng.integers(20, 70, 200), rng.integers(2, size=(200, 2))])
+    x, y = np.tile(x, (2, 1)), np.tile(rng.normal(size=200), 2)
+    with pytest.warns(ReliabilityWarning, match="if they are copies"):
+        assert infer(x, y, target="noise_variance").nobs == 400
+
+
+def test_a_point_mass_is_no_copy():
+    rng = np.random.default_rng(0)
+    values = rng.lognormal(size=(300, 6)) * (np.arange(300) >= 30)[:, None]
+    assert len(likely_repeats(values[:, 0], values[:, 1:])) == 0
+
+
+@pytest.mark.parametrize("odd", [[-999.9] * 10, [999] * 8 + [996] * 4, [999] * 10 + [1750]])
+def test_one_odd_value_hides_no_other(odd):
+    usual = np.random.default_rng(0).normal(170, 10, 190).round(1)
+    assert outlying_rows(np.r_[odd, usual]).tolist() == list(range(len(odd)))

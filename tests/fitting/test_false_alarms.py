@@ -19,7 +19,7 @@ from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
 from ewsim.fitting.outliers import outlying_rows
 from ewsim.methods.shared.linear import standardise
-from ewsim.methods.shared.repeats import repeated_rows
+from ewsim.methods.shared.repeats import likely_repeats
 
 COLUMNS = {
     "normal": lambda rng, n: rng.standard_normal(n),
@@ -77,7 +77,7 @@ def test_no_row_is_taken_for_a_copy():
     for table in tables:
         for y in (table.y, table.y.round(1), table.y.round()):
             others = np.column_stack([table.drop(columns="y"), rng.integers(3, size=len(table))])
-            alarms += sum(len(repeated_rows(y.to_numpy(), others[:, :p])) > 0 for p in (1, 4))
+            alarms += sum(len(likely_repeats(y.to_numpy(), others[:, :p])) > 0 for p in (1, 4))
     assert (alarms, 6 * len(tables)) == (0, 1620)
 
 

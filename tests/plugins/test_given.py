@@ -9,6 +9,8 @@ from pandas.testing import assert_frame_equal
 
 from ewsim import Data, InputError, infer, load_records
 from ewsim.plugins.r_method import RMethod
+from ewsim.plugins.resetting import with_resetting
+from ewsim.settings import parameters
 from tests.helpers import ROOT, has_glmnet, needs_r, summary
 
 RUN = ["run", "study=custom", "reps=6", "out=out"]
@@ -32,10 +34,12 @@ def test_a_switch_takes_no_text(ewsim, text):
         assert "true or false" in ewsim(*run, f"{key}={text}", code=2).err.lower()
 
 
-def test_nor_do_the_switches_of_ewsim_itself():
+def test_nor_do_those_of_infer_and_of_data():
     x = np.random.default_rng(0).normal(size=(20, 3))
     with pytest.raises(InputError, match="drop_missing"):
         infer(x[:, 1:], x[:, 0], 0, drop_missing="no")
+    with pytest.raises(InputError, match="doubled"):
+        infer(x[:, 1:], x[:, 0], 0, method="given.growing", doubled="no")
     with pytest.raises(InputError, match="centred"):
         Data(x[:, 0], x[:, 1:], centred="no")
 
@@ -51,6 +55,31 @@ def test_a_process_cannot_change_its_factors(ewsim):
 def test_a_method_cannot_change_its_settings(ewsim, name):
     ewsim(*RUN, "process=toys.small", f"methods=[given.{name}]", f"method.{name}.widths=[1,1]")
     assert lengths() == {3}
+
+
+class Adjusting:
+    __slots__ = ("is_ready", "reach")
+
+    def __init__(self, reach=1.0):
+        self.reach, self.is_ready = reach, False
+
+    def __call__(self, data, rng):
+        if not self.is_ready:
+            self.reach, self.is_ready = 2 * self.reach, True
+        return self.reach
+
+
+def remembering(data, rng, widths=[1], _calls=[]):  # noqa: B006
+    widths.append(1)
+    _calls.append(1)
+    return len(widths), len(_calls)
+
+
+def test_all_is_put_back_with_a_setting_but_a_private_default():
+    adjusting = with_resetting(Adjusting(), {}, parameters(Adjusting))
+    assert [adjusting(None, None) for _ in range(3)] == [2, 2, 2]
+    method = with_resetting(remembering, {}, parameters(remembering, skip=2))
+    assert [method(None, None) for _ in range(2)] == [(2, 1), (2, 2)]
 
 
 @pytest.mark.parametrize("factor", ["q", "rho", "dist"])
@@ -94,6 +123,7 @@ def echoed(arguments, body, **settings):
         ("x, y, z, level", "y x z level"),
         ("level, z, width = 1, x, y, ...", "y x z level"),
         ("outcome, d, controls, confidence", "outcome d controls confidence"),
+        ("d, y, x, level", "y d x level"),
         ("x, outcome, z, level", "outcome x z level"),
     ],
 )

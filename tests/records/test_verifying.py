@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 
 from ewsim import InputError
+from ewsim.files import kept_unchanged
 from ewsim.plugins import scripts
 from ewsim.records import store
 from ewsim.records.output_files import LIST_FILE, OutputFiles
@@ -151,7 +152,7 @@ def test_an_uncertain_function_of_a_script_is_refused(ewsim, folder, script, out
         ("import math\nj = 4\nk = math.sqrt(j)\nfor i in range(3): print(i)", True),
         ("if __name__ == '__main__':\n    k = 2", True),
         ("k = 2\nsquares = [k * k for k in range(3)]", True),
-        ("k = 1\nk += 1", False),
+        ("k = 1\nk += 1", True),
         ("for k in (1, 2): pass", False),
         ("try:\n    k = 2\nexcept OSError:\n    k = 3", False),
         ("k = 1\ndef widen():\n    global k\n    k = 2\nwiden()", False),
@@ -182,3 +183,20 @@ def test_a_value_that_comes_from_a_study_never_starts_it(ewsim, folder):
     shutil.rmtree("pilot")
     assert "would run a study" in ewsim("verify", "out", code=2).err
     assert not Path("pilot").exists()
+
+
+def test_a_script_cannot_delete_the_folder_that_is_checked(folder):
+    Path("out").mkdir()
+    Path("study.py").write_text(
+        "import shutil\nOUT = shutil.rmtree('out', ignore_errors=True)\ndef mine(): return OUT\n"
+    )
+    with kept_unchanged(Path("out")), pytest.raises(InputError, match="would change"):
+        scripts.load("mine", folder / "study.py")
+    Path("out").rmdir()
+
+
+def test_an_edit_that_keeps_the_numbers_passes_and_a_lost_table_is_named(ewsim):
+    ewsim(*RUN, "out=out")
+    edit("plugins.py", "estimate - width", "estimate - 1 * width")
+    Path("out/tables/table_beta.tex").unlink()
+    assert "tables/table_beta.tex, which the folder lacks" in ewsim("verify", "out").out

@@ -1,5 +1,6 @@
 """Ties between rows: copies that say nothing new, and responses that tie by chance."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -10,6 +11,7 @@ from ewsim.arrays import Floats, Ints
 
 COMMON_TIES = 0.05  # if two rows have the same response this often, whole rows tie by chance
 NEARLY_ALL = 0.9
+MOST_COPIES = 4  # a commoner row is a point mass, such as that of customers who buy nothing
 NO_CHANCE = 1e-15  # so small since columns such as age and its square are far from independent
 
 
@@ -21,19 +23,33 @@ def takes_few_values(y: Floats) -> bool:
 def repeated_rows(y: Floats, *matrices: Floats) -> Ints:
     """Return the rows that repeat an earlier one in y and in all columns, if chance cannot do that.
 
-    Chance also gives pairs of rows that tie in all columns but one, so there must be next to none
-    of those. And independent columns that tie as often as these must never give so many repeats.
+    They are `likely_repeats`, with next to no pairs of rows that tie in all but y. So y does not
+    merely take few values among rows that are otherwise alike.
+    """
+    if not len(repeats := likely_repeats(y, *matrices)):
+        return repeats
+    keys = _keys([y, *(column for part in matrices for column in part.T)])
+    of_y, but_y = next(keys), sum(keys, np.zeros(len(y), np.int64))
+    return repeats if _share_tied(but_y + of_y) >= NEARLY_ALL * _share_tied(but_y) else repeats[:0]
+
+
+def likely_repeats(y: Floats, *matrices: Floats) -> Ints:
+    """Return the rows that repeat an earlier one, if independent columns never give so many.
+
+    Chance also gives pairs of rows that tie in all but one covariate, so there must be next to none
+    of those.
     """
     none = np.empty(0, np.int64)
     if len(np.unique(y)) == len(y):
         return none
     columns = [y, *(column for part in matrices for column in part.T)]
     rows = sum(_keys(columns), np.zeros(len(y), np.int64))
-    distinct = np.unique(rows, return_index=True)[1]
-    repeats = np.setdiff1d(np.arange(len(y)), distinct)
+    values, distinct, counts = np.unique(rows, return_index=True, return_counts=True)
+    repeats = np.setdiff1d(np.flatnonzero(np.isin(rows, values[counts <= MOST_COPIES])), distinct)
     if not len(repeats) or len(distinct) < 10 or takes_few_values(y[distinct]):
         return none
-    tied_but_for_one = max(_share_tied(rows - keys) for keys in _keys(columns))
+    of_covariates = itertools.islice(_keys(columns), 1, None)
+    tied_but_for_one = max((_share_tied(rows - keys) for keys in of_covariates), default=0)
     expected = math.comb(len(y), 2) * math.prod(map(_share_tied, columns))
     is_sure = special.pdtrc(len(repeats) - 1, expected) < NO_CHANCE
     return repeats if is_sure and _share_tied(rows) >= NEARLY_ALL * tied_but_for_one else none
