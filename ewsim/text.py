@@ -51,6 +51,6 @@ def spells(text: str, value: Any) -> bool:
     try:
         return format_value(value) in (text, format_value(float(text)))
     except ValueError:
-        return format_value(value) == text or (
-            isinstance(value, bool) and text == str(value).lower()
-        )
+        if isinstance(value, bool | list | tuple):
+            return text.lower().replace(" ", "") == str(value).lower().replace(" ", "")
+        return format_value(value) == text

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ewsim.datafiles.decimal_marks import OTHER
 from ewsim.datafiles.names import clean, listed
-from ewsim.datafiles.numerals import parse_number
+from ewsim.datafiles.numerals import amounts, parse_number
 from ewsim.errors import require
 from ewsim.notices import notify
 
@@ -28,7 +28,8 @@ def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
     is_coded = np.zeros(frame.shape, bool)
     for code in given:
         meaning, found = _meaning(code), np.zeros(frame.shape, bool)
-        found[:, is_numeric] = isinstance(meaning, float) and values == meaning
+        if isinstance(meaning, float):  # which a file may hold in single precision
+            found[:, is_numeric] = (values == meaning) | (values == _in_single_precision(meaning))
         found[:, ~is_numeric] = meanings == meaning
         counts = zip(frame.columns, found.sum(axis=0), strict=True)
         if places := [f"{name!r} ({count})" for name, count in counts if count]:
@@ -46,10 +47,15 @@ def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
     return emptied
 
 
+def _in_single_precision(code: float) -> float:
+    return code if code.is_integer() else float(np.float32(code))
+
+
 def _meaning(cell: Any) -> float | str | None:
     """Return a cell as a number if it is one, and otherwise as text without case and padding."""
     if isinstance(cell, str):
         mark = getattr(cell, "mark", ".")
-        readings = (parse_number(cell, each) for each in (mark, OTHER[mark]))
+        readings = [parse_number(cell, each) for each in (mark, OTHER[mark])]
+        readings += amounts([clean(cell)], mark).values()  # such as -9 kg
         return next((each for each in readings if not math.isnan(each)), clean(cell).casefold())
     return float(cell) if isinstance(cell, numbers.Real) and not isinstance(cell, bool) else None

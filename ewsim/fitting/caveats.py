@@ -9,7 +9,8 @@ import pandas as pd
 from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.datafiles.names import listed, named_rows
-from ewsim.fitting.outliers import outlying_rows
+from ewsim.datafiles.table import EncodedTable
+from ewsim.fitting.outliers import coded_rows, outlying_rows
 from ewsim.fitting.p_values import p_value
 from ewsim.region import LEAST_SQUARES, FailedRow, Region
 from ewsim.text import counted
@@ -67,10 +68,15 @@ def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) ->
         )
 
 
-def of_outliers(columns: Mapping[Hashable, Floats], rows: pd.Index) -> Iterator[str]:
-    """Warn of values that look like a code or a slip."""
-    found = {name: own for name, values in columns.items() if len(own := outlying_rows(values))}
-    if places := [f"{name!r} ({named_rows(rows[own])})" for name, own in found.items()]:
+def of_outliers(table: EncodedTable, response: Hashable) -> Iterator[str]:
+    """Warn of values that look like a code or a slip. In a control, only a code counts."""
+    assert table.y is not None
+    by_column = coded_rows(table.x) | {j: outlying_rows(table.x[:, j]) for j in table.interest}
+    found = {response: outlying_rows(table.y)} | {table.names[j]: v for j, v in by_column.items()}
+    places = [
+        f"{name!r} ({named_rows(table.rows[own])})" for name, own in found.items() if len(own)
+    ]
+    if places:
         yield (
             f"some values look like codes or slips, and can decide the result: {listed(places, 3)}"
             ". If they stand for a missing value, name them in `missing`"

@@ -1,6 +1,7 @@
 """One call for inference on your own data, by any method that needs no oracle."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -138,13 +139,16 @@ def infer(
     require(roles.of or wants_all or target != BETA, "name at least one column of interest")
     if missing is not None:
         frame = without_codes(frame, missing)
-    standardised = StandardisedTable(encode(frame, roles, **reading), roles.response, level, target)
+    encoded = encode(frame, roles, **reading)
+    if wants_all:
+        encoded = replace(encoded, interest=list(range(len(encoded.names))))
+    standardised = StandardisedTable(encoded, roles.response, level, target)
     shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
     chosen = with_settings(methods, target, settings)
     fitters = [_fitter(each, own, target, standardised, shared_seed) for each, own in chosen]
 
     rows: list[tuple[int, dict[str, Any]]] = []  # each with its column
-    columns = list(range(len(standardised.names))) if wants_all else standardised.interest
+    columns = standardised.interest
     for (each, _), fitter in zip(chosen, fitters, strict=True):
         if target != BETA:
             rows += [(0, row) for row in variance_rows(standardised, fitter, target)]

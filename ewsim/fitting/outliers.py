@@ -8,6 +8,7 @@ from ewsim.arrays import Floats, Ints
 
 _CODE = re.compile(r"-9|-?(99+\d?|99+\.9+|777+|888+)")
 GAP = 0.5  # between a code and the other values, as a share of their range
+GAP_OF_CONTROLS = 3  # wider, since there may be thousands of them
 SPIKE = 3  # a code within that range is this many times as common as any other value
 MOST_SLIPS = 0.02  # of the rows; more are a group, such as those with the highest dose
 JUMP = 5  # a slip is this many times as far from the median as the next value
@@ -16,20 +17,37 @@ TAIL = 20  # values below a slip, which show how long the tail is
 
 def outlying_rows(values: Floats) -> Ints:
     """Return the rows that hold a code or a slip."""
-    is_coded = np.isin(values, _codes(values))
+    is_coded = np.isin(values, _codes(values, GAP))
     others = np.flatnonzero(~is_coded)
     return np.union1d(np.flatnonzero(is_coded), others[_slips(values[others])])
 
 
-def _codes(values: Floats) -> list[float]:
+def coded_rows(controls: Floats) -> dict[int, Ints]:
+    """Return the rows that hold a code, for each column whose least or greatest value is one."""
+    ends = np.array([controls.min(axis=0), controls.max(axis=0)])
+    found = {}
+    for column in np.flatnonzero(_is_like_a_code(ends).any(axis=0)).tolist():
+        values = controls[:, column]
+        if codes := _codes(values, GAP_OF_CONTROLS):
+            found[column] = np.flatnonzero(np.isin(values, codes))
+    return found
+
+
+def _is_like_a_code(values: Floats) -> np.ndarray:
+    is_like = (np.abs(values) >= 9) & np.isclose(values, np.round(values, 2), rtol=1e-7, atol=0)
+    spelled = (f"{each:.2f}".rstrip("0").rstrip(".") for each in values[is_like])
+    is_like[is_like] = [bool(_CODE.fullmatch(text)) for text in spelled]
+    return is_like
+
+
+def _codes(values: Floats, gap: float) -> list[float]:
     """Return the values such as -9 or 999 that do not belong with the others."""
     distinct, counts = np.unique(values, return_counts=True)
-    is_suspect = (np.abs(distinct) >= 9) & (distinct == np.round(distinct, 2))
-    is_suspect[is_suspect] = [bool(_CODE.fullmatch(f"{x:.15g}")) for x in distinct[is_suspect]]
+    is_suspect = _is_like_a_code(distinct)
     others = values[~np.isin(values, distinct[is_suspect])]
     if len(usual := np.unique(np.delete(others, _slips(others)))) < 2:
         return []
-    suspects, margin = distinct[is_suspect], GAP * np.ptp(usual)
+    suspects, margin = distinct[is_suspect], gap * np.ptp(usual)
     is_apart = (suspects < usual[0] - margin) | (suspects > usual[-1] + margin)
     has_other_sign = (suspects < 0) & (usual[0] >= 0)
     is_spike = (counts[is_suspect] >= SPIKE * counts[~is_suspect].max()) & (len(usual) >= TAIL)

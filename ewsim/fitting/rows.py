@@ -73,7 +73,6 @@ def coefficient_rows(
     for message in (
         *caveats.of_clusters(standardised.data, named),
         *caveats.of_rare_values(values, standardised.data.clusters),
-        *caveats.of_outliers(values, standardised.rows),
         *caveats.of_density(named),
         *caveats.of_flat_directions(next(iter(named.values())), standardised.rows),
         *caveats.of_failed_rows({names[j]: own for j, own in found.items()}),

@@ -29,7 +29,8 @@ class StandardisedTable:
 
     def __init__(self, table: EncodedTable, response: Hashable, level: float, target: str) -> None:
         assert table.y is not None
-        self.caveats = list(caveats.of_outliers({response: table.y}, table.rows))
+        require(len(table.y), f"too few rows: there are 0, and {FEWEST_ROWS} are needed")
+        self.caveats = list(caveats.of_outliers(table, response))
         if table.clusters is None and len(repeats := likely_repeats(table.y, table.x)):
             are_dropped = target != BETA and len(repeated_rows(table.y, table.x)) > 0
             self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped))

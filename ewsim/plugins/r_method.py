@@ -47,7 +47,7 @@ class RMethod:
             described = r_session.ask(self._file, self._read, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
-        self._receivers = _receivers(described["arguments"], path)
+        self._receivers = _receivers(described["arguments"], dict(described["constants"]), path)
         others = [name for name in described["arguments"] if name not in self._receivers]
         self.honours = [name for name in ("clusters", "kept") if name in others]
         for name, value in dict(described["declared"]).items():
@@ -110,7 +110,7 @@ class RMethod:
         return [_row(each) for each in (answer if isinstance(answer, list) else [answer])]
 
 
-def _receivers(arguments: list[str], path: str) -> list[str]:
+def _receivers(arguments: list[str], defaults: dict[str, Any], path: str) -> list[str]:
     """Return the arguments that get y, x, z and the level: by name, and the others by position."""
     leading = list(itertools.takewhile(lambda name: name != "...", arguments))
     # In function(y, d, x, level), as the causal literature writes it, x holds the controls.
@@ -120,7 +120,9 @@ def _receivers(arguments: list[str], path: str) -> list[str]:
     receivers = [role if role in named else next(unnamed, "") for role in _GIVEN]
     require(all(receivers), f"in {path}, `method` must begin with the arguments y, x, z and level")
     for place, (role, name) in enumerate(zip(_GIVEN, receivers, strict=True)):
-        if name != role and (name.lower() in set(_GIVEN) - {role} or arguments[place] != name):
+        is_misnamed = name.lower() in set(_GIVEN) - {role}
+        is_like_a_setting = defaults.get(name) not in (None, 0.95)
+        if name != role and (is_misnamed or is_like_a_setting or arguments[place] != name):
             notify(
                 f"warning: in {path}, the argument {name} gets {role}: rename it if that is wrong"
             )

@@ -66,7 +66,7 @@ class OutputFiles:
     def intact(self, name: str) -> bytes | None:
         """Return the file's content, if it is as ewsim wrote it. Git may change its line ends."""
         content, known = self.content(name), self._checksums.get(name, ())
-        forms = (content, content.replace(b"\r\n", b"\n"))
+        forms = (content, content.replace(b"\r", b""))
         return content if self.has(name) and any(checksum(f) in known for f in forms) else None
 
     def is_edited(self, name: str) -> bool:

@@ -7,7 +7,7 @@ from scipy.stats import norm
 
 from ewsim.aggregate.cells import Cell, PrintedValue
 from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, judge
-from ewsim.aggregate.summary import performance_measures
+from ewsim.aggregate.summary import performance
 from tests.helpers import ROOT
 
 NAMES = {"empse": "empirical_se", "modelse": "model_se", "cover": "coverage"}
@@ -22,7 +22,7 @@ def test_measures_match_rsimsum(method):
     lower, upper = norm.interval(0.95, estimate, se)
     values = np.full(200, 0.5), estimate, se, lower, upper, (lower <= 0.5) & (upper >= 0.5)
     cell = Cell("", "beta", {}, {}, method, method, 0, 1, *values)
-    ours = {name: pair for name, *pair in performance_measures(cell)} | {
+    ours = {row.metric: (row.value, row.mcse) for row in performance([cell]).itertuples()} | {
         "coverage": cell.mean_and_error("coverage")
     }
     assert len(ours) == len(expected)

@@ -233,3 +233,23 @@ def test_a_point_mass_is_no_copy():
 def test_one_odd_value_hides_no_other(odd):
     usual = np.random.default_rng(0).normal(170, 10, 190).round(1)
     assert outlying_rows(np.r_[odd, usual]).tolist() == list(range(len(odd)))
+
+
+@pytest.mark.parametrize(("name", "code"), [("x", -9), ("x", 999), ("age", -9), ("age", 999)])
+def test_a_code_in_a_covariate(name, code):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"y": rng.normal(size=200), "x": rng.normal(5, 1, 200).round(2)})
+    table["age"] = rng.integers(20, 80, 200)
+    table.loc[:9, name] = code
+    with pytest.warns(ReliabilityWarning, match=f"codes or slips.*'{name}'"):
+        infer(table, "y", "x")
+
+
+def test_a_code_in_single_precision_or_with_a_unit():
+    table = pd.DataFrame({"x": np.float32([-99.9, 1, 2]), "weight": ["70 kg", "-9 kg", "80 kg"]})
+    assert without_codes(table, [-99.9, -9]).isna().any(axis=1).tolist() == [True, True, False]
+
+
+def test_a_twin_for_every_row_is_no_chance():
+    values = np.tile(np.random.default_rng(0).normal(size=(2000, 3)).round(1), (2, 1))
+    assert len(likely_repeats(values[:, 0], values[:, 1:])) > 1500

@@ -17,7 +17,7 @@ from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
-from ewsim.fitting.outliers import outlying_rows
+from ewsim.fitting.outliers import coded_rows, outlying_rows
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.repeats import likely_repeats
 
@@ -85,6 +85,13 @@ def test_codes_and_slips():
     rng, kinds = np.random.default_rng(0), COLUMNS | MORE_COLUMNS
     cases = itertools.product(kinds.values(), (30, 300, 3000), range(50))
     assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) <= 5  # of 1,800
+
+
+def test_codes_in_controls():
+    rng = np.random.default_rng(0)
+    counts = rng.negative_binomial(2, 2 / (2 + rng.lognormal(3, 2, 20_000)), (70, 20_000))
+    others = [draw(rng, 70) for draw in (COLUMNS | MORE_COLUMNS).values() for _ in range(200)]
+    assert len(coded_rows(np.column_stack([counts, *others]).astype(float))) == 0  # of 22,400
 
 
 @pytest.mark.parametrize("code", [-9, -99, 999, 9999])

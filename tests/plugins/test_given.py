@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from ewsim import Data, InputError, infer, load_records
+from ewsim import Data, InputError, infer, load, load_records
 from ewsim.plugins.r_method import RMethod
 from ewsim.plugins.resetting import with_resetting
 from ewsim.settings import parameters
@@ -48,6 +48,8 @@ def test_a_process_cannot_change_its_factors(ewsim):
     ewsim(*RUN, "process=given.padded", "scenario.gamma=[[1,1],[2,2]]", "methods=[given.columns]")
     assert lengths() == {3}
     assert set(summary("out")["gamma"]) == {"[1, 1]", "[2, 2]"}
+    assert len(load("out").summary_with(size=lambda records: len(records["gamma"][0]))) == 6
+    ewsim("replay", "out", "gamma=[2,2]", "rep=0")
     ewsim("verify", "out")
 
 
@@ -130,6 +132,14 @@ def echoed(arguments, body, **settings):
 def test_arguments_in_r_go_by_name_and_otherwise_by_position(arguments, names):
     body = ", ".join(f"{key} = {name}[1]" for key, name in zip("abcd", names.split(), strict=True))
     assert echoed(arguments, body) == {"a": 1, "b": 2, "c": 3, "d": 0.9}
+
+
+@needs_r
+def test_a_setting_in_the_place_of_the_level_gets_a_warning(capsys):
+    echoed("y, x, z, confidence = 0.95", "a = 1")
+    assert capsys.readouterr().err == ""
+    echoed("y, x, z, alpha = 0.05", "a = 1")
+    assert "the argument alpha gets level" in capsys.readouterr().err
 
 
 @needs_r

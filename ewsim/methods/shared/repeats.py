@@ -12,6 +12,7 @@ from ewsim.arrays import Floats, Ints
 COMMON_TIES = 0.05  # if two rows have the same response this often, whole rows tie by chance
 NEARLY_ALL = 0.9
 MOST_COPIES = 4  # a commoner row is a point mass, such as that of customers who buy nothing
+TWINS = 50  # so many different rows never all occur an even number of times by chance
 NO_CHANCE = 1e-15  # so small since columns such as age and its square are far from independent
 
 
@@ -37,7 +38,7 @@ def likely_repeats(y: Floats, *matrices: Floats) -> Ints:
     """Return the rows that repeat an earlier one, if independent columns never give so many.
 
     Chance also gives pairs of rows that tie in all but one covariate, so there must be next to none
-    of those.
+    of those, unless every row has a twin.
     """
     none = np.empty(0, np.int64)
     if len(np.unique(y)) == len(y):
@@ -46,6 +47,8 @@ def likely_repeats(y: Floats, *matrices: Floats) -> Ints:
     rows = sum(_keys(columns), np.zeros(len(y), np.int64))
     values, distinct, counts = np.unique(rows, return_index=True, return_counts=True)
     repeats = np.setdiff1d(np.flatnonzero(np.isin(rows, values[counts <= MOST_COPIES])), distinct)
+    if len(distinct) >= TWINS and not np.any(counts % 2):
+        return repeats
     if not len(repeats) or len(distinct) < 10 or takes_few_values(y[distinct]):
         return none
     of_covariates = itertools.islice(_keys(columns), 1, None)
