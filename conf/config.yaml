@@ -13,14 +13,16 @@ seed: 1903
 level: 0.95
 jobs: all  # worker processes
 out: outputs/${study.name}
+reuse: null  # another output folder, which supplies the calls that it holds
 timeout: 600  # seconds for one method on one data set; null for no limit
 retry_failed: false
 recompute: []  # methods or processes whose stored records are not to be used
 keep: []  # methods or processes whose stored records count although their code was edited
 recheck: auto  # stored calls of each method that the spot check computes again
 
-# Each runs wherever it applies. Add your own by its import path: docs/how-to/add-a-method.md.
+# Each runs wherever it applies.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]
+competitors: []  # further methods, such as your own: docs/how-to/compare-methods.md
 
 # For a reading of your own that leaves these switches out.
 reading:

@@ -50,8 +50,8 @@ def run(
         is left on disk.
     **keys
         The command's keys, such as `study="beta"`, `reps=50` or `scenario={"rho": [0, 0.5]}`.
-        `methods` and `process` also take functions and classes, and `methods` takes a dict that
-        names them. An object runs as it is in memory, and a path as its file is saved.
+        `methods`, `competitors` and `process` also take functions and classes, and the first two a
+        dict that names them. An object runs as it is in memory, and a path as its file is saved.
 
     Returns
     -------
@@ -75,13 +75,13 @@ def run(
     3  0.5     LS    length   0.50
     """
     require_switches(multirun=multirun, save=save)
-    planned = _planned(overrides, multirun, config_dir, config_name, keys)
-    is_kept = save or planned.names_folder
+    planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
+    is_kept = planned.is_kept
     require(
         is_kept or not planned.launcher,
         "a launcher needs a folder that its tasks share: give `out`",
     )
-    with _folder_of(planned, is_kept) as folder:
+    with _folder_of(planned) as folder:
         if is_kept:
             reserve_outputs(planned.plans, folder)
         with progress_display() as progress:
@@ -128,7 +128,8 @@ def dry_run(
     -------
     pandas.DataFrame
         A row for each `method` that has work left, with its numbers of `scenarios` and `calls`,
-        and the estimated `core_seconds`. Its `attrs["cores"]` says how many `jobs` would use here.
+        and the estimated `core_seconds`. Its `attrs["cores"]` says how many `jobs` would use here,
+        and `attrs["reused"]` how many further calls `reuse` would supply.
 
     Examples
     --------
@@ -138,8 +139,8 @@ def dry_run(
     0     ls          8    800
     """
     require_switches(multirun=multirun, save=save)
-    planned = _planned(overrides, multirun, config_dir, config_name, keys)
-    with _folder_of(planned, save or planned.names_folder) as folder:
+    planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
+    with _folder_of(planned) as folder:
         return planned.forecast(folder)
 
 
@@ -176,6 +177,7 @@ def _planned(
     multirun: bool,
     config_dir: FilePath | None,
     config_name: str,
+    save: bool,
     keys: dict[str, Any],
 ) -> Run:
     require_not_checking()
@@ -183,13 +185,13 @@ def _planned(
         require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
     more, packed = as_overrides(keys)
     folder = None if config_dir is None else Path(config_dir).expanduser()
-    return Run(RunRequest([*overrides, *more], multirun, folder, config_name), packed)
+    return Run(RunRequest([*overrides, *more], multirun, folder, config_name), packed, save)
 
 
 @contextlib.contextmanager
-def _folder_of(planned: Run, is_kept: bool) -> Iterator[Path]:
+def _folder_of(planned: Run) -> Iterator[Path]:
     """The run's output folder, or a temporary one if nothing is to be kept."""
-    if is_kept:
+    if planned.is_kept:
         yield planned.out
     else:
         with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:

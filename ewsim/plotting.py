@@ -30,6 +30,16 @@ _SETTINGS: Any = {
 }
 
 
+class NotebookFigure(Figure):
+    """A figure that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        with house_style():
+            self.savefig(buffer, format="png", dpi=110)
+        return buffer.getvalue()
+
+
 @contextmanager
 def house_style() -> Iterator[None]:
     with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
@@ -39,7 +49,7 @@ def house_style() -> Iterator[None]:
 
 def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figure, Any]:
     """Return a figure of the page's width, and its axes as a matrix."""
-    figure = Figure(figsize=(9, height), layout="constrained")
+    figure = NotebookFigure(figsize=(9, height), layout="constrained")
     return figure, figure.subplots(rows, columns, squeeze=False, **shared)
 
 

@@ -24,6 +24,7 @@ from ewsim.simulation.plan import digest
 from ewsim.text import InFull, format_value
 
 MOST_CLAUSES = 8
+SLIP_MARK = "†"
 BY_REPLICATION = ["truth", "estimate", "se", "lower", "upper", "covered", "data_signature"]
 
 
@@ -88,8 +89,22 @@ class Cell:
         return self.entry.scenario.id if self.entry else ""
 
     @property
+    def stream(self) -> str:
+        """The hash that seeds its data. Cells with the same one are not independent."""
+        return self.entry.scenario.stream if self.entry else ""
+
+    @property
     def is_oracle(self) -> bool:
         return bool(self.entry and self.entry.method.oracle)
+
+    @property
+    def imitates_a_slip(self) -> bool:
+        return bool(self.entry and quirks.imitates_a_slip(self.entry.method))
+
+    @property
+    def competes(self) -> bool:
+        """Whether it may have a rank, and be the best against which others are measured."""
+        return not (self.is_oracle or self.imitates_a_slip)
 
     @property
     def coverage_with_failures(self) -> float:
@@ -220,6 +235,13 @@ def quirk_note(cells: Iterable[Cell]) -> str:
     more = [f"and {len(clauses) - MOST_CLAUSES} more"] if len(clauses) > MOST_CLAUSES else []
     listed = "; ".join(clauses[:MOST_CLAUSES] + more)
     return f"To imitate the printed tables, {listed}." if clauses else ""
+
+
+def slip_note(cells: Iterable[Cell]) -> str:
+    """Return a sentence on the mark of a slip, if one of these cells has it."""
+    if not any(cell.imitates_a_slip for cell in cells):
+        return ""
+    return f"{SLIP_MARK} marks a row that imitates a slip, which reading=corrected mends."
 
 
 def _factors(entry: Entry, target: str, dimension: int) -> dict[str, Any]:

@@ -13,63 +13,65 @@ from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.summary import performance, summary
+from ewsim.aggregate.summary import IN_PERFORMANCE, performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.aggregate.tuning import tuning
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
-from ewsim.records.store import FORMAT
 
 _OPTIONAL = ("comparison.csv", "paired.csv")
-_FIRST_FORMAT = {"ranking.csv": 2, "tuning.csv": 4}  # that has the file, if it is not the first
-# The format in which a column was added or last defined anew, if that was not the first.
-_DEFINED_IN = {
-    "comparison.csv": dict.fromkeys(
-        "z verdict passed_by cause printed_rounding printed_reps".split(), 3
-    ),
-    "ranking.csv": dict.fromkeys("valid_share relative_length score_with_failures note".split(), 3)
-    | dict.fromkeys("rank rank_lower rank_upper shown_valid undecided".split(), 4),
-}
+# Each release that changed these files has an edition. Up to 4 it is the format of its records.
+EDITION = 5
+_FIRST_EDITION = {"ranking.csv": 2, "tuning.csv": 4}  # that has the file, if it is not the first
+_NEW_IN_EDITION_3 = "z verdict passed_by cause printed_rounding printed_reps".split()
+REDEFINED = ("ranking.csv", "tuning.csv")  # since the edition before
 
 
-def written_format(current: CurrentRecords, folder: Path) -> int:
-    """Return the format of the release that wrote the folder's summaries."""
-    return FORMAT if OutputFiles(folder).has_list else max(plan.format for plan in current.plans)
+def edition_of(current: CurrentRecords, folder: Path) -> int:
+    """Return the edition of the folder's summaries, going by what each edition added."""
+    present = OutputFiles(folder)
+    if b",run_on," in present.content("ranking.csv").partition(b"\n")[0]:
+        return EDITION
+    return 4 if present.has_list else max(plan.format for plan in current.plans)
 
 
 def summary_differences(
-    expected: Mapping[str, pd.DataFrame], current: CurrentRecords, folder: Path
+    expected: Mapping[str, pd.DataFrame], edition: int, folder: Path
 ) -> Iterator[str]:
-    """Describe each CSV file that is missing, left over, or not the `expected` one."""
-    present, version = OutputFiles(folder), written_format(current, folder)
+    """Describe each CSV file that is missing, left over, or not the `expected` one.
+
+    The `REDEFINED` files of an earlier edition are not compared.
+    """
+    present = OutputFiles(folder)
     for name in _OPTIONAL:
         if present.has(name) and name not in expected:
             yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
     for name, frame in expected.items():
         path = folder / name
-        is_due = _FIRST_FORMAT.get(name, 1) <= version
-        if path.is_file() and (is_due or present.has(name)):
+        if not path.is_file():
+            if _FIRST_EDITION.get(name, 1) <= edition:
+                yield f"{path} is missing"
+        elif edition == EDITION or name not in REDEFINED:
             texts = _read(path), csv_text(frame)
-            both = (_comparable(_rows(text), name, version) for text in texts)
-            yield from _differences(path, *both)
-        elif is_due:
-            yield f"{path} is missing"
+            yield from _differences(path, *(_comparable(_rows(t), name, edition) for t in texts))
 
 
 def _read(path: Path) -> str:
     return path.read_text(encoding="utf-8", errors="replace")
 
 
-def _comparable(rows: list[list[str]], name: str, version: int) -> list[list[str]]:
-    """Keep what a release of this format and today's code define alike."""
-    if version == FORMAT or not rows or any(len(row) != len(rows[0]) for row in rows):
+def _comparable(rows: list[list[str]], name: str, edition: int) -> list[list[str]]:
+    """Keep what this edition and today's code define alike."""
+    if edition == EDITION or not rows or any(len(row) != len(rows[0]) for row in rows):
         return rows
-    defined_in = _DEFINED_IN.get(name, {})
-    places = [place for place, column in enumerate(rows[0]) if defined_in.get(column, 1) <= version]
-    header, *body = ([row[place] for place in places] for row in rows)
-    if version < 3 and "metric" in header:  # an interval that ends at 0 then counted as power
-        body = [row for row in body if row[header.index("metric")] != "power"]
-    return [header, *(sorted(body) if name == "ranking.csv" else body)]
+    if name == "performance.csv" and "metric" in rows[0]:
+        # Before edition 3 an interval that ends at 0 counted as power.
+        known = {"metric", *IN_PERFORMANCE} - ({"power"} if edition < 3 else set())
+        return [row for row in rows if row[rows[0].index("metric")] in known] or rows
+    if name == "comparison.csv" and edition < 3:
+        places = [place for place, column in enumerate(rows[0]) if column not in _NEW_IN_EDITION_3]
+        return [[row[place] for place in places] for row in rows]
+    return rows
 
 
 def _differences(path: Path, found: list[list[str]], derived: list[list[str]]) -> Iterator[str]:
@@ -102,13 +104,14 @@ def _same(first: str, second: str) -> bool:
 
 
 def frames(cells: list[Cell], options: TableOptions) -> dict[str, pd.DataFrame]:
-    """Return each CSV file's rows under its name. `--methods` limits only the ranking and pairs."""
-    found = {"summary.csv": summary(cells), "performance.csv": performance(cells)}
-    found |= {"ranking.csv": ranking(options.chosen(cells)), "tuning.csv": tuning(cells)}
+    """Return each CSV file's rows by its name. Only the ranking and pairs follow the choices."""
+    chosen = options.chosen(cells)
+    found = {"summary.csv": summary(cells), "performance.csv": performance(cells, options.metrics)}
+    found |= {"ranking.csv": ranking(chosen), "tuning.csv": tuning(cells)}
     if len(compared := comparison(cells)):
         found["comparison.csv"] = compared
     if options.against:
-        found["paired.csv"] = paired(paired_cells(options.chosen(cells), options.against, cells))
+        found["paired.csv"] = paired(paired_cells(chosen, options.against, cells))
     return found
 
 

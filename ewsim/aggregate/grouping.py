@@ -4,11 +4,14 @@ from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
-from ewsim.text import InFull, format_value
+from ewsim.errors import require, unknown
+from ewsim.text import InFull, format_value, spells
 
 SYMBOLS = {
     BETA: "β",
@@ -18,6 +21,7 @@ SYMBOLS = {
     "rho": "ρ",
     "snr_x": "SNR_X",
 }
+NULL = "null"
 Key = TypeVar("Key", bound=Hashable)
 
 
@@ -36,6 +40,40 @@ def values_of(cell: Cell, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(format_value(cell.factors.get(name)) for name in names)
 
 
+def value_text(cell: Cell, name: str) -> str:
+    """Spell the cell's value of a factor for a reader. It is empty if there is no such factor."""
+    is_null = name in cell.factors and cell.factors[name] is None
+    return NULL if is_null else format_value(cell.factors.get(name))
+
+
+def factor_named(name: str, cells: Sequence[Cell]) -> str:
+    """Return the factor that is meant by its name, its key or its symbol."""
+    present = [each for each in factor_names(cells) if any(each in c.factors for c in cells)]
+    known = {text: each for each in present for text in (symbol(each), f"scenario.{each}", each)}
+    if name not in known:
+        raise unknown("factor", str(name), present)
+    return known[name]
+
+
+def with_values(cells: Sequence[Cell], name: str, values: Any) -> list[Cell]:
+    """Keep the cells with these values of a factor, and put the values in this order."""
+    having = [cell for cell in cells if name in cell.factors]
+    present = {value_text(cell, name): cell.factors[name] for cell in having}
+    places: dict[str, int] = {}
+    for value in values if isinstance(values, list | tuple) else np.ravel(np.array(values, object)):
+        wanted = NULL if value is None else format_value(value)
+        found = [own for text, own in present.items() if text == wanted or spells(wanted, own)]
+        if not found:
+            raise unknown(f"value of {name}", wanted, present)
+        places.setdefault(format_value(found[0]), len(places))
+    require(places, f"no value of {name} is chosen")
+    return [
+        replace(cell, value_places=cell.value_places | {name: places})
+        for cell in having
+        if format_value(cell.factors[name]) in places
+    ]
+
+
 def varying_factors(cells: Sequence[Cell]) -> list[str]:
     return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
 
@@ -45,10 +83,16 @@ def shown_name(names: Mapping[str, str], text: str, usual: str | None = None) ->
     return names.get(text, names.get(usual or text, usual or text))
 
 
+def shown_label(names: Mapping[str, str], cell: Cell) -> str:
+    """Return the user's name for the cell's row, followed by any values of swept keys."""
+    plain = cell.plain_label or cell.label
+    return names.get(cell.label, shown_name(names, plain) + cell.label.removeprefix(plain))
+
+
 def describe(cell: Cell, factors: Iterable[str], names: Mapping[str, str] | None = None) -> str:
     """Spell out the cell's values of these factors, as in 'n = 100, s = 3'."""
     shown = partial(shown_name, names or {})
-    pairs = ((name, format_value(cell.factors.get(name))) for name in factors)
+    pairs = ((name, value_text(cell, name)) for name in factors)
     return ", ".join(
         f"{shown(name, symbol(name))} = {shown(value)}" for name, value in pairs if value
     )
@@ -107,9 +151,7 @@ def with_swept_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable])
     found = []
     for cell in distinct.values():
         own = [name for name in cell.swept if name in telling[cell.label]]
-        suffix = ", ".join(
-            f"{name.rpartition('.')[2]} = {format_value(cell.swept[name])}" for name in own
-        )
+        suffix = ", ".join(f"{name.rpartition('.')[2]} = {value_text(cell, name)}" for name in own)
         factors = {name: value for name, value in cell.factors.items() if name not in moved}
         label = f"{cell.label} ({suffix})" if own else cell.label
         found.append(replace(cell, factors=factors, label=label, plain_label=cell.label))

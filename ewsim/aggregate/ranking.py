@@ -1,6 +1,7 @@
-"""Ranking the methods over all the scenarios of a target."""
+"""Ranking the methods on the scenarios of a target that all of them were run on."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -13,14 +14,14 @@ from ewsim.aggregate.validity import Validity, is_shown_invalid, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
 
-RELIABLE_SHARE = 0.9  # of all scenarios, in which a method must hold to be ranked by its score
+RELIABLE_SHARE = 0.9  # of the scenarios, in which a method must hold to be ranked by its score
 RESAMPLES = 1000
 MOST_BLOCKS = 1000  # more replications than this are resampled in so many blocks
 FEWEST_REPS = 10  # with fewer, resampling says nothing, and any rank is possible
 COLUMNS = (
     "target rank method oracle scenarios valid_share worst_coverage relative_length interval_score "
     "relative_score seconds failed score_with_failures note rank_lower rank_upper "
-    "shown_valid undecided"
+    "shown_valid undecided valid_together run_on slip"
 ).split()
 
 
@@ -37,11 +38,19 @@ def ranking(cells: Sequence[Cell]) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=COLUMNS).astype(ranks)
 
 
-def _rows(cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
-    intervals = list(filter(_has_intervals, cells))
-    lengths, scores = (
-        {c: c.values(name).mean() for c in intervals} for name in ("length", "score")
-    )
+def common_scenarios(cells: Sequence[Cell]) -> set[str]:
+    """Return the scenarios of one target on which all the methods but the oracles were run."""
+    by_label = grouped((cell for cell in cells if not cell.is_oracle), lambda cell: cell.label)
+    run_on = ({cell.scenario for cell in own} for own in by_label.values())
+    return {cell.scenario for cell in cells}.intersection(*run_on)
+
+
+def _rows(every: Sequence[Cell]) -> Iterator[dict[str, Any]]:
+    common = common_scenarios(every)
+    cells = [cell for cell in every if cell.scenario in common]
+    intervals = [cell for cell in cells if cell.dimension == 1]
+    answered = [cell for cell in intervals if cell.reps]
+    lengths, scores = ({c: c.values(name).mean() for c in answered} for name in ("length", "score"))
     charged = _scores_with_failures(intervals)
     ratios = {
         "relative_length": _ratios(lengths, lambda cell: not cell.undercovers),
@@ -49,11 +58,13 @@ def _rows(cells: Sequence[Cell]) -> Iterator[dict[str, Any]]:
         "score_with_failures": _ratios({cell: own.mean() for cell, own in charged.items()}),
     }
     by_label = grouped(cells, lambda cell: cell.label)
-    rows = {label: _row(own, scores, ratios) for label, own in by_label.items()}
-    ranked = sorted(label for label, row in rows.items() if not row["oracle"])
+    rows = {
+        label: _identity(own) | _performance(by_label.get(label, []), scores, ratios)
+        for label, own in grouped(every, lambda cell: cell.label).items()
+    }
+    ranked = sorted(label for label, own in by_label.items() if all(c.competes for c in own))
     ranked.sort(key=lambda label: rows[label]["failed"])  # which, and then the name, breaks a tie
-    total = len({cell.scenario for cell in cells})
-    ranks = _ranks([by_label[label] for label in ranked], charged, total) if ranked else []
+    ranks = _ranks([by_label[label] for label in ranked], charged, len(common)) if ranked else []
     for label, (rank, lower, upper) in sorted(zip(ranked, ranks, strict=True), key=lambda x: x[1]):
         yield rows[label] | {"rank": rank, "rank_lower": lower, "rank_upper": upper}
     yield from (rows[label] for label in sorted(rows.keys() - ranked))
@@ -94,10 +105,15 @@ def _ranks(
 
 
 def _is_shown_valid(cells: Sequence[Cell]) -> bool:
-    """Whether these cells together show that the method is valid on average."""
-    reps = [cell.reps + cell.failed for cell in cells]
-    most = np.average([cell.most_misses for cell in cells], weights=reps)
-    return validity(sum(cell.misses for cell in cells), sum(reps), most) is Validity.VALID
+    """Whether these cells together show that the method is valid on average.
+
+    Scenarios that share their random numbers may miss together, and so count as one.
+    """
+    groups = grouped(cells, lambda cell: cell.stream).values()
+    misses = sum(np.mean([cell.misses for cell in own]) for own in groups)
+    reps = sum(np.mean([cell.reps + cell.failed for cell in own]) for own in groups)
+    most = np.average([c.most_misses for c in cells], weights=[c.reps + c.failed for c in cells])
+    return validity(math.ceil(misses), math.ceil(reps), most) is Validity.VALID
 
 
 def _order(
@@ -105,7 +121,7 @@ def _order(
 ) -> tuple[Ints, Ints]:
     """Order the methods once for each row of `counts`, which says how often each block is taken.
 
-    A method holds in a scenario unless it skips it or is shown to be invalid. Reliable methods
+    A method holds in a scenario unless it is shown to be invalid there. Reliable methods
     come first, by their score, and the others follow by how often they hold. Return numbers that
     sort in this order, and how often each method holds.
     """
@@ -151,56 +167,78 @@ def _means(counts: Floats, cell: Cell, values: Floats) -> Floats:
 def _scores_with_failures(cells: Sequence[Cell]) -> dict[Cell, Floats]:
     """Return the interval score of each cell's replications, and then those of its failures.
 
-    A failure gets the worst finite score of any method on that data set, and at least the method's
-    own mean. So no method gains by failing on the hard data sets.
+    A failure gets the worst score of any method on that data set, and at least the method's own
+    mean. Where it has none, its worst ratio to the best method elsewhere stands in for that. So no
+    method gains by failing on the hard data sets.
     """
+    means = {cell: cell.values("score").mean() for cell in cells if cell.reps}
+    least, worst_ratio = _least(means), defaultdict[str, float](float)
+    for cell, ratio in _ratios(means).items():
+        worst_ratio[cell.label] = max(worst_ratio[cell.label], ratio)
     scores = {}
-    for rivals in grouped(cells, lambda cell: cell.scenario).values():
+    for scenario, rivals in grouped(cells, lambda cell: cell.scenario).items():
         own = {cell: cell.values("score") for cell in rivals}
         worst = np.zeros(1 + max(_all_reps(cell).max() for cell in rivals))
         for cell, values in own.items():
-            np.maximum.at(worst, cell.rep, np.where(np.isfinite(values), values, 0))
+            np.maximum.at(worst, cell.rep, values)
         for cell, values in own.items():
-            scores[cell] = np.append(values, np.maximum(worst[cell.failed_reps], values.mean()))
+            floor = means.get(cell, worst_ratio[cell.label] * least.get(scenario, np.nan))
+            scores[cell] = np.append(values, np.fmax(worst[cell.failed_reps], floor))
     return scores
+
+
+def _least(
+    values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
+) -> dict[str, float]:
+    """Return the least value of a competing method in each scenario, where one can divide by it."""
+    least: dict[str, float] = {}
+    for cell, value in values.items():
+        if may_be_best(cell) and cell.competes:
+            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
+    return {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
 
 
 def _ratios(
     values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
 ) -> dict[Cell, float]:
-    """Divide each value by the least in its scenario, among the methods that are no oracles."""
-    least: dict[str, float] = {}
-    for cell, value in values.items():
-        if may_be_best(cell) and not cell.is_oracle:
-            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
-    usable = {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
-    return {c: value / usable[c.scenario] for c, value in values.items() if c.scenario in usable}
+    """Divide each value by the least in its scenario."""
+    least = _least(values, may_be_best)
+    return {c: value / least[c.scenario] for c, value in values.items() if c.scenario in least}
 
 
-def _has_intervals(cell: Cell) -> bool:
-    return cell.dimension == 1 and cell.reps > 0
+def _identity(cells: Sequence[Cell]) -> dict[str, Any]:
+    return {
+        "target": cells[0].target,
+        "method": cells[0].label,
+        "oracle": cells[0].is_oracle,
+        "slip": any(cell.imitates_a_slip for cell in cells),
+        "run_on": len(cells),
+        "note": quirk_note(cells),
+    }
 
 
-def _row(
+def _performance(
     cells: Sequence[Cell], scores: dict[Cell, float], ratios: dict[str, dict[Cell, float]]
 ) -> dict[str, Any]:
+    """Sum up one method's cells in the common scenarios, which may be none."""
+
+    def mean(values: Sequence[float]) -> float:
+        return float(np.mean(values or [np.nan]))
+
     def own(values: dict[Cell, float]) -> list[float]:
         return [values[cell] for cell in cells if cell in values] or [np.nan]
 
     with np.errstate(divide="ignore", invalid="ignore"):
         geometric_means = {name: np.exp(np.log(own(each)).mean()) for name, each in ratios.items()}
     return {
-        "target": cells[0].target,
-        "method": cells[0].label,
-        "oracle": cells[0].is_oracle,
         "scenarios": len(cells),
-        "valid_share": np.mean([not cell.undercovers for cell in cells]),
+        "valid_share": mean([not cell.undercovers for cell in cells]),
         "worst_coverage": min((cell.covered.mean() for cell in cells if cell.reps), default=np.nan),
-        "interval_score": np.mean(own(scores)),
+        "interval_score": mean(own(scores)),
         **geometric_means,
-        "seconds": np.mean([cell.seconds for cell in cells]),
+        "seconds": mean([cell.seconds for cell in cells]),
         "failed": sum(cell.failed for cell in cells),
-        "note": quirk_note(cells),
         "shown_valid": sum(cell.validity is Validity.VALID for cell in cells),
         "undecided": sum(cell.validity is Validity.UNDECIDED for cell in cells),
+        "valid_together": bool(cells) and _is_shown_valid(cells),
     }

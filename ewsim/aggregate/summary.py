@@ -1,6 +1,6 @@
 """The summaries: coverage and length, further measures of performance, and the user's own."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -30,14 +30,16 @@ def summary(cells: list[Cell]) -> pd.DataFrame:
     return as_frame(cells, rows)
 
 
-def performance(cells: list[Cell]) -> pd.DataFrame:
-    """Return the rows of `performance.csv`, for the cells whose target is one number."""
-    rows = (
-        (cell, row(cell, *measure))
-        for cell in cells
-        if cell.dimension == 1 and cell.reps > 1
-        for measure in performance_measures(cell)
-    )
+def performance(cells: list[Cell], further: Sequence[str] = ()) -> pd.DataFrame:
+    """Return the rows of `performance.csv`, with any further metrics that no summary holds."""
+    rows = []
+    for cell in cells:
+        usual = IN_PERFORMANCE if cell.dimension == 1 and cell.reps > 1 else ()
+        in_summary = [*cell.metrics, *cell.measured]
+        asked = [name for name in further if name in METRICS and name not in in_summary]
+        for name in dict.fromkeys([*usual, *asked] if cell.reps else ()):
+            if METRICS[name].needs.is_met(cell):
+                rows.append((cell, row(cell, name, *METRICS[name].of_cell(cell))))
     return as_frame(cells, rows)
 
 
@@ -49,13 +51,6 @@ def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
         "reps": cell.reps,
         "failed": cell.failed,
     }
-
-
-def performance_measures(cell: Cell) -> Iterator[tuple[str, float, float]]:
-    """Yield the name, value and Monte Carlo error of each that the cell has."""
-    for name in IN_PERFORMANCE:
-        if METRICS[name].needs.is_met(cell):
-            yield name, *METRICS[name].of_cell(cell)
 
 
 def chosen_metrics(cells: list[Cell], metrics: Sequence[str]) -> pd.DataFrame:
@@ -85,7 +80,8 @@ def measured(
         values = {}
         if cell.reps and cell.entry:
             own = records.iloc[rows[(*cell.entry.key, cell.target, cell.records_label)]]
-            own = own.astype({"covered": bool, "coordinate": int}).assign(**cell.factors)
+            factors = {name: [value] * len(own) for name, value in cell.factors.items()}
+            own = own.astype({"covered": bool, "coordinate": int}).assign(**factors)
             values = {name: _applied(name, each, own, cell) for name, each in measures.items()}
         found.append(replace(cell, measured=values))
     return found

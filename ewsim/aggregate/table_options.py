@@ -2,18 +2,20 @@
 
 import json
 import math
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ewsim.aggregate.cells import Cell
-from ewsim.aggregate.grouping import labels_of, symbol
+from ewsim.aggregate.grouping import NULL, factor_named, labels_of, symbol, with_values
 from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.published import PrintedRow, with_papers_values, with_published_values
 from ewsim.aggregate.summary import Measure, measured
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.errors import InputError, require, unknown
+from ewsim.notices import notify
 from ewsim.plugins.importing import locate
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
@@ -39,9 +41,12 @@ class TableOptions:
     tolerance: float = TOLERANCE
     published: str = ""  # the name of a file, whose rows follow so that `verify` does not need it
     published_rows: Sequence[Sequence[Any]] = ()
+    where: Mapping[str, Any] = field(default_factory=dict)  # the values to keep, by factor
 
     def __post_init__(self) -> None:
         require_switches(booktabs=self.booktabs, transpose=self.transpose, mcse=self.mcse)
+        example = '{"q": 3, "rho": [0, 0.8]}'
+        require(isinstance(self.where, Mapping), f"where must be a dict, such as {example}")
         is_count = isinstance(self.digits, int) and 0 <= self.digits <= 10
         require(is_count, f"digits must be a whole number from 0 to 10, not {self.digits!r}")
         require(
@@ -49,6 +54,10 @@ class TableOptions:
             f"tolerance is a multiple of the nominal rate of misses, so it must be 1 or more, "
             f"not {self.tolerance:g}",
         )
+
+    @property
+    def are_default(self) -> bool:
+        return self.as_json() == TableOptions().as_json()
 
     def as_json(self) -> str:
         return json.dumps(asdict(self), indent=2) + "\n"
@@ -76,15 +85,20 @@ class TableOptions:
         return with_published_values(cells, rows, self.published)
 
     def require_known(self, cells: Sequence[Cell]) -> None:
-        """Refuse a metric or a name that the options give and the cells do not have."""
+        """Refuse a metric that the options give and the cells do not have."""
         measures = {name: None for cell in cells for name in cell.measured}
         for metric in self.metrics:
             if metric not in METRICS | measures:
                 raise unknown("metric", metric, METRICS | measures)
             if not any(cell.has(metric) for cell in cells):
                 raise InputError(f"{metric} needs {METRICS[metric].needs.text}, and there is none")
-        for name in self.names.keys() - self.known_names(cells).keys():
+
+    def require_known_names(self, cells: Sequence[Cell], measures: Collection[str] = ()) -> None:
+        """Refuse a name that replaces nothing in the whole study, and warn of one in LaTeX."""
+        for name in self.names.keys() - self.known_names(cells).keys() - set(measures):
             raise unknown("name to replace", name, sorted(_texts(cells)))
+        for name in filter(re.compile(r"\$.*\\[a-zA-Z].*\$").search, map(str, self.names.values())):
+            notify(f"note: {name} is printed as it is. For a Greek letter, type it, as in φ")
 
     def known_names(self, cells: Sequence[Cell]) -> dict[str, str]:
         """Return those of the names that replace something in these cells."""
@@ -93,17 +107,23 @@ class TableOptions:
         return {old: new for old, new in self.names.items() if old in texts}
 
     def chosen(self, cells: Sequence[Cell]) -> list[Cell]:
-        """Keep the cells of the chosen methods, and mark them with their order."""
+        """Keep the cells of the chosen scenarios and methods, and mark them with their order."""
+        kept = list(cells)
+        for name, values in self.where.items():
+            kept = with_values(kept, factor_named(name, kept), values)
         if not self.methods:
-            return list(cells)
+            return kept
         labels = [label for name in self.methods for label in labels_named(name, cells)]
+        present = {cell.label for cell in kept}
+        for label in labels:
+            require(label in present, f"{label} was not run on any of the chosen scenarios")
         return [
-            replace(cell, place=labels.index(cell.label)) for cell in cells if cell.label in labels
+            replace(cell, place=labels.index(cell.label)) for cell in kept if cell.label in labels
         ]
 
 
 def _texts(cells: Sequence[Cell]) -> set[str]:
-    texts = {*METRICS, *(metric.heading for metric in METRICS.values())}
+    texts = {NULL, *METRICS, *(metric.heading for metric in METRICS.values())}
     for cell in cells:
         texts |= {cell.label, cell.target, *cell.measured, *cell.factors}
         texts.update(map(format_value, cell.factors.values()))

@@ -26,12 +26,9 @@ class Note(NamedTuple):
     """One entry of a row's `tuning`, over the replications of a cell."""
 
     name: str  # with dots between its levels, as in x.alpha
-    shares: dict[str, float]  # of the calls, by the value as text; or else
-    quantiles: dict[float, float]
-    grid_end: tuple[str, str] = (
-        "",
-        "",
-    )  # lowest or highest, and that value, if it is the usual one
+    shares: dict[str, float]  # of the calls, by the value as text
+    quantiles: dict[float, float]  # in place of the shares of many different numbers
+    grid_end: tuple[str, str] = ("", "")  # lowest or highest, and that value, if it is usual
 
 
 def notes_of(cell: Cell) -> list[Note]:
@@ -78,17 +75,19 @@ def _flattened(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _note(name: str, counts: Counter[Any], cell: Cell) -> Note:
-    are_numbers = not any(isinstance(value, str) for value in counts)
+    numbers = {value: count for value, count in counts.items() if not isinstance(value, str)}
+    others = counts.keys() - numbers.keys()  # such as null, among many numbers
     is_a_set = counts.total() > cell.reps and all(isinstance(value, int) for value in counts)
-    if are_numbers and len(counts) > MOST_VALUES and not is_a_set:
-        values = np.repeat(list(counts), list(counts.values()))
-        return Note(name, {}, dict(zip(QUANTILES, np.quantile(values, QUANTILES), strict=True)))
+    if len(numbers) > MOST_VALUES >= len(others) and not is_a_set:
+        quantiles = np.quantile(np.repeat(list(numbers), list(numbers.values())), QUANTILES)
+        of_others = {text: counts[text] / cell.reps for text in sorted(others)}
+        return Note(name, of_others, dict(zip(QUANTILES, quantiles, strict=True)))
     commonest = sorted(counts, key=lambda value: (-counts[value], value_order(value)))
     shares: dict[str, float] = defaultdict(float)
     for value in sorted(commonest[:MOST_VALUES], key=value_order):
         shares[format_value(value)] += counts[value] / cell.reps
-    if others := sum(counts[value] for value in commonest[MOST_VALUES:]):
-        shares[OTHERS] = others / cell.reps
+    if rest := sum(counts[value] for value in commonest[MOST_VALUES:]):
+        shares[OTHERS] = rest / cell.reps
     grid, usual = _grid(name, cell), commonest[0]
     is_at_an_end = len(set(grid)) > 1 and usual in (min(grid), max(grid))
     if is_at_an_end and counts[usual] > AT_AN_END * cell.reps:

@@ -16,18 +16,20 @@ from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.summary import IN_PERFORMANCE, Measure
 from ewsim.archive.software import PYTHON
 from ewsim.datafiles.names import listed
+from ewsim.methods import OF_THE_PAPER
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
 from ewsim.report import glossary
 from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import escape_markdown, typeset
+from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.text import counted, format_value
 
 MOST_VALUES, MOST_FAILURES = 20, 10
 AIM = "To be written by the authors: which question does this study answer?"
-_VARIABLE = re.compile(
-    r"^(\+*hydra\.job(?:\.env_set[^=]*)?)=.*", re.S
-)  # whose value may be a secret
+PAPER = 'Michael Law and Ya\'acov Ritov, "Inference Without Compatibility" (University of Michigan)'
+# An override whose value may be a secret.
+_VARIABLE = re.compile(r"^(\+*hydra\.job(?:\.env_set[^=]*)?)=.*", re.S)
 
 
 class Section(NamedTuple):
@@ -46,7 +48,7 @@ def sections(
 
     `plugins` are by the id of a scenario or method, and `metrics` are those of the tables.
     """
-    cells = result.cells
+    cells, borrowing = result.cells, result.results.borrowing_note
     scenarios = len({cell.scenario for cell in cells})
     return [
         Section("Aim", AIM),
@@ -67,9 +69,24 @@ def sections(
             "Each is given with its Monte Carlo standard error, where it has one.",
             list(_metrics(cells, metrics, measures)),
         ),
-        Section("Replications and seed", _replications(cells)),
+        Section("Replications and seed", f"{_replications(cells)} {borrowing}".strip()),
         _failures(result),
+        *_references(result),
     ]
+
+
+def _references(result: StudyResult) -> Iterator[Section]:
+    entries = result.results.entries
+    processes = {each.scenario.process for each in entries} & {*PAPER_PROCESSES}
+    names = {each.method.name for each in entries if each.method.path in OF_THE_PAPER}
+    if used := sorted(processes) + sorted(names):
+        yield Section(
+            "Source",
+            f"These follow the simulation study of {PAPER}, as ewsim reproduces it: "
+            f"{', '.join(used)}. They are not the authors' code, and the reading "
+            f"({_values([each.plan.config['reading'].get('name') for each in entries])}) decides "
+            "which of their settings were inferred from the printed tables.",
+        )
 
 
 def _processes(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator[str]:

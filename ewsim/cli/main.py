@@ -127,8 +127,13 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
     """Add the options that tables and figures share."""
     add = functools.partial(parser.add_argument, action="append", default=[])
     add("--methods", metavar="A,B", help="only these, in this order")
+    add("--where", metavar="FACTOR=A,B", help="only the scenarios with these values")
     add("--measure", metavar="MODULE.NAME", help="add your own measure")
-    add("--name", metavar="OLD=NEW", help="show a method, metric, factor or value as NEW")
+    add(
+        "--name",
+        metavar="OLD=NEW",
+        help="show a method, metric, factor or value as NEW, as in phi=φ",
+    )
 
 
 def _add_plot_arguments(plot: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ from argparse import Namespace
 
 from ewsim import api, plotting
 from ewsim.aggregate.table_options import TableOptions, measures_at
-from ewsim.cli.tables import renamings, split_all
+from ewsim.cli.tables import conditions, renamings, split_all
 from ewsim.errors import InputError
 
 
@@ -37,6 +37,7 @@ def main(arguments: Namespace) -> int:
         names=TableOptions(names=stored.names).known_names(result.cells)
         | renamings(arguments.name),
         measures=measures_at([*measures, *arguments.measure]),
+        where=conditions(arguments.where),
     )
     plotting.save(figure, path)
     print(f"Figure: {path}")

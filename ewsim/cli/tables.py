@@ -1,5 +1,6 @@
 """`ewsim tables`: rebuild a folder's summaries, tables and report."""
 
+import re
 from argparse import Namespace
 from collections.abc import Sequence
 
@@ -22,18 +23,19 @@ def main(arguments: Namespace) -> int:
     labels = [cell.label for cell in result.cells]
     published = arguments.published and arguments.published.expanduser()
     options = TableOptions(
-        tuple(split_all(arguments.methods, labels)),
-        arguments.against,
-        tuple(arguments.measure),
-        arguments.booktabs,
-        tuple(split_all(arguments.metrics)),
-        arguments.digits,
-        renamings(arguments.name),
-        arguments.transpose,
-        arguments.mcse,
-        arguments.tolerance,
-        published.name if published else "",
-        read_published(published) if published else (),
+        methods=split_all(arguments.methods, labels),
+        against=arguments.against,
+        measures=arguments.measure,
+        booktabs=arguments.booktabs,
+        metrics=split_all(arguments.metrics),
+        digits=arguments.digits,
+        names=renamings(arguments.name),
+        transpose=arguments.transpose,
+        mcse=arguments.mcse,
+        tolerance=arguments.tolerance,
+        published=published.name if published else "",
+        published_rows=read_published(published) if published else (),
+        where=conditions(arguments.where),
     )
     print_outputs(result, options, *write_outputs(result, arguments.folder.expanduser(), options))
     return 0
@@ -48,6 +50,16 @@ def renamings(texts: Sequence[str]) -> dict[str, str]:
     for text in texts:
         require("=" in text, f"--name takes OLD=NEW, not {text!r}")
     return dict(text.split("=", 1) for text in texts)
+
+
+def conditions(texts: Sequence[str]) -> dict[str, list[str]]:
+    """Read the values of --where. A comma inside brackets is that of a list."""
+    found: dict[str, list[str]] = {}
+    for text in texts:
+        name, equals, values = text.partition("=")
+        require(equals, f"--where takes FACTOR=A,B, not {text!r}")
+        found.setdefault(name, []).extend(re.split(r",(?![^\[]*\])", values))
+    return found
 
 
 def print_outputs(

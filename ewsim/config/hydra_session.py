@@ -28,7 +28,7 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.scenarios import PAPER_PROCESSES
 
 _ON_CARRYING_OUT = re.compile(
-    r"\+*(out|jobs|runner|hydra[./](launcher|sweep)|retry_failed|recompute|keep|recheck)[.=]"
+    r"\+*(out|reuse|jobs|runner|hydra[./](launcher|sweep)|retry_failed|recompute|keep|recheck)[.=]"
 )
 _GLOBAL_STATE: tuple[type, ...] = (GlobalHydra, HydraConfig, JobRuntime, version.VersionBase)
 

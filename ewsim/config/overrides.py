@@ -16,6 +16,8 @@ from ewsim.config.schema import MOST_POINTS, MOST_SCENARIOS
 from ewsim.errors import InputError, require
 from ewsim.plugins.packing import Packed, pack, path_of
 
+_LISTS_OF_METHODS = ("methods", "competitors")
+
 
 def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]:
     """Turn the keywords of `ewsim.run` into overrides.
@@ -34,7 +36,9 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
         if isinstance(value, str | os.PathLike):
             # In Python a string is itself, and not one of Hydra's interpolations.
             return quoted(os.fspath(value).replace("${", "\\${"))
-        if callable(value) and (key in ("methods", "process") or key.endswith("._target_")):
+        if callable(value) and (
+            key in (*_LISTS_OF_METHODS, "process") or key.endswith("._target_")
+        ):
             path = path_of(value)
             if key.endswith("._target_"):  # two of them may be one function with other arguments
                 path = f"{path.rpartition('.')[0]}.{key.split('.')[1]}"
@@ -61,11 +65,14 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
 
 def _with_named_methods(keys: Mapping[str, Any]) -> Mapping[str, Any]:
     """Expand methods={"name": f} to methods=["name"] and method.name._target_=f."""
-    named = keys.get("methods")
-    if not isinstance(named, Mapping):
-        return keys
-    targets = {f"method.{name}._target_": target for name, target in named.items()}
-    return {**keys, "methods": list(named), **targets}
+    expanded = dict(keys)
+    for key in _LISTS_OF_METHODS:
+        if isinstance(named := keys.get(key), Mapping):
+            expanded[key] = list(named)
+            for name, target in named.items():
+                earlier = expanded.setdefault(f"method.{name}._target_", target)
+                require(earlier is target, f"two methods are called {name}")
+    return expanded
 
 
 def _flattened(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
@@ -80,8 +87,9 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     """Read one KEY=VALUE of the command line."""
     key, equals, value = argument.partition("=")
     require(equals or key.startswith("~"), f"expected KEY=VALUE, not {argument!r}")
-    if key == "out" and value[:1] not in ("'", '"'):  # a path may hold any character
-        argument = f"out={quoted(value)}"
+    is_path = key == "out" or (key == "reuse" and value != "null")
+    if is_path and value[:1] not in ("'", '"'):  # a path may hold any character
+        argument = f"{key}={quoted(value)}"
     # Any key may be set, so that later checks can name the nearest valid one.
     is_group = hydra.config_loader.get_group_options(key.partition("@")[0])
     if key[:1] not in "+~" and not is_group and not key.startswith("hydra"):

@@ -46,6 +46,12 @@ class RunConfig:
     recompute: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
     recheck: int | Literal["auto"] = "auto"
+    competitors: tuple[str, ...] = ()
+    reuse: str | None = None
+
+    @property
+    def all_methods(self) -> tuple[str, ...]:
+        return (*self.methods, *self.competitors)
 
     def __post_init__(self) -> None:
         require(self.reps >= 1, f"reps must be at least 1, not {self.reps}")
@@ -54,7 +60,7 @@ class RunConfig:
         require(self.jobs == "all" or self.jobs >= 1, f"jobs must be 1 or more, not {self.jobs}")
         require(self.timeout is None or self.timeout > 0, "timeout must be positive, or null")
         require(self.recheck == "auto" or self.recheck >= 0, "recheck must not be negative")
-        require(self.methods, "methods is empty")
+        require(self.all_methods, "methods is empty")
         require(self.process, "process is empty")
         require(self.out, "out is empty")
         both = ", ".join(sorted(set(self.keep) & set(self.recompute)))

@@ -32,10 +32,10 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.settings import checked, parameters
 
 # These say how a run is carried out, so they hold for all its points.
-_RUN_WIDE = ("out", "jobs", "timeout", "retry_failed", "recompute", "keep", "recheck")
+_RUN_WIDE = ("out", "reuse", "jobs", "timeout", "retry_failed", "recompute", "keep", "recheck")
 _NOT_SWEPT = (*_RUN_WIDE, "reps", "runner", "hydra")
 # These already show in the summary. Sweeping any other key makes it a factor there.
-_SHOWN_ALREADY = ("study", "scenario", "process", "methods")
+_SHOWN_ALREADY = ("study", "scenario", "process", "methods", "competitors")
 # Of Hydra's own keys. The others concern its working folders, log files and callbacks.
 _HONOURED = (
     "mode searchpath sweeper.params launcher job.env_set job.env_copy job.name job.config "
@@ -156,7 +156,7 @@ def _require_within_limits(run_config: RunConfig, points: int) -> None:
     grid = math.prod(len(each) for each in run_config.scenario.values() if isinstance(each, list))
     scenarios = points * grid * len(run_config.process)
     require_within(scenarios, MOST_SCENARIOS, "the run has up to", "scenarios")
-    calls = scenarios * len(run_config.methods) * run_config.reps
+    calls = scenarios * len(run_config.all_methods) * run_config.reps
     require_within(calls, MOST_CALLS, "the run has up to", "calls")
 
 

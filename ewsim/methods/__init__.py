@@ -21,7 +21,8 @@ BUILT_IN = {
     "eigenprism": "ewsim.methods.eigenprism.EigenPrism",
     "dicker": "ewsim.methods.dicker.Dicker",
 }
+OF_THE_PAPER = {"ls", "dla", "silm", "dml", "sl", "rcv_sis", "chive", "ew"}
 # A user's method may have the name of any other, which therefore has no settings in `conf/`.
-RESERVED_NAMES = {"ls", "dla", "silm", "dml", "sl", "rcv_sis", "chive", "ew", "ew_equivariant"}
+RESERVED_NAMES = OF_THE_PAPER | {"ew_equivariant"}
 WITHOUT_INTERCEPT = RESERVED_NAMES - {"dla"}
 WITHOUT_KERNELS = {"ls", "ols", "eigenprism", "dicker"}

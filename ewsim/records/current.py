@@ -9,7 +9,7 @@ In a sweep, each value of a swept key has a latest run of its own.
 
 import json
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -69,11 +69,21 @@ class CurrentRecords:
     records: pd.DataFrame
     set_aside: int  # calls that are stored under other settings
     damaged: list[Path]
+    borrowed: dict[str, Counter[str]]  # by the folder that `reuse` named, each method's calls
 
     @cached_property
     def calls(self) -> pd.DataFrame:
         """The first record of each call."""
         return self.records.drop_duplicates(store.CALL)
+
+    @property
+    def borrowing_note(self) -> str:
+        """A sentence for each folder that calls were taken from."""
+        return " ".join(
+            f"{calls.total():,} calls, of {', '.join(sorted(calls))}, were not computed anew but "
+            f'taken from the folder "{source}".'
+            for source, calls in self.borrowed.items()
+        )
 
 
 def read_current(folder: Path) -> CurrentRecords:
@@ -91,7 +101,18 @@ def current_records(stored: store.StoredRecords) -> CurrentRecords:
     is_current = store.belongs_to(records, [entry.key for entry in entries])
     set_aside = len(records[~is_current].drop_duplicates(store.CALL))
     current = records[is_current].sort_values("rep", kind="stable", ignore_index=True)
-    return CurrentRecords(plans_in_force(stored.plans), entries, current, set_aside, stored.damaged)
+    plans, borrowed = plans_in_force(stored.plans), _borrowed(stored.plans, entries)
+    return CurrentRecords(plans, entries, current, set_aside, stored.damaged, borrowed)
+
+
+def _borrowed(plans: Sequence[Plan], entries: Sequence[Entry]) -> dict[str, Counter[str]]:
+    names = {entry.key: entry.method.name for entry in entries}
+    borrowed: dict[str, Counter[str]] = defaultdict(Counter)
+    for plan in plans:
+        for source, scenario, variant, count in plan.config.get("borrowed", ()):
+            if name := names.get((scenario, variant)):
+                borrowed[source][name] += count
+    return dict(borrowed)
 
 
 def current_entries(plans: Sequence[Plan]) -> list[Entry]:

@@ -9,10 +9,9 @@ import functools
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from ewsim import methods
-from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin
 from ewsim.records.current import stale_versions
 from ewsim.records.matching import Compute
@@ -39,25 +38,34 @@ class _Version:
     is_discarded: bool = False  # by a later run with `recompute`
 
 
+class Versioned(NamedTuple):
+    """Plans in which each method and process has a stored version that counts, or a new one."""
+
+    plans: list[Plan]
+    mended: frozenset[str]  # ids of the methods whose failed calls now work
+    reasons: list[str]  # a sentence on each method or process that needs a new version, with why
+    remarks: list[str]  # what else the user should know
+
+
 def with_versions(
     plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
-) -> tuple[list[Plan], frozenset[str]]:
-    """Give each method and process in the plans a stored version that counts, or a new one.
-
-    Also return the ids of the methods whose failed calls now work.
-    """
+) -> Versioned:
+    """Judge the stored versions of the plans' methods and processes."""
     versioner = _Versioner(plans, stored, plugin, compute)
     plans, sound = versioner.with_process_versions(plans)
     plans = versioner.with_method_versions(plans, sound)
-    agreeing = [each for each in versioner.findings if each.among and each.compared]
-    if agreeing:
-        notify(
+    if agreeing := [each for each in versioner.findings if each.among and each.compared]:
+        versioner.remarks.append(
             f"a spot check computed {sum(each.compared for each in agreeing):,} of "
             f"{sum(each.among for each in agreeing):,} stored calls again, "
             "and those gave the same numbers"
         )
-    mended = frozenset(key for each in versioner.findings for key in each.mended)
-    return [replace(plan, stale=versioner.stale) for plan in plans], mended
+    return Versioned(
+        [replace(plan, stale=versioner.stale) for plan in plans],
+        frozenset(key for each in versioner.findings for key in each.mended),
+        versioner.reasons,
+        versioner.remarks,
+    )
 
 
 class _Versioner:
@@ -72,6 +80,8 @@ class _Versioner:
         self._check = SpotCheck(stored, self._config["recheck"], compute)
         self.stale: list[list[str]] = []
         self.findings: list[Finding] = []
+        self.reasons: list[str] = []
+        self.remarks: list[str] = []
 
     def with_process_versions(
         self, plans: Sequence[Plan]
@@ -164,18 +174,20 @@ class _Versioner:
             )
             ruling, reason = self._judged(facts, version, plugin, check)
             if ruling is Ruling.COUNTS_BY_KEEP:
-                notify(f"warning: {title} {reason} Its records count only because of `keep`.")
+                self.remarks.append(
+                    f"warning: {title} {reason} Its records count only because of `keep`."
+                )
             if ruling.counts:
                 standing.append(version)
                 if facts.is_replaced:
-                    notify(f"{title} gives the numbers of an earlier version again, which counts")
+                    self.remarks.append(
+                        f"{title} gives the numbers of an earlier version again, which counts"
+                    )
             else:
                 self.stale.append([name, version.id])
                 reasons += [] if was_stale else [reason]
         if reasons and not standing:
-            notify(
-                f"{title} {reasons[0]} Its old records are kept apart, and a run computes new ones."
-            )
+            self.reasons.append(f"{title} {reasons[0]}")
         # Unlike any stored code, but the same for runs that start together with the same source.
         new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
         return standing or [_Version(new)]
@@ -185,15 +197,15 @@ class _Versioner:
     ) -> tuple[Ruling, str]:
         """Return the ruling, with its reason as the end of a sentence."""
 
+        @functools.cache
         def spot_check() -> Finding:
-            self.findings.append(check(version.parts.values(), plugin))
-            return self.findings[-1]
+            self.findings.append(finding := check(version.parts.values(), plugin))
+            return finding
 
         ruling = rule(facts, spot_check if self._config["recheck"] else None)
         if ruling is Ruling.DIFFERS:
-            return ruling, f"{self.findings[-1].difference} {self._what_changed(version, plugin)}"
-        is_overruled = ruling is Ruling.COUNTS_BY_KEEP
-        return ruling, self.findings[-1].difference if is_overruled else ruling.value
+            return ruling, f"{spot_check().difference} {self._what_changed(version, plugin)}"
+        return ruling, spot_check().difference if ruling is Ruling.COUNTS_BY_KEEP else ruling.value
 
     def _what_changed(self, version: _Version, plugin: Plugin) -> str:
         if changes := environment.changes(version.environment, self._environment):

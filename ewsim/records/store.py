@@ -103,6 +103,11 @@ def write_chunk(folder: Path, plans_json: str, records: Sequence[Record]) -> Non
     _write(folder, "chunk" if records else "plan", plans_json, frame)
 
 
+def write_borrowed(folder: Path, plans: Sequence[Plan], records: pd.DataFrame) -> None:
+    """Write another folder's records to one file, so that they never part from their plans."""
+    _write(folder, "merged", plans_as_json(plans), records)
+
+
 def _write(folder: Path, prefix: str, plans_json: str, frame: pd.DataFrame) -> None:
     table = pa.Table.from_pandas(frame, SCHEMA, preserve_index=False, nthreads=1)
     sink = pa.BufferOutputStream()

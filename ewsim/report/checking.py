@@ -4,12 +4,11 @@ import re
 from itertools import zip_longest
 from pathlib import Path
 
-from ewsim.aggregate.csv_files import summary_differences, written_format
+from ewsim.aggregate.csv_files import EDITION, REDEFINED, edition_of, summary_differences
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.datafiles.names import listed
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
-from ewsim.records.store import FORMAT
 from ewsim.records.verify import Check, inconsistent_records
 from ewsim.report.outputs import FIGURE_MARK, REPORT, Outputs, figure_mark
 from ewsim.report.study_result import StudyResult
@@ -25,37 +24,42 @@ CONTEXT = 30  # characters that are shown on each side of a difference
 def check_folder(current: CurrentRecords, folder: Path) -> Check:
     """Check the records against themselves, and the other files against them. It makes no call."""
     outputs = Outputs(StudyResult(current, folder), TableOptions.stored_in(folder))
-    present, is_earlier = OutputFiles(folder), written_format(current, folder) < FORMAT
+    present, edition = OutputFiles(folder), edition_of(current, folder)
     check = Check([f"{path} is damaged" for path in current.damaged])
     check.differences += inconsistent_records(current)
-    check.differences += summary_differences(outputs.frames, current, folder)
+    check.differences += summary_differences(outputs.frames, edition, folder)
     check.compared.append(f"The summaries match all {len(current.calls):,} stored calls.")
-    if is_earlier:
-        check.left_out.append("the columns that an earlier release defined otherwise, as the ranks")
-    _check_texts(check, outputs, present, folder, is_earlier)
+    differences = _check_texts(check, outputs, present, folder)
+    if edition == EDITION:
+        check.differences += differences.values()
+    else:  # only the checksums can tell an edit from an earlier release's ways
+        others = [name for name in (*REDEFINED, *differences) if (folder / name).is_file()]
+        edited = filter(present.is_edited, others)
+        check.differences += [f"{folder / name} has been edited" for name in edited]
+        if others:
+            check.left_out.append(f"{listed(others, 4)}, which an earlier release wrote otherwise")
     _check_figures(check, present, folder)
     return check
 
 
 def _check_texts(
-    check: Check, outputs: Outputs, present: OutputFiles, folder: Path, is_earlier: bool
-) -> None:
+    check: Check, outputs: Outputs, present: OutputFiles, folder: Path
+) -> dict[str, str]:
+    """Compare the tables and the report, and describe those that differ, by their names."""
     expected = outputs.tables | {REPORT: outputs.report(images=[])}
     tables = [name for name in present.names() if name.startswith("tables/")]
     found = [name for name in dict.fromkeys([*expected, *tables]) if (folder / name).is_file()]
     differences = {name: _difference(folder / name, expected.get(name)) for name in found}
+    if differences.get(REPORT) == "" and present.is_edited(REPORT):
+        differences[REPORT] = f"{folder / REPORT} has been edited, in a figure or a warning"
     if same := [name for name in found if not differences[name]]:
-        kinds = [counted(len(set(same) - {REPORT}), "file") + " of tables"]
-        check.compared.append(f"So do {' and '.join(kinds + [REPORT] * (REPORT in same))}.")
-    if is_earlier and len(same) < len(found):
-        names = listed([name for name in found if name not in same], 4)
-        check.left_out.append(f"{names}, which an earlier release laid out otherwise")
-    elif not is_earlier:
-        check.differences += filter(None, differences.values())
+        report = f" and {REPORT}" if REPORT in same else ""
+        check.compared.append(
+            f"So do {counted(len({*same} - {REPORT}), 'file')} of tables{report}."
+        )
     if absent := [name for name in expected if name not in found]:
         check.left_out.append(f"{listed(absent, 4)}, which the folder lacks")
-    if REPORT in same and present.is_edited(REPORT):
-        check.differences.append(f"{folder / REPORT} has been edited, in a figure or a warning")
+    return {name: text for name, text in differences.items() if text}
 
 
 def _difference(path: Path, expected: str | None) -> str:
@@ -79,10 +83,7 @@ def _difference(path: Path, expected: str | None) -> str:
 def _check_figures(check: Check, present: OutputFiles, folder: Path) -> None:
     figures = [name for name in present.names() if name.startswith("figures/")]
     summary, options = (present.content(name) for name in ("summary.csv", OPTIONS_FILE))
-    mark, is_summary_as_written = (
-        figure_mark(summary, options),
-        not present.is_edited("summary.csv"),
-    )
+    mark, is_summary_as_written = figure_mark(summary, options), present.intact("summary.csv")
     for name in figures:
         content = present.content(name)
         if present.is_edited(name):

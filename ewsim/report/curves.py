@@ -14,8 +14,9 @@ from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ewsim.aggregate.cells import Cell, value_order
-from ewsim.aggregate.grouping import columns_of, grouped, labels_of, shown_name, symbol
+from ewsim.aggregate.grouping import NULL, columns_of, grouped, labels_of, shown_name, symbol
 from ewsim.aggregate.metrics import METRICS
+from ewsim.plotting import NotebookFigure
 from ewsim.report import style
 from ewsim.text import format_value
 
@@ -53,7 +54,7 @@ class Curves:
         keys = max(min(int(width * CHARACTERS_AN_INCH / (longest + 8)), len(labels)), 1)
         legend = 0.19 * math.ceil(len(labels) / keys) * max(text.count("\n") + 1 for text in texts)
         height = height or down * min(max(0.7 * width / across, 1.7), 2.9) + legend + 0.35
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = NotebookFigure(figsize=(width, height), layout="constrained")
         grid = figure.subplots(down, across, squeeze=False).ravel()
         places = [(panel, metric) for panel in self.panels for metric in self.metrics]
         for place, (axes, (panel, metric)) in enumerate(zip(grid, places, strict=False)):
@@ -107,7 +108,7 @@ class Curves:
         if is_logarithmic:
             axes.set_xscale("log")
             axes.xaxis.set_minor_locator(NullLocator())
-        shown = [shown_name(self.names, text) for text in places]
+        shown = [shown_name(self.names, text or NULL) for text in places]
         if not is_numeric:
             is_crowded = sum(len(text) + 1 for text in shown) > CHARACTERS_AN_INCH * inches
             slanted: Any = {"rotation": 40, "ha": "right"} if is_crowded else {}

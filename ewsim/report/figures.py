@@ -37,14 +37,19 @@ class Plot(NamedTuple):
     draw: Callable[[], Figure]
 
 
-def plots(cells: list[Cell]) -> Iterator[Plot]:
-    """Choose the figures that suit these cells."""
-    cells = [cell for cell in cells if cell.reps]
-    styles = style.line_styles(labels_of(cells))
-    for every in grouped(cells, lambda cell: cell.target).values():
-        members, selection = _best_ranked(every)
-        for plot in (*_along_factors(members, styles), *_by_scenario(members, styles)):
-            yield plot._replace(caption=plot.caption + selection)
+def plots(chosen: list[Cell], study: Sequence[Cell] = ()) -> Iterator[Plot]:
+    """Choose the figures for these cells. `study` has all cells, which decide the colours."""
+    styles = style.line_styles(labels_of(study or chosen))
+    for every in grouped(chosen, lambda cell: cell.target).values():
+        members, selection = _best_ranked([cell for cell in every if cell.reps])
+        undrawn = style.undrawn_note(every, ["length"])
+        planned = list(_along_factors(members, styles)) if members else []
+        # Rows of dots would only repeat the curves, or the paper's tables beside the printed ones.
+        if not planned and not all(cell.printed for cell in members):
+            planned = list(_by_scenario(contenders(members), styles))
+        for plot in planned:
+            yield plot._replace(caption=f"{plot.caption}{selection} {undrawn}".strip())
+    cells = [cell for cell in chosen if cell.reps]
     if intervals := [cell for cell in cells if cell.dimension == 1]:
         yield zipper(intervals)
     if printed := [cell for cell in cells if cell.printed]:
@@ -61,7 +66,8 @@ def _along_factors(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
         return
     for factor, name in _file_names([each for each in varying if curves.fits(each, cells)]).items():
         caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}. "
-        caption += "At each value, the methods stand side by side."
+        caption += "At each value, the methods stand side by side. An exact method's coverage "
+        caption += "falls in the grey band 95 times in 100."
         metrics = [name for name in ("coverage", "length") if any(c.has(name) for c in cells)]
         yield _curves(f"sweep_{target}_{name}", caption, metrics, factor, cells, styles)
     intervals = [cell for cell in cells if cell.dimension == 1]

@@ -8,15 +8,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ewsim.aggregate import paper
-from ewsim.aggregate.cells import Cell, factor_names, quirk_note
+from ewsim.aggregate.cells import SLIP_MARK, Cell, factor_names, quirk_note, slip_note
 from ewsim.aggregate.comparison import Verdict, verdict
 from ewsim.aggregate.grouping import (
     columns_of,
     grouped,
     heading_of,
     labels_of,
+    shown_label,
     shown_name,
     symbol,
+    value_text,
     values_of,
     varying_factors,
     with_swept_in_labels,
@@ -123,9 +125,9 @@ def _papers_numbers(cells: list[Cell]) -> set[str]:
     return numbers - {""}
 
 
-def whole_table(cells: list[Cell], options: TableOptions) -> Table:
+def whole_table(cells: list[Cell], options: TableOptions, *, marks_slips: bool = True) -> Table:
     """Arrange the cells of one target into one table, with the factors that vary as its header."""
-    return _table(cells, _header(cells), options, "Results")
+    return _table(cells, _header(cells), options, "Results", marks_slips=marks_slips)
 
 
 def tables_of_differences(differences: list[Cell], options: TableOptions) -> Iterator[Table]:
@@ -134,7 +136,9 @@ def tables_of_differences(differences: list[Cell], options: TableOptions) -> Ite
     for target, members in grouped(differences, lambda cell: cell.target).items():
         members = _side_by_side(members)
         subject = f"Differences from {against}"
-        table = _table(members, _header(members), replace(options, metrics=()), subject, True)
+        table = _table(
+            members, _header(members), replace(options, metrics=()), subject, are_differences=True
+        )
         name, title = f"table_paired_{target}", f"Differences for {symbol(target)}"
         yield replace(table, name=name, title=title)
 
@@ -157,6 +161,7 @@ def _table(
     options: TableOptions,
     subject: str,
     are_differences: bool = False,
+    marks_slips: bool = True,
 ) -> Table:
     """Make a table with a column for each scenario. `subject` begins its caption."""
     shown = partial(shown_name, options.names)
@@ -165,15 +170,18 @@ def _table(
     heads = [
         (
             [shown(name, symbol(name))],
-            [shown(*values_of(cell, [name])) or ABSENT for cell in firsts],
+            [shown(value_text(cell, name)) or ABSENT for cell in firsts],
         )
         for name in header
     ]
     added = (name for cell in cells for name in (*cell.measured, *cell.printed))
+    stubs = {cell.label: shown_label(options.names, cell) for cell in cells}
+    if marks_slips:
+        stubs |= {c.label: stubs[c.label] + SLIP_MARK for c in cells if c.imitates_a_slip}
     blocks = []
     for metric in dict.fromkeys(options.metrics or ["coverage", "length", *added]):
         lines = [
-            Line([shown(label)], [_number(column.get(label), metric) for column in columns], label)
+            Line([stubs[label]], [_number(column.get(label), metric) for column in columns], label)
             for label in labels_of(cell for cell in cells if cell.has(metric))
         ]
         if lines:
@@ -181,7 +189,7 @@ def _table(
 
     target = cells[0].target
     caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
-    notes = [quirk_note(cells)]
+    notes = [slip_note(cells), quirk_note(cells)]
     if any(cell.failed for cell in cells):
         notes.append("Failed replications are counted and left out of the averages.")
     if any(number is None for _, lines in blocks for line in lines for number in line.numbers):

@@ -47,6 +47,7 @@ class Outputs:
     def __init__(self, result: StudyResult, options: TableOptions) -> None:
         self._result, self._options = result, options
         self.all_cells, self.unmatched = options.applied(result.cells, result.results)
+        options.require_known_names(self.all_cells)
         self.frames, self.cells = frames(self.all_cells, options), options.chosen(self.all_cells)
         self._laid_out = _laid_out(self.cells, self.all_cells, options)
         self.tables = _table_files(self._laid_out)
@@ -60,7 +61,10 @@ class Outputs:
             upright = replace(self._options, transpose=False)
             laid_out = _laid_out(self.cells, self.all_cells, upright)
         ranking = self.frames["ranking.csv"]
-        return page.render(self._result, self.cells, ranking, laid_out, images, self.unmatched)
+        parts = [part for table in laid_out for part in parts_of(table)]
+        return page.render(
+            self._result, self.cells, ranking, parts, images, self.unmatched, self._options.where
+        )
 
 
 def write_outputs(
@@ -80,7 +84,7 @@ def write_outputs(
     for complaint in outputs.unmatched:
         notify(f"warning: in {options.published}, {complaint}")
     texts = outputs.tables | {name: csv_text(frame) for name, frame in outputs.frames.items()}
-    if options != DEFAULT_OPTIONS:
+    if not options.are_default:
         texts[OPTIONS_FILE] = options.as_json()
     elif present.has(OPTIONS_FILE):
         notify(
@@ -89,7 +93,7 @@ def write_outputs(
     files, images = {name: text.encode() for name, text in texts.items()}, []
     mark = figure_mark(files["summary.csv"], files.get(OPTIONS_FILE, b""))
     with plotting.house_style():
-        for plot in figures.plots(outputs.cells):
+        for plot in figures.plots(outputs.cells, outputs.all_cells):
             names = {kind: f"figures/{plot.name}.{kind}" for kind in ("png", "pdf")}
             contents = {kind: present.intact(name) or b"" for kind, name in names.items()}
             if redraw or not all(mark.encode() in each for each in contents.values()):
@@ -108,15 +112,22 @@ def figure_mark(summary: bytes, options: bytes) -> str:
 
 
 def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> list[Table]:
-    """Return the tables of the chosen cells and of their differences, in parts that fit a page."""
+    """Return the tables of the chosen cells and of their differences."""
     whole = lay_out(cells, options)
     if options.against:
         whole += tables_of_differences(paired_cells(cells, options.against, every), options)
-    return [part for table in whole for part in parts_of(table)]
+    return whole
 
 
 def _table_files(laid_out: list[Table]) -> dict[str, str]:
-    files = {f"tables/{table.name}.md": tables.markdown(table) for table in laid_out}
-    files["tables.md"] = "\n".join(files.values())
-    files |= {f"tables/{table.name}.tex": tables.latex(table) for table in laid_out}
-    return files | {"tables.tex": tables.latex_document(laid_out)}
+    """Return a file for each table, and for each part of one that does not fit a page."""
+    files, every_part = {}, []
+    for table in laid_out:
+        every_part += (parts := parts_of(table))
+        for part in parts:
+            files[f"tables/{part.name}.md"] = tables.markdown(part)
+            files[f"tables/{part.name}.tex"] = tables.latex(part)
+        files[f"tables/{table.name}.md"] = "\n".join(map(tables.markdown, parts))
+        files[f"tables/{table.name}.tex"] = tables.latex_in_parts(table.name, parts)
+    files["tables.md"] = "\n".join(files[f"tables/{table.name}.md"] for table in laid_out)
+    return files | {"tables.tex": tables.latex_document(every_part)}

@@ -1,17 +1,18 @@
-"""The report's first screen: for each target, the ranking beside a map of coverage."""
+"""The report's ranking of each target, beside a map of coverage."""
 
 import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, quirk_note
+from ewsim.aggregate.cells import Cell, quirk_note, slip_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import contenders, needed
+from ewsim.aggregate.ranking import common_scenarios, contenders, needed
 from ewsim.aggregate.validity import Validity, reps_to_settle
+from ewsim.datafiles.names import listed
 from ewsim.text import counted, format_value
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
@@ -27,18 +28,25 @@ class Mark:
     text: str
 
 
+class Band(NamedTuple):
+    """A strip under the map, that shows one factor."""
+
+    factor: str
+    values: list[str]
+    places: list[int]  # of each column's value among them
+
+
 @dataclass(frozen=True)
 class Overview:
     """The ranking and the map of one target."""
 
     target: str
     verdict: str
+    basis: str  # which scenarios the ranking rests on
     notes: list[str]
     scenarios: list[dict[str, Any]]  # the factors of each column of the map
     rows: list[tuple[Any, list[Mark | None]]]  # each row of the ranking, with its marks
-    bands: list[
-        tuple[str, list[str], list[int]]
-    ]  # a factor, its values, and each column's among them
+    bands: list[Band]
 
 
 def overviews(cells: Sequence[Cell], ranking: pd.DataFrame) -> list[Overview]:
@@ -49,8 +57,11 @@ def overviews(cells: Sequence[Cell], ranking: pd.DataFrame) -> list[Overview]:
 
 
 def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
+    common, scenario_count = common_scenarios(cells), len({cell.scenario for cell in cells})
+    cells = [cell for cell in cells if cell.scenario in common] or cells
     varying, every = varying_factors(cells), columns_of(cells)
-    step, notes = math.ceil(len(every) / MOST_MARKS), [_undecided_note(cells), quirk_note(cells)]
+    step = math.ceil(len(every) / MOST_MARKS)
+    notes = [_undecided_note(cells), slip_note(cells), quirk_note(cells)]
     columns = [
         [cell for column in every[begin : begin + step] for cell in column]
         for begin in range(0, len(every), step)
@@ -68,7 +79,7 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     if ranking["relative_length"].isna().any():
         notes.append("Length is a dash where no method is valid, or the regions have no length.")
     if ranking["score_with_failures"].isna().any():
-        notes.append("Score is a dash without finite intervals from a method that is no oracle.")
+        notes.append("Score is a dash without finite intervals from a method with a rank.")
     if any(mark is None for _, marks in rows for mark in marks):
         notes.append("A blank mark is a scenario that the method was not run on.")
     bands = []
@@ -76,10 +87,27 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
         own = [each.get(name) for each in scenarios]
         texts = [format_value(value) or "mixed" for value in own]
         values = list(dict.fromkeys(texts))
-        bands.append((symbol(name), values, list(map(values.index, texts))))
-    verdict = _verdict(ranking, len(every))
+        bands.append(Band(symbol(name), values, list(map(values.index, texts))))
     return Overview(
-        symbol(cells[0].target), verdict, list(filter(None, notes)), scenarios, rows, bands
+        target=symbol(cells[0].target),
+        verdict=_verdict(ranking, len(common)),
+        basis=_basis(ranking, len(common), scenario_count),
+        notes=list(filter(None, notes)),
+        scenarios=scenarios,
+        rows=rows,
+        bands=bands,
+    )
+
+
+def _basis(ranking: pd.DataFrame, common: int, total: int) -> str:
+    """Say how many scenarios the methods have in common, and which methods limit them."""
+    if common == total:
+        return f"All methods were run on the same {counted(total, 'scenario')}."
+    limiting = ranking[~ranking["oracle"] & (ranking["run_on"] < total)].sort_values("run_on")
+    counts = [f"{row.method} was run on {row.run_on:,}" for row in limiting.itertuples()]
+    return (
+        f"The ranking is on the {common:,} of {total:,} scenarios that all methods were run on: "
+        f"{listed(counts, MOST_NAMED)}. Choose others with --where or --methods."
     )
 
 
@@ -110,22 +138,33 @@ def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
-    """Return the headline. A winner needs the range 1 to 1, and coverage that has been shown."""
-    ranked = ranking[~ranking["oracle"]]
+    """Return the headline.
+
+    A winner needs the range 1 to 1, few scenarios that show it invalid, and coverage that has been
+    shown, in nearly each of them or in all together.
+    """
+    ranked = ranking[ranking["rank"].notna()]
+    if not scenarios:
+        return "no ranking, since the methods have no scenario in common"
     if ranked.empty:
-        return "only an oracle was run"
+        return "no ranking, since each row is an oracle or imitates a slip"
     best, leading = ranked.iloc[0], ranked.loc[ranked["rank_lower"] == 1, "method"].tolist()
     where = f"valid in {best.shown_valid:,} of {counted(scenarios, 'scenario')}"
-    where += f" and undecided in {best.undecided:,}" * bool(best.undecided)
+    if best.undecided:
+        where += f" and undecided in {best.undecided:,}"
     holding = ranked["shown_valid"] + ranked["undecided"]
     caveat = "" if holding.max() >= needed(scenarios) else ", and none is valid throughout"
     caveat = caveat if holding.any() else ", and no method is valid in any scenario"
+    is_shown, may_hold = best.shown_valid >= needed(scenarios), holding.iloc[0] >= needed(scenarios)
+    if not is_shown and may_hold and best.valid_together:
+        invalid = scenarios - holding.iloc[0] or "none"
+        where = f"valid on average over {scenarios:,} scenarios, and shown invalid in {invalid}"
+        is_shown = True
     if len(ranked) == 1:
         return f"{best.method} is {where}"
-    if best.rank_upper == 1 and best.shown_valid >= needed(scenarios):
+    if best.rank_upper == 1 and is_shown:
         return f"{best.method} ranks first, {where}"
     if best.rank_upper == 1:
-        may_hold = holding.iloc[0] >= needed(scenarios)
         outcome = "no winner yet" if may_hold else "none is valid throughout"
         return f"{outcome}: {best.method} leads, {where}"
     *others, last = leading if leading[1:] else ranked["method"].iloc[:2].tolist()

@@ -3,7 +3,7 @@
 import base64
 import itertools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import jinja2
@@ -41,10 +41,12 @@ def render(
     tables: Sequence[Table],
     images: Sequence[tuple[str, bytes]],
     unmatched: Sequence[str],
+    where: Mapping[str, Any],
 ) -> str:
     """Return the report's HTML for the chosen cells.
 
     `images` holds captions and PNG files, and `unmatched` the published rows without a cell.
+    `where` has chosen the cells' scenarios.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("ewsim.report", "templates"),
@@ -73,17 +75,23 @@ def render(
     ]
     shown_tables = _first(tables, (table.size for table in tables), MOST_PLACES)
     shown_images = _first(images, (len(png) for _, png in images), MOST_IMAGE_BYTES)
+    papers_table = next((table for table in shown_tables if table.number), None)
+    published = next((each.source for cell in cells for each in cell.printed.values()), "")
+    styles = style.line_styles(labels_of(result.cells))
     return environment.get_template("report.html.jinja").render(
         config=latest.config,
         swept=sorted({name for entry in current.entries for name in entry.swept}),
-        simulated=_simulated(current.entries, cells),
-        papers_table=next((table for table in shown_tables if table.number), None),
+        simulated=_simulated(current.entries, result.cells),
+        where=[f"{symbol(name)} = {', '.join(map(str, own))}" for name, own in where.items()],
+        borrowing=current.borrowing_note,
+        papers_table=papers_table,
+        is_a_reproduction=papers_table and all(cell.printed for cell in cells) and not published,
         tolerance=cells[0].tolerance if cells else TOLERANCE,
-        published=next((each.source for cell in cells for each in cell.printed.values()), ""),
+        published=published,
         unmatched=unmatched,
         calls=len(calls),
         labels=labels,
-        colours=[look["color"] for look in style.line_styles(labels).values()],
+        colours=[styles[label]["color"] for label in labels],
         filters={symbol(name): values for name, values in filters.options.items()},
         overviews=overviews(cells, ranking),
         **_agreement(cells),

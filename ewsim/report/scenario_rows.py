@@ -63,7 +63,8 @@ def dots(rows: list[list[Cell]], metric: str, styles: style.Styles) -> Figure:
         own = [(i, cell) for i, row in enumerate(rows) for cell in row if cell.label == label]
         values, bars = style.means_with_bars([cell for _, cell in own], metric)
         places = [place for place, _ in own]
-        axes.errorbar(values, places, xerr=bars, linestyle="", elinewidth=0.6, **styles[label])
+        look = styles[own[0][1].plain_label or label]
+        axes.errorbar(values, places, xerr=bars, linestyle="", elinewidth=0.6, **look)
         if metric == "coverage":
             _mark_levels(axes, rows)
         axes.set_title(textwrap.fill(label, 90 // across), fontsize=8)

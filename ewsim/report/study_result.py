@@ -4,7 +4,6 @@ import contextlib
 import html
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -22,6 +21,7 @@ from ewsim.aggregate.status import commonest_causes, doubts_about_data
 from ewsim.aggregate.summary import Measure, chosen_metrics, measured, performance, summary
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.aggregate.tuning import tuning
+from ewsim.aggregate.validity import TOLERANCE
 from ewsim.errors import require, unknown
 from ewsim.notices import notify
 from ewsim.records import store
@@ -34,7 +34,7 @@ from ewsim.report.splitting import parts_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LOOKS = ("digits", "transpose", "mcse", "booktabs")
+_OPTIONS = "methods metrics measures digits names transpose mcse booktabs where".split()
 
 
 class StudyResult:
@@ -143,21 +143,30 @@ class StudyResult:
         """
         return self._with_numbers(paired(paired_cells(self.cells, against)))
 
-    def ranking_with(self, tolerance: float) -> pd.DataFrame:
-        """Rank the methods with another tolerance for their coverage.
+    def ranking_with(
+        self,
+        tolerance: float = TOLERANCE,
+        *,
+        methods: Sequence[str] = (),
+        where: Mapping[str, Any] | None = None,
+    ) -> pd.DataFrame:
+        """Rank the methods with another tolerance for their coverage, or on some scenarios.
 
         Parameters
         ----------
         tolerance : float
             A method is valid if it misses at most this many times as often as its level allows.
             `ranking` has 1.5.
+        methods, where : optional
+            As for `to_latex`.
 
         Returns
         -------
         pandas.DataFrame
             The same columns as `ranking`.
         """
-        return ranking(TableOptions(tolerance=tolerance).applied(self.cells, self.results)[0])
+        options = TableOptions(methods=_as_list(methods), tolerance=tolerance, where=where or {})
+        return ranking(options.chosen(options.applied(self.cells, self.results)[0]))
 
     def comparison_with(self, file: str | PathLike[str]) -> pd.DataFrame:
         """Compare the results with a published table, as `ewsim tables --published` does.
@@ -193,7 +202,10 @@ class StudyResult:
         pandas.DataFrame
             A row for each metric and method. It holds numbers, or with `mcse` texts.
         """
-        return tables.data_frame(whole_table(*self._for_one_target(target, **options)))
+        for name in options.keys() - _OPTIONS:
+            raise unknown("option", name, _OPTIONS)
+        cells, chosen = self._for_one_target(target, **options)
+        return tables.data_frame(whole_table(cells, chosen, marks_slips=False))
 
     def to_latex(
         self,
@@ -207,6 +219,7 @@ class StudyResult:
         transpose: bool = False,
         mcse: bool = False,
         booktabs: bool = False,
+        where: Mapping[str, Any] | None = None,
     ) -> str:
         """Write the tables as LaTeX floats that fit a portrait page, as `ewsim tables` does.
 
@@ -230,6 +243,8 @@ class StudyResult:
             Put each Monte Carlo standard error beside its value.
         booktabs : bool
             Use that package's rules.
+        where : dict, optional
+            Only the scenarios with these values of the factors, as in `{"q": 3, "s": [3, 15]}`.
 
         Returns
         -------
@@ -237,11 +252,19 @@ class StudyResult:
             One float for each table, or for each part of a large one.
         """
         cells, chosen = self._for_tables(
-            target, methods, metrics, measures, names,
-            digits=digits, transpose=transpose, mcse=mcse, booktabs=booktabs,
-        )  # fmt: skip
-        parts = (part for table in lay_out(cells, chosen) for part in parts_of(table))
-        return "\n".join(map(tables.latex, parts))
+            target,
+            measures,
+            methods=methods,
+            metrics=metrics,
+            digits=digits,
+            names=names,
+            transpose=transpose,
+            mcse=mcse,
+            booktabs=booktabs,
+            where=where,
+        )
+        laid_out = lay_out(cells, chosen)
+        return "\n".join(tables.latex_in_parts(each.name, parts_of(each)) for each in laid_out)
 
     def metrics(self, *names: str) -> pd.DataFrame:
         """Work out any metrics, with their Monte Carlo errors.
@@ -271,6 +294,7 @@ class StudyResult:
         target: str | None = None,
         names: Mapping[str, str] | None = None,
         measures: Mapping[str, Measure] | None = None,
+        where: Mapping[str, Any] | None = None,
     ) -> "Figure":
         """Draw a metric along a factor, with a line for each method and 95% Monte Carlo intervals.
 
@@ -290,10 +314,8 @@ class StudyResult:
             The width, or the width and the height, in inches. The default width is 6.2.
         target : str, optional
             It is needed only if the study has several.
-        names : dict, optional
-            What to show in place of a method, metric, factor or value.
-        measures : dict, optional
-            Measures of your own by name, as for `summary_with`.
+        names, measures, where : dict, optional
+            As for `to_latex`.
 
         Returns
         -------
@@ -303,43 +325,31 @@ class StudyResult:
         from ewsim.report.panels import figure_of  # Matplotlib is slow to import
 
         cells, chosen = self._for_one_target(
-            target, methods=methods, metrics=metric, measures=measures, names=names
+            target, methods=methods, metrics=metric, measures=measures, names=names, where=where
         )
         require(chosen.metrics, "name at least one metric")
-        return figure_of(cells, chosen.metrics, x, panels, size, chosen.names)
+        return figure_of(cells, chosen.metrics, x, panels, size, chosen.names, self.cells)
 
     def _for_one_target(
         self, target: str | None, **options: Any
     ) -> tuple[list[Cell], TableOptions]:
         cells, chosen = self._for_tables(target, **options)
-        # A name may be for a method that is left out here.
-        known = TableOptions(names=chosen.names).known_names(self.cells)
-        replace(
-            chosen, names={k: v for k, v in chosen.names.items() if k not in known}
-        ).require_known(cells)
+        chosen.require_known(cells)
         targets = list(grouped(cells, lambda cell: cell.target))
         require(len(targets) == 1, f"name the target: {' or '.join(targets)}")
         return cells, chosen
 
     def _for_tables(
-        self,
-        target: str | None,
-        methods: Sequence[str] = (),
-        metrics: Sequence[str] = (),
-        measures: Mapping[str, Measure] | None = None,
-        names: Mapping[str, str] | None = None,
-        **looks: Any,
+        self, target: str | None, measures: Mapping[str, Measure] | None = None, **given: Any
     ) -> tuple[list[Cell], TableOptions]:
         """Return the cells that a table is to show, and its options."""
-        for name in looks.keys() - _LOOKS:
-            raise unknown("option", name, [*_LOOKS, "methods", "metrics", "measures", "names"])
+        given = {name: value for name, value in given.items() if value is not None}
+        given |= {name: _as_list(given.get(name, ())) for name in ("methods", "metrics")}
+        options = TableOptions(**given)
+        options.require_known_names(self.cells, measures or {})
         by_target = grouped(self.cells, lambda cell: cell.target)
         if target is not None and target not in by_target:
             raise unknown("target", target, by_target)
-        methods, metrics = (
-            [each] if isinstance(each, str) else each for each in (methods, metrics)
-        )
-        options = TableOptions(methods, metrics=metrics, names=names or {}, **looks)
         cells = options.chosen(by_target[target] if target else self.cells)
         return measured(cells, self.results, measures or {}), options
 
@@ -424,3 +434,7 @@ class StudyResult:
         table = self._overview().to_html(float_format="{:.3f}".format, max_rows=60)
         note = quirk_note(self.cells)
         return f"{table}<p>{html.escape(note)}</p>" if note else str(table)
+
+
+def _as_list(names: str | Sequence[str]) -> list[str]:
+    return [names] if isinstance(names, str) else list(names)

@@ -1,6 +1,6 @@
 """The colours, markers and axes of the report's figures."""
 
-import zlib
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -11,10 +11,11 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from ewsim.aggregate.cells import Cell
 from ewsim.arrays import Floats
 from ewsim.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
+from ewsim.text import counted
 
 BAND = "#DDDDDD"
 Styles = dict[str, dict[str, Any]]
-_MARKERS = "os^vDPX<>"
+MARKERS = "os^vDPX<>"
 _BUILT_IN = {
     "LS": (BLACK, "o"), "OLS": (BLACK, "s"), "DLA": (VERMILION, "s"), "SILM": (ORANGE, "D"),
     "DML": (PURPLE, "P"), "SL": (VERMILION, "X"), "RCV-SIS": (ORANGE, "P"),
@@ -25,30 +26,31 @@ _BUILT_IN = {
     "EigenPrism": (ORANGE, "^"), "Dicker": ("#777777", "s"),
 }  # fmt: skip
 # Darker ones, after Paul Tol's "muted" palette.
-_USERS_COLOURS = ("#332288", "#117733", "#999933", "#882255", "#AA4499", "#CC6677", "#663333")
+_USERS_COLOURS = "#332288 #999933 #882255 #44AA99 #AA4499 #117733 #663333 #CC6677".split()
 
 
 def line_styles(labels: Iterable[str]) -> Styles:
     """Give each label a colour and a marker, so that neither carries the meaning alone.
 
-    Both follow from the label, so they are the same in every figure. If two of a user's labels
-    would look just alike, the later one takes another marker.
+    The user's labels take theirs in order, so pass those of the whole study for each figure.
     """
-    looks = {label: _BUILT_IN.get(label) for label in labels}
-    taken = set(looks.values())
-    for label in sorted(label for label, look in looks.items() if look is None):
-        turn, colour = divmod(zlib.crc32(label.encode()), len(_USERS_COLOURS))
-        options = [
-            (_USERS_COLOURS[colour], _MARKERS[(turn + i) % len(_MARKERS)])
-            for i in range(len(_MARKERS))
-        ]
-        looks[label] = next((look for look in options if look not in taken), options[0])
-        taken.add(looks[label])
+    users = zip(itertools.cycle(_USERS_COLOURS), itertools.cycle(MARKERS))
+    looks = {label: _BUILT_IN.get(label) or next(users) for label in labels}
     return {
-        label: {"color": look[0], "marker": look[1], "markersize": 4}
-        for label, look in looks.items()
-        if look
+        label: {"color": colour, "marker": marker, "markersize": 4}
+        for label, (colour, marker) in looks.items()
     }
+
+
+def undrawn_note(cells: Sequence[Cell], metrics: Sequence[str]) -> str:
+    """Return a sentence on the marks that have no place in a figure, if there are any."""
+    values = (c.mean_and_error(m)[0] for c in cells for m in metrics if c.reps and c.has(m))
+    causes = {
+        "every call failed": sum(not cell.reps for cell in cells),
+        "the value is infinite": sum(map(np.isinf, values)),
+    }
+    clauses = [f"{counted(count, 'mark')} where {why}" for why, count in causes.items() if count]
+    return f"Not drawn: {', and '.join(clauses)}." if clauses else ""
 
 
 def nominal_band(level: float, reps: int) -> tuple[float, float]:

@@ -67,7 +67,12 @@ def data_frame(table: Table) -> pd.DataFrame:
     )
 
 
-def latex(table: Table) -> str:
+def latex_in_parts(name: str, parts: Sequence[Table]) -> str:
+    """Return a float for each part of a table. The first also has the label of the whole."""
+    return "\n".join([latex(parts[0], also_labelled=name), *map(latex, parts[1:])])
+
+
+def latex(table: Table, also_labelled: str = "") -> str:
     """Return the table as a float labelled tab:NAME, for plain LaTeX or for booktabs."""
     stub = partial(_boxed, widest=splitting.widest_stub(table), flush=r"\raggedright")
     head = partial(_boxed, widest=splitting.WIDEST_TEXT, flush=r"\raggedleft")
@@ -89,7 +94,7 @@ def latex(table: Table) -> str:
         r"\begin{table}[htbp]",
         r"\centering\sloppy\setlength{\tabcolsep}{4pt}",
         rf"\caption{{{typeset(table.caption)}}}",
-        rf"\label{{tab:{table.name}}}",
+        *(rf"\label{{tab:{name}}}" for name in dict.fromkeys([table.name, also_labelled]) if name),
         rf"\smallskip\small\begin{{tabular}}{{{columns}}}",
         top,
         f"\n{middle}\n".join(blocks),

@@ -68,7 +68,8 @@ def _at_an_end(title: str, rows: Sequence[tuple[str, list[Note]]]) -> list[str]:
 
 
 def _text(note: Note) -> str:
+    parts = [f"{value[:40]}: {share:.0%}" for value, share in note.shares.items()]
     if note.quantiles:
         median, low, high = (note.quantiles[chance] for chance in (0.5, 0.05, 0.95))
-        return f"{median:.3g} ({low:.3g} to {high:.3g})"
-    return ", ".join(f"{value[:40]}: {share:.0%}" for value, share in note.shares.items())
+        parts.insert(0, f"{median:.3g} ({low:.3g} to {high:.3g})")
+    return ", ".join(parts)

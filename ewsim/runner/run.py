@@ -1,10 +1,10 @@
-"""One run: plan it, decide which stored records count, and compute the missing calls."""
+"""One run: plan it, reuse the stored records that count, and compute the missing calls."""
 
-import contextlib
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,17 +20,15 @@ from ewsim.plugins.packing import Packed
 from ewsim.progress import Progress
 from ewsim.records import store
 from ewsim.records.current import dated_last, require_all_shown, store_plans
-from ewsim.records.staleness import with_versions
-from ewsim.records.takeover import renaming_notes, takeover_notes
-from ewsim.runner import array_tasks, slurm
+from ewsim.records.displacement import displacement_notes, renaming_notes
+from ewsim.records.staleness import Versioned, with_versions
+from ewsim.runner import array_tasks, reuse, slurm
 from ewsim.runner.compute import Pool, RunOptions, compute_missing, compute_now, open_pool
 from ewsim.runner.dry_run import forecast
 from ewsim.runner.launcher import launch
-from ewsim.runner.missing import Retry, Workload, always_failing
+from ewsim.runner.missing import Retry, Workload, always_failing, done_reps
 from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
-from ewsim.simulation.plan import Call
-from ewsim.simulation.replication import Record
 from ewsim.simulation.seeds import global_generators_restored
 
 SLOWDOWN = 3  # a call in the spot check may take this many times the longest stored one
@@ -47,7 +45,7 @@ class RunOutcome(NamedTuple):
 class Run:
     """A planned run. Creating one refuses bad input, before anything is written."""
 
-    def __init__(self, request: RunRequest, packed: Mapping[str, Packed]) -> None:
+    def __init__(self, request: RunRequest, packed: Mapping[str, Packed], saves: bool) -> None:
         self._request, self._points = request, compose_points(request)
         self._first = self._points[0]  # all points agree on how the run is carried out
         self._planner = Planner(packed)
@@ -56,23 +54,27 @@ class Run:
         self.plans[0] = replace(self.plans[0], command=request.study_words())
         require_all_shown(self.plans)
         self.out = Path(self._first.config.out).expanduser()
-        self.names_folder, self.launcher = self._first.names_folder, self._first.launcher
+        self.launcher = self._first.launcher
+        self.is_kept = saves or self._first.names_folder  # and not made in a temporary folder
+        source = self._first.config.reuse
+        self._source = Path(source).expanduser() if source else None
+        if self._source:
+            reuse.require_reusable(self._source, self.out if self.is_kept else None)
 
     def carry_out(self, folder: Path, progress: Progress) -> RunOutcome:
         """Compute and store the calls that the folder lacks."""
         if self.launcher and self.launcher.is_slurm:
             slurm.require_slurm()
         require_writable(folder / "records")
-        with self._prepared(folder) as (workload, stored, options, pool):
+        stored, options = store.read(folder), self._options(folder)
+        with env_override(self._first.variables), open_pool(options) as pool:
+            workload = self._workload(stored, folder, pool)
+            if self._source and len(borrowed := self._borrowed(workload, stored, pool)):
+                plans = reuse.with_borrowing_noted(workload.plans, self._source, borrowed)
+                store.write_borrowed(folder, plans, borrowed)
+                workload, stored = replace(workload, plans=plans), store.read(folder)
             stored = store_plans(workload.plans, stored, folder)
-            if self.launcher:
-                pool.close()  # its idle workers would sit on the login node
-                parts = [point.runner.tasks for point in self._points]
-                tasks = array_tasks.split(workload, parts, options)
-                request = replace(self._request, overrides=self._first.overrides)
-                count = launch(tasks, self.launcher, request)
-            else:
-                count = compute_missing(workload, stored.calls, options, pool, progress)
+            count = self._compute(workload, stored, options, pool, progress)
         if count:
             stored = store.read(folder)
         failed_methods = sorted(set(always_failing(workload.plans, stored.calls).values()))
@@ -80,38 +82,65 @@ class Run:
 
     def forecast(self, folder: Path) -> pd.DataFrame:
         """Count and time the calls that the folder lacks, and write nothing."""
-        with self._prepared(folder) as (workload, stored, options, pool):
-            table = forecast(
-                workload, stored.calls, lambda calls: compute_now(pool, calls, options.timeout)
-            )
+        stored, options = store.read(folder), self._options(folder)
+        with env_override(self._first.variables), open_pool(options) as pool:
+            workload = self._workload(stored, folder, pool)
+            borrowed = self._borrowed(workload, stored, pool).drop_duplicates(store.CALL)
+            calls = pd.concat([stored.calls, borrowed]) if len(borrowed) else stored.calls
+            table = forecast(workload, calls, partial(compute_now, pool, timeout=options.timeout))
         table.attrs["cores"] = min(worker_count(options.jobs), worker_count("all"))
+        table.attrs["reused"] = len(borrowed)
         return table
 
-    @contextlib.contextmanager
-    def _prepared(
-        self, folder: Path
-    ) -> Iterator[tuple[Workload, store.StoredRecords, RunOptions, Pool]]:
-        """Read the folder, open the pool, and decide which of the stored records are stale."""
+    def _workload(self, stored: store.StoredRecords, folder: Path, pool: Pool) -> Workload:
+        """Fit the plans to what the folder holds, and tell the user what follows from that."""
         for note in self._planner.notes.values():
             notify(f"note: {note}")
-        config, stored, options = self._first.config, store.read(folder), self._options(folder)
+        config, versioned = self._first.config, self._versioned(stored, pool)
+        for reason in versioned.reasons:
+            notify(f"{reason} Its old records are kept apart, and a run computes new ones.")
+        for remark in versioned.remarks:
+            notify(remark)
+        here = os.path.relpath(Path.cwd(), folder.resolve())
+        plans = dated_last([replace(p, working_folder=here) for p in versioned.plans], stored.plans)
+        for note in (*displacement_notes(plans, stored), *renaming_notes(plans, stored)):
+            notify(f"note: {note}")
+        retry = Retry(config.retry_failed, versioned.mended, config.timeout or math.inf)
+        return Workload(plans, retry)
+
+    def _versioned(self, stored: store.StoredRecords, pool: Pool) -> Versioned:
+        """Decide which of these stored records are stale."""
         # A lower time limit for new calls must not make the stored ones look stale.
         longest = stored.calls["seconds"][stored.calls["label"].notna()].max()
-        patience = config.timeout and max(config.timeout, SLOWDOWN * longest)
+        timeout = self._first.config.timeout
+        compute = partial(compute_now, pool, timeout=timeout and max(timeout, SLOWDOWN * longest))
+        with global_generators_restored():
+            return with_versions(self.plans, stored, self._planner.plugin, compute)
 
-        with env_override(self._first.variables), open_pool(options) as pool:
+    def _borrowed(
+        self, workload: Workload, stored: store.StoredRecords, pool: Pool
+    ) -> pd.DataFrame:
+        """Return the records that `reuse` supplies."""
+        if not self._source:
+            return stored.records[:0]
+        missing = workload.missing(done_reps(stored.calls, workload.retry))
+        versioned_by = partial(self._versioned, pool=pool)
+        return reuse.reusable_records(self._source, workload.plans, missing, versioned_by)
 
-            def compute(calls: Sequence[Call]) -> list[list[Record]]:
-                return compute_now(pool, calls, patience)
-
-            with global_generators_restored():
-                plans, mended = with_versions(self.plans, stored, self._planner.plugin, compute)
-            here = os.path.relpath(Path.cwd(), folder.resolve())
-            plans = dated_last([replace(p, working_folder=here) for p in plans], stored.plans)
-            for note in (*takeover_notes(plans, stored), *renaming_notes(plans, stored)):
-                notify(f"note: {note}")
-            retry = Retry(config.retry_failed, mended, config.timeout or math.inf)
-            yield Workload(plans, retry), stored, options, pool
+    def _compute(
+        self,
+        workload: Workload,
+        stored: store.StoredRecords,
+        options: RunOptions,
+        pool: Pool,
+        progress: Progress,
+    ) -> int:
+        """Make the missing calls here or through the launcher, and return their number."""
+        if not self.launcher:
+            return compute_missing(workload, stored.calls, options, pool, progress)
+        pool.close()  # its idle workers would sit on the login node
+        tasks = array_tasks.split(workload, [point.runner.tasks for point in self._points], options)
+        return launch(tasks, self.launcher, replace(self._request, overrides=self._first.overrides))
 
     def _options(self, folder: Path) -> RunOptions:
         point = self._first

@@ -64,11 +64,13 @@ class Planner:
         plans = [replace(plan, environment=versions, sources=self._sources(plan)) for plan in plans]
         reasons = "; ".join(self._skips.values())
         require(any(plan.pairs for plan in plans), f"no method applies here: {reasons}")
-        if any("methods" in point.typed_keys for point in points):
-            self.notes |= {
-                name: f"{reason}, so some scenarios go without it"
-                for name, reason in self._skips.items()
-            }
+        named = {name_of(each) for point in points for each in point.config.competitors}
+        is_typed = any("methods" in point.typed_keys for point in points)
+        for name, reason in self._skips.items():
+            if is_typed or name in named:
+                self.notes[name] = f"{reason}, so some scenarios go without it"
+        if note := _slip_note(plans):
+            self.notes["slips"] = note
         self._account_for_keys(points, plans)
         return plans
 
@@ -119,9 +121,9 @@ class Planner:
 
     def _methods(self, config: RunConfig) -> Iterator[tuple[Method, Callable[..., Any]]]:
         """Yield each method of the config with its settings, and the callable built from them."""
-        entries = {name_of(entry): entry for entry in config.methods}
+        entries = {name_of(entry): entry for entry in config.all_methods}
         require(
-            len(entries) == len(set(config.methods)),
+            len(entries) == len(set(config.all_methods)),
             "two methods have the same name; rename one with method.NAME._target_=PATH",
         )
         for name, given in config.method.items():
@@ -221,6 +223,18 @@ class Planner:
             head, name, *_ = [*key.split("."), ""]
             if head == "method" and name and name not in names:
                 self.notes[f"unused {name}"] = f"{key} has no effect, since {name} does not run"
+
+
+def _slip_note(plans: Sequence[Plan]) -> str:
+    """Return a note if a method that is not the paper's runs beside one that imitates a slip."""
+    running = {method.id: method for plan in plans for _, method in plan.pairs}.values()
+    slips = dict.fromkeys(method.name for method in running if quirks.imitates_a_slip(method))
+    if not slips or all(method.path in methods.OF_THE_PAPER for method in running):
+        return ""
+    return (
+        f"the rows of {', '.join(slips)} imitate slips in the printed tables. For a fair "
+        "comparison, add reading=corrected"
+    )
 
 
 def _own_settings(built_in: str, entries: dict[str, str], config: RunConfig) -> dict[str, Any]:

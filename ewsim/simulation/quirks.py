@@ -17,6 +17,7 @@ class Quirk(NamedTuple):
     setting: str
     textbook: Any
     effect: str  # on the method's rows
+    is_slip: bool = True  # and not a fitted constant
 
 
 EXTRA_X_VARIANCE = "extra_x_variance"  # the one that belongs to a process
@@ -24,7 +25,9 @@ OF_METHODS = {
     "dml_variance": Quirk("dml", "variance", "textbook", "has a flipped sign in its variance"),
     "sl_noise_scale": Quirk("sl", "noise_scale", "variance", "takes σ for σ²"),
     "chive_noise_scale": Quirk("chive", "noise_scale", "variance", "takes σ for σ²"),
-    "silm_largest_share": Quirk("silm", "largest_share", 1, "caps its nodewise fits"),
+    "silm_largest_share": Quirk(
+        "silm", "largest_share", 1, "caps its nodewise fits", is_slip=False
+    ),
 }
 SWITCHES = (EXTRA_X_VARIANCE, *OF_METHODS)
 
@@ -40,17 +43,28 @@ def is_only_difference(first: Method, second: Method) -> bool:
     return first.path == second.path and bool(differing) and differing <= quirky
 
 
+def imitates_a_slip(method: Method) -> bool:
+    return any(quirk.is_slip for quirk in _in_effect(method).values())
+
+
 def notes(scenario: Scenario, method: Method) -> list[str]:
     """Describe each quirk that affects the method's rows in this scenario."""
     found = [
         f"{method.name.upper() if method.name == quirk.method else method.name} {quirk.effect} "
-        f"({switch}={format_value(value)})"
-        for switch, quirk in _of(method).items()
-        if (value := method.settings.get(quirk.setting, quirk.textbook)) != quirk.textbook
+        f"({switch}={format_value(method.settings[quirk.setting])})"
+        for switch, quirk in _in_effect(method).items()
     ]
     if scenario.process == "coefficient" and (value := scenario.switches.get(EXTRA_X_VARIANCE)):
         found.append(f"X has added noise ({EXTRA_X_VARIANCE}={format_value(value)})")
     return found
+
+
+def _in_effect(method: Method) -> dict[str, Quirk]:
+    return {
+        switch: quirk
+        for switch, quirk in _of(method).items()
+        if method.settings.get(quirk.setting, quirk.textbook) != quirk.textbook
+    }
 
 
 def _of(method: Method) -> dict[str, Quirk]:

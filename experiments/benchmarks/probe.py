@@ -20,7 +20,7 @@ def compute(*overrides: str) -> tuple[float, float]:
     from ewsim.config.hydra_session import RunRequest
     from ewsim.runner.run import Run
 
-    run = Run(RunRequest(overrides), {})
+    run = Run(RunRequest(overrides), {}, saves=False)
     times, peaks = [], []
 
     def progress(done: int, total: int) -> None:

@@ -19,7 +19,7 @@ from ewsim.simulation.plan import Method, Plan, digest
 _FOR_FORMAT_1 = " and the overrides that docs/reference/output-folder.md gives for format 1"
 
 
-def takeover_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:
+def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:
     """Yield a note with the overrides that bring those records back, if there are any."""
     still_shown = {
         (entry.key, str(entry.swept)) for entry in current_entries([*stored.plans, *plans])

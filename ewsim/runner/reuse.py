@@ -1,0 +1,110 @@
+"""Taking the calls that a run lacks from another folder, which is only read."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ewsim.errors import require
+from ewsim.notices import notify
+from ewsim.records import store
+from ewsim.records.staleness import Versioned
+from ewsim.runner.missing import MissingCalls
+from ewsim.simulation.plan import Plan, Scenario, digest
+
+PairIds = tuple[str, str]  # of a scenario and a method
+
+
+def require_reusable(source: Path, out: Path | None) -> None:
+    require(source.is_dir(), f"reuse: there is no folder {source}")
+    require(any(source.glob("records/*.parquet")), f"reuse: {source} holds no records")
+    is_own = out and source.resolve() == out.resolve()
+    require(not is_own, f"reuse never writes to {source}, so give another folder as `out`")
+
+
+def reusable_records(
+    source: Path,
+    plans: Sequence[Plan],
+    missing: MissingCalls,
+    versioned_by: Callable[[store.StoredRecords], Versioned],
+) -> pd.DataFrame:
+    """Return the source's records of the missing calls, under the ids that these plans give them.
+
+    `versioned_by` gives the same plans as they would run in a folder with some stored records. So
+    the rules for stale records are those of any run.
+    """
+    held, reason = _candidates(store.read(source), missing)
+    for path in held.damaged:
+        notify(f"warning: {path} is damaged, and is left out")
+    records = held.records
+    if len(records):
+        theirs = versioned_by(held)
+        for text in theirs.remarks:
+            notify(f"in {source}, {text}")
+        for text in theirs.reasons:
+            notify(f"in {source}, {text} Its records there are not taken.")
+        records = _with_own_ids(records, missing, _their_ids(plans, theirs.plans))
+        reason = "its records of them are stale, or have other settings, switches or replications"
+    count = len(records.drop_duplicates(store.CALL))
+    outcome = f"{count:,} of the {len(missing):,} missing calls" if count else f"no calls: {reason}"
+    notify(f"{source} supplies {outcome}")
+    return records
+
+
+def with_borrowing_noted(plans: Sequence[Plan], source: Path, records: pd.DataFrame) -> list[Plan]:
+    """Note in the first plan how many calls of each scenario and method came from the source."""
+    counts = records.drop_duplicates(store.CALL).groupby(store.PAIR).size()
+    borrowed = [[source.resolve().name, *pair, count] for pair, count in counts.items()]
+    return [replace(plans[0], config=plans[0].config | {"borrowed": borrowed}), *plans[1:]]
+
+
+def _candidates(
+    stored: store.StoredRecords, missing: MissingCalls
+) -> tuple[store.StoredRecords, str]:
+    """Keep only the calls that may be missing ones, or else say why there are none.
+
+    A failed call is made anew, since its cause may have been the machine.
+    """
+    wanted = [scenario for scenario, _ in missing.pairs]
+    seeds, places = {(each.seed, each.level) for each in wanted}, set(map(_place, wanted))
+    scenarios = [each for plan in stored.plans for each in plan.scenarios]
+    alike = {each.id for each in scenarios if _place(each) in places}
+    names = {method.name for _, method in missing.pairs}
+    records = stored.records
+    records = records[records["scenario"].isin(alike) & records["method"].isin(names)]
+    errors = records["error"].notna().groupby([records[key] for key in store.CALL], observed=True)
+    if not wanted:
+        reason = "none are missing"
+    elif seeds.isdisjoint((each.seed, each.level) for each in scenarios):
+        reason = "it has another seed or level"
+    elif not alike:
+        reason = "it has none of these scenarios"
+    else:
+        reason = f"it has no answers of {', '.join(sorted(names))} in these scenarios"
+    return replace(stored, records=records[~errors.transform("any")].reset_index(drop=True)), reason
+
+
+def _place(scenario: Scenario) -> str:
+    return digest(scenario.process, scenario.factors, scenario.seed, scenario.level)
+
+
+def _their_ids(ours: Sequence[Plan], theirs: Sequence[Plan]) -> dict[PairIds, PairIds]:
+    own, other = (
+        [(scenario.id, method.id) for plan in plans for scenario, method in plan.pairs]
+        for plans in (ours, theirs)
+    )
+    return dict(zip(own, other, strict=True))
+
+
+def _with_own_ids(
+    records: pd.DataFrame, missing: MissingCalls, their_ids: dict[PairIds, PairIds]
+) -> pd.DataFrame:
+    by_pair, reps = store.positions_by(records, store.PAIR), records["rep"].to_numpy()
+    records, taken = records.astype(dict.fromkeys(store.TEXTS, object)), []
+    for (scenario, method), is_missing in zip(missing.pairs, missing.is_missing, strict=True):
+        rows = by_pair.get(their_ids[scenario.id, method.id], np.empty(0, int))
+        own = records.iloc[rows[np.isin(reps[rows], np.flatnonzero(is_missing))]]
+        taken.append(own.assign(scenario=scenario.id, variant=method.id))
+    return pd.concat(taken, ignore_index=True)
