@@ -82,17 +82,25 @@ def assert_compiles(folder):
 needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R: apt install r-base-core")
 
 
-def walk_through(reps):
-    """The commands of docs/how-to/compare-methods.md, as lists of words."""
+def save_the_manuals_ridge():
     page = (ROOT / "docs/how-to/compare-methods.md").read_text()
-    lines = re.findall(r"^(?:ewsim|pdflatex) .*", page, re.M)
-    return [shlex.split(line.replace("reps=20", f"reps={reps}")) for line in lines]
+    Path("ridge.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+
+
+def walk_through(reps):
+    """Set up for docs/how-to/compare-methods.md, and return its commands as lists of words."""
+    save_the_manuals_ridge()
+    shutil.copy(ROOT / "examples/lasso_refit.R", ".")
+    Path("results").symlink_to(ROOT / "results")
+    page = (ROOT / "docs/how-to/compare-methods.md").read_text()
+    commands = map(shlex.split, re.findall(r"^(?:ewsim|pdflatex) .*", page, re.M))
+    return [[*words, f"reps={reps}"] if words[1] == "run" else words for words in commands]
 
 
 def assert_walked_through():
-    for study in ("table_1", "stress"):
+    for study, method in (("table_1", "ridge"), ("stress", "lasso_refit")):
         ranking = pd.read_csv(f"outputs/{study}/ranking.csv").set_index("method")
-        assert ranking.loc["lasso_refit", "rank"] >= 1
+        assert ranking.loc[method, "rank"] >= 1
         assert not ranking["failed"].any()
     assert set(pd.read_csv("outputs/stress/paired.csv")["method"]) == {"lasso_refit", "DLA"}
     assert Path("outputs/stress/tables.pdf").stat().st_size > 0

@@ -49,7 +49,6 @@ def test_runs_in_an_empty_folder(folder, tmp_path_factory, source):
     assert "double_selection" in (folder / "outputs/table_1/tables/table_1.md").read_text()
 
     if source == "wheel":
-        shutil.copy(ROOT / "examples/lasso_refit.R", folder)
         for program, *words in walk_through(reps=20):
             run(ewsim if program == "ewsim" else program, *words)
         assert_walked_through()

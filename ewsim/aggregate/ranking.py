@@ -116,6 +116,16 @@ def _is_shown_valid(cells: Sequence[Cell]) -> bool:
     return validity(math.ceil(misses), math.ceil(reps), most) is Validity.VALID
 
 
+def _is_valid_together(cells: Sequence[Cell]) -> bool:
+    """Whether the cells' average may stand for them.
+
+    Each must have enough replications to be shown valid by itself. With fewer, it means little
+    that none is shown invalid.
+    """
+    at_best = {validity(0, cell.reps + cell.failed, cell.most_misses) for cell in cells}
+    return at_best == {Validity.VALID} and _is_shown_valid(cells)
+
+
 def _order(
     methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int, counts: Floats
 ) -> tuple[Ints, Ints]:
@@ -240,5 +250,5 @@ def _performance(
         "failed": sum(cell.failed for cell in cells),
         "shown_valid": sum(cell.validity is Validity.VALID for cell in cells),
         "undecided": sum(cell.validity is Validity.UNDECIDED for cell in cells),
-        "valid_together": bool(cells) and _is_shown_valid(cells),
+        "valid_together": _is_valid_together(cells),
     }

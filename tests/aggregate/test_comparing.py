@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
+from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import ewsim as api
@@ -208,16 +209,23 @@ def test_figures_of_sweeps(folder):
     assert list(curve.get_ydata()) == list(power.first())
 
 
-def test_a_method_keeps_its_look_whatever_else_is_drawn():
-    alone = {label: style.line_styles([label])[label] for label in ("EW_III", "DLA", "mine")}
-    together = style.line_styles(["LS", "another", *alone])
+def test_a_built_in_method_keeps_its_look_and_eight_others_get_their_own_colours():
+    alone = {label: style.line_styles([label])[label] for label in ("EW_III", "DLA")}
+    users = ["ridgeproj", "split", *"abcdef"]
+    together = style.line_styles(["LS", *users, *alone])
     assert alone.items() <= together.items()
-    assert len({tuple(look.values()) for look in together.values()}) == 5
+    assert len({look["color"] for look in together.values()}) == 11
 
 
 def test_no_method_wins_by_leaving_out_scenarios(folder):
     methods = {"choosy": interval(9), "wide": interval(20)}
     methods["choosy"].max_q = 1
     scenario = {"n": 20, "p": 10, "q": [1, 2]}
-    ranking = api.run(study="beta", scenario=scenario, methods=methods, reps=9, jobs=1).ranking
-    assert ranking[["method", "valid_share"]].to_numpy().tolist() == [["wide", 1], ["choosy", 1]]
+    result = api.run(study="beta", scenario=scenario, methods=methods, reps=9, jobs=1)
+    assert list(result.ranking["scenarios"]) == [1, 1]
+    assert_frame_equal(
+        *(
+            each.drop(columns="run_on")
+            for each in (result.ranking, result.ranking_with(where={"q": 1}))
+        )
+    )

@@ -22,8 +22,8 @@ def cell(label, estimate, reach, scenario=0):
     """Intervals around the estimates, for a true value of 0."""
     reps, ends = len(estimate), (estimate - reach, estimate + reach)
     values = np.zeros(reps), estimate, np.ones(reps), *ends, 1.0 * (np.abs(estimate) <= reach)
-    entry = SimpleNamespace(key=(scenario, label), scenario=SimpleNamespace(process=""))
-    entry.method = SimpleNamespace(path=label)
+    entry = SimpleNamespace(key=(scenario, label), method=SimpleNamespace(path=label))
+    entry.scenario = SimpleNamespace(process="", stream=str(scenario))
     head = "", "beta", {"n": scenario}, {}, label, label, 0, 1
     return Synthetic(*head, *values, rep=np.arange(reps), entry=entry)
 

@@ -13,7 +13,15 @@ from pathlib import Path
 import pyarrow.parquet as pq
 import pytest
 
-from tests.helpers import COMMAND, ROOT, WITHOUT_FIGURES, assert_compiles, needs_r, summary_text
+from tests.helpers import (
+    COMMAND,
+    ROOT,
+    WITHOUT_FIGURES,
+    assert_compiles,
+    needs_r,
+    save_the_manuals_ridge,
+    summary_text,
+)
 
 PROJECT = {
     "project/world.py": '''
@@ -201,7 +209,7 @@ def test_what_is_refused(ewsim, folder):
 @pytest.mark.slow
 def test_the_manuals_page_runs(folder):
     page = (ROOT / "docs/how-to/write-it-up.md").read_text()
-    Path("ridge.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
+    save_the_manuals_ridge()
     for line in re.findall(r"^ewsim (.*)", page.replace("\\\n", ""), re.M):
         subprocess.run([*COMMAND, *shlex.split(line)], check=True)
     assert "AdjPower" in Path("study/tables/table_beta.tex").read_text()

@@ -202,10 +202,9 @@ def test_a_python_function_may_be_named_r(ewsim):
 
 @pytest.mark.slow
 def test_the_manuals_walk_through(ewsim, folder):
-    """With fewer replications. `make test-install` runs it as it is written."""
+    """With two replications. `make test-install` runs it with twenty."""
     if not (has_glmnet() and shutil.which("pdflatex")):
         pytest.skip("needs R with glmnet, and pdflatex")
-    shutil.copy(ROOT / "examples/lasso_refit.R", folder)
     for program, *words in walk_through(reps=2):
         if program == "ewsim":
             ewsim(*words)

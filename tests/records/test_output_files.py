@@ -77,7 +77,7 @@ def test_a_folder_of_an_earlier_release_keeps_working(ewsim, earlier):
     mine = ["tables/table_people.tex", "figures/sweep_mine.pdf", "comparison.csv"]
     plant(mine)
     old_table = Path("out/tables/table_beta.md").read_text()
-    assert "an earlier release defined" in ewsim("verify", "out").out
+    assert "an earlier release wrote otherwise" in ewsim("verify", "out").out
     ewsim("tables", "out")
     assert "an earlier release" not in ewsim("verify", "out").out
     assert_survived(mine)

@@ -130,10 +130,58 @@ def test_the_report_keeps_the_panels_that_cover_least(result):
     [
         ("beta", "[0,0.5,1]", ["table_beta"]),
         ("beta", "[0,1]", ["table_beta"]),
-        ("table_1", "[0,1]", ["table_beta_part1", "table_beta_part2"]),
+        ("table_1", "[0,1]", ["table_beta", "table_beta_part1", "table_beta_part2"]),
         ("table_1", "0", ["table_1"]),
     ],
 )
 def test_a_study_of_the_users_own_is_one_table(ewsim, study, betas, names):
     ewsim("run", f"study={study}", f"scenario.beta={betas}", "methods=[ls]", "reps=1", "out=out")
     assert sorted(path.stem for path in Path("out/tables").glob("*.md")) == names
+
+
+def test_a_method_keeps_its_colour_in_all_of_a_studys_figures(result):
+    def colours(*methods):
+        lines = result.plot("bias", "beta", {"shift": 0}, methods).legends[0].get_lines()
+        return dict(zip(methods, (line.get_color() for line in lines), strict=True))
+
+    assert colours("wide").items() < colours("usual", "wide").items()
+    assert colours("wide")["wide"] != colours("usual")["usual"]
+
+
+def reaching(data, rng, reach=1.0):
+    assert reach > 0
+    return Region(data.y[0], -reach, reach if reach < 9 else np.inf)
+
+
+def test_a_swept_setting_gives_further_lines_only_to_its_own_method(folder):
+    keys = {"process": process, "scenario": {"beta": [0, 1]}, "methods": [usual, reaching]}
+    sweep = "method.reaching.reach=1,2"
+    result = api.run(sweep, multirun=True, study="custom", **keys, reps=3)
+    lines = legend(result.plot("length", "beta", []))
+    assert lines == ["usual", *(f"reaching, method.reaching.reach = {each}" for each in (1, 2))]
+
+
+def shaded(rng, shade=None, beta=0.0):
+    return process(rng, beta)
+
+
+def test_along_a_text_factor_markers_tell_series_apart_and_null_has_a_label(folder):
+    scenario = {"shade": [None, "dark"], "beta": [0, 1]}
+    result = api.run(study="custom", process=shaded, scenario=scenario, methods=[usual], reps=3)
+    figure = result.plot("length", "shade", [])
+    assert [text.get_text() for text in figure.axes[0].get_xticklabels()] == ["null", "dark"]
+    assert len({line.get_marker() for line in figure.legends[0].get_lines()}) == 2
+    assert titles(result.plot("length", "beta")) == ["shade = null", "shade = dark"]
+
+
+def test_what_cannot_be_drawn_gets_a_note(folder, capsys):
+    keys = {"study": "custom", "process": process, "methods": [reaching], "reps": 3}
+    result = api.run("method.reaching.reach=0,1,9", multirun=True, **keys)
+    note = "Not drawn: 1 mark where every call failed, and 1 mark where the value is infinite."
+    result.plot("length")
+    assert note in capsys.readouterr().err
+    assert note in next(figures.plots(result.cells)).caption
+
+
+def test_a_notebook_can_show_a_figure_without_pyplot(result):
+    assert result.plot("bias", "beta", {"shift": 0})._repr_png_().startswith(b"\x89PNG")

@@ -10,7 +10,7 @@ import pytest
 
 import ewsim as api
 from ewsim import Data, InputError, Region, Truth
-from ewsim.report import figures, latex_text
+from ewsim.report import figures, latex_text, style
 from ewsim.report.latex_text import escape_latex
 from tests.helpers import ROOT, SMALL, assert_compiles
 
@@ -154,7 +154,9 @@ def test_tables_with_very_long_names_fit_a_page(ewsim, options):
 
 def test_every_mark_of_a_figure_has_a_named_place_of_its_own(result):
     drawn = {plot.name: plot.draw() for plot in figures.plots(result.cells)}
-    by_scenario = drawn["scenarios_beta"].axes
+    assert "scenarios_beta" not in drawn  # which would repeat the curves
+    styles = style.line_styles(["zeta", "alpha", "beta"])
+    by_scenario = next(figures._by_scenario(result.cells, styles)).draw().axes
     assert [text.get_text() for text in by_scenario[0].get_yticklabels()] == [
         f"shade = {shade}, size = {size}" for shade in ("pale", "dark") for size in (2, 1)
     ]
@@ -184,3 +186,38 @@ def test_the_report_describes_a_process_in_its_own_terms(ewsim):
     assert "p = 8 and" in page
     assert "between neighbouring columns" in page
     assert "any two columns of Z" not in page
+
+
+def test_a_table_keeps_its_file_and_label_when_it_is_split(ewsim):
+    sizes = {"size": [1, 2, 3, 4, 5, 6, 7, 8]}
+    api.run(study="custom", process=process, scenario=sizes, methods=[beta], reps=3, out="out")
+    for options, parts in (([], 1), (["--mcse"], 2)):
+        ewsim("tables", "out", *options)
+        latex = Path("out/tables/table_beta.tex").read_text()
+        assert (latex.count(r"\begin{table}"), latex.count(r"\label{tab:table_beta}")) == (parts, 1)
+
+
+def test_a_name_reaches_the_rows_of_a_sweep_and_its_table_fits(ewsim):
+    scenarios = ["scenario.beta=[0,0.2,0.4,0.6]", "scenario.rho=[0,0.8]"]
+    sweep = ["methods=[plugins.plain,ols]", "method.plain.width=0.5,1,2"]
+    ewsim("run", "-m", *SMALL, *scenarios, *sweep, "reps=20", "out=out")
+    options = ["--metrics=coverage,length,adjusted_power", "--booktabs"]
+    ewsim("tables", "out", *options, "--name=plain=Plain interval")
+    assert "| Plain interval (width = 0.5) |" in Path("out/tables.md").read_text()
+    assert "adjusted_power" in set(pd.read_csv("out/performance.csv")["metric"])
+    ewsim("verify", "out")
+    assert_compiles("out")
+
+
+def test_a_greek_letter_is_typed_and_not_written_in_latex(ewsim, result):
+    assert "as in φ" in ewsim("tables", "out", r"--name=size=$\phi$").err
+    assert r"\$\textbackslash{}phi\$" in Path("out/tables.tex").read_text()
+    assert "note:" not in ewsim("tables", "out", "--name=size=φ", "--name=beta=$5 or $6").err
+    assert r"$\phi$" in Path("out/tables.tex").read_text()
+    assert_compiles("out")
+
+
+def test_a_name_may_be_for_a_method_that_is_left_out(result):
+    options = {"methods": ["zeta"], "names": {"zeta": "Oracle", "alpha": "Full"}}
+    assert "Oracle" in result.to_latex(**options)
+    assert set(result.table(**options).index.get_level_values("method")) == {"Oracle"}
