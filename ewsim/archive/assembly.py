@@ -30,6 +30,7 @@ from ewsim.errors import require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
 from ewsim.plugins import provenance, scripts
+from ewsim.plugins.global_generators import global_generators_restored
 from ewsim.plugins.importing import locate
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
@@ -41,7 +42,6 @@ from ewsim.report.study_result import StudyResult
 from ewsim.simulation import environment
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Plan, Source
-from ewsim.simulation.seeds import global_generators_restored
 from ewsim.simulation.sources import located, source_of
 
 RESULTS = "results"

@@ -10,12 +10,12 @@ from ewsim.cli.tables import print_outputs
 from ewsim.cli.verify import conclude
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.plugins.global_generators import global_generators_restored
 from ewsim.progress import progress_display
 from ewsim.records import saved_code, store
 from ewsim.records.current import read_current
 from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.runner.rerun import rerun
-from ewsim.simulation.seeds import global_generators_restored
 from ewsim.simulation.sources import located
 
 

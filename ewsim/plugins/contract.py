@@ -11,6 +11,7 @@ import numpy as np
 from ewsim.data import Data, Truth, with_share
 from ewsim.errors import DegenerateFitError, InputError, one_line, require
 from ewsim.plugins.calling import Sample, apply, draw
+from ewsim.plugins.global_generators import global_generators_restored, seed_global_generators
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
 from ewsim.scenarios.coefficient import Coefficient
@@ -96,7 +97,9 @@ def _labels(regions: list[Region]) -> str:
 def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) -> list[Region]:
     given = replace(data)
     try:
-        rows = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
+        with global_generators_restored():
+            seed_global_generators(2)  # as a study does
+            rows = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
         for row in rows:
             if isinstance(row, FailedRow):
                 raise InputError(f"the row {row.label} fails: {row.reason}")

@@ -16,6 +16,7 @@ from ewsim.config.sweep import compose_points
 from ewsim.cores import worker_count
 from ewsim.files import require_writable
 from ewsim.notices import notify
+from ewsim.plugins.global_generators import global_generators_restored
 from ewsim.plugins.packing import Packed
 from ewsim.progress import Progress
 from ewsim.records import store
@@ -29,7 +30,6 @@ from ewsim.runner.launcher import launch
 from ewsim.runner.missing import Retry, Workload, always_failing, done_reps
 from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
-from ewsim.simulation.seeds import global_generators_restored
 
 SLOWDOWN = 3  # a call in the spot check may take this many times the longest stored one
 

@@ -1,14 +1,12 @@
 """Random generators that depend on names and values, never on position or order."""
 
-import contextlib
 import hashlib
 import json
-import random
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ewsim.plugins.global_generators import seed_global_generators
 from ewsim.simulation.plan import Call, Scenario, digest
 
 
@@ -19,9 +17,8 @@ class Stream(NamedTuple):
     global_seed: int
 
     def start(self) -> np.random.Generator:
-        """Return the generator, and seed the global ones, from which scikit-learn draws."""
-        random.seed(self.global_seed)
-        np.random.seed(self.global_seed)  # noqa: NPY002
+        """Return the generator, and seed the global ones."""
+        seed_global_generators(self.global_seed)
         return self.rng
 
 
@@ -46,17 +43,6 @@ def stream(key: str) -> Stream:
     words = hashlib.sha256(key.encode()).digest().removeprefix(bytes(4))[::-1]
     bits = np.random.PCG64(np.frombuffer(words, "<u4"))
     return Stream(np.random.Generator(bits), bits.state["state"]["state"] % 2**32)
-
-
-@contextlib.contextmanager
-def global_generators_restored() -> Iterator[None]:
-    """Put the global generators back afterwards, so that a study leaves the user's draws alone."""
-    previous = random.getstate(), np.random.get_state()  # noqa: NPY002
-    try:
-        yield
-    finally:
-        random.setstate(previous[0])
-        np.random.set_state(previous[1])  # noqa: NPY002
 
 
 def stream_signature() -> str:

@@ -1,5 +1,6 @@
 """The walk-through of docs/how-to/add-a-method.md."""
 
+import random
 import re
 import shlex
 import shutil
@@ -116,3 +117,12 @@ def test_a_users_method_may_have_the_name_of_a_later_built_in_one(ewsim):
     ewsim("run", *SMALL, "reps=2", "methods=[ols,theirs]", *named, "out=out")
     lengths = summary("out").query("metric == 'length'").set_index("method")["value"]
     assert lengths["ols"] == 4 != lengths["OLS"]
+
+
+def test_the_check_allows_the_global_generators_that_a_study_seeds():
+    def like_doubleml(data, rng):
+        return plugins.global_noise(data, rng)
+
+    like_doubleml.max_q, before = 1, random.getstate()
+    check_method(like_doubleml)
+    assert random.getstate() == before

@@ -66,7 +66,7 @@ def test_an_edited_file_is_moved_aside_and_a_name_that_is_free_again_is_the_user
     assert_survived(["paired.csv"])
 
 
-@pytest.fixture(params=[1, 2, 3])
+@pytest.fixture(params=[1, 2, 3, 4])
 def earlier(request, ewsim):
     """Each folder under tests/stored/whole was written by the release with that format."""
     shutil.copytree(ROOT / f"tests/stored/whole/format_{request.param}", "out")
