@@ -115,10 +115,7 @@ class Data:
     def about(self, column: int) -> "Data":
         """Return the data with this column of `z` as `x`, and the others as the nuisance."""
         kept = tuple(j - (j > column) for j in self.kept if j != column)
-        found = replace(self, z=self.z[:, :0], x=self.z[:, column], kept=())
-        # These are checked already, and a second copy of a large z would double its memory.
-        vars(found).update(z=np.ascontiguousarray(np.delete(self.z, column, axis=1)), kept=kept)
-        return found
+        return replace(self, x=self.z[:, column], z=np.delete(self.z, column, axis=1), kept=kept)
 
     def centre(self) -> "Data":
         """Return the data with the means removed, which stands for fitting an intercept."""

@@ -18,7 +18,7 @@ from ewsim.datafiles.names import clean, split_names
 from ewsim.datafiles.sheet import Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting.inference import ALL, infer
-from ewsim.fitting.result import Inference
+from ewsim.fitting.result import Inference, summary_of
 from ewsim.notices import logger, notify
 
 _KEYWORD = re.compile(
@@ -79,8 +79,12 @@ def main(arguments: Namespace) -> int:
     if arguments.json:
         print(json.dumps(_records(result), indent=2))
     else:
-        print(result.summary())
+        print(summary_of(result, _as_option))
     return 0
+
+
+def _as_option(keyword: str, value: str) -> str:
+    return f"--method {value}" if keyword == "method" else f"--set {keyword}={value}"
 
 
 def _records(result: Inference) -> list[dict[str, Any]]:

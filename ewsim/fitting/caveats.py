@@ -1,5 +1,6 @@
 """Warnings that an interval may be less reliable than it looks."""
 
+import inspect
 import warnings
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
@@ -29,9 +30,12 @@ class ReliabilityWarning(UserWarning):
     """The data are of a kind on which an interval can miss its level, or give it no answer."""
 
 
-def warn(message: str, category: type[Warning] = ReliabilityWarning, depth: int = 2) -> None:
-    """Warn at the call of `infer`, which is `depth` calls above the caller."""
-    warnings.warn(message, category, stacklevel=2 + depth)
+def warn(message: str, category: type[Warning] = ReliabilityWarning) -> None:
+    """Warn at the line from which this package was called."""
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
 
 
 def of_clusters(data: Data, regions: Mapping[Hashable, Sequence[Region]]) -> Iterator[str]:

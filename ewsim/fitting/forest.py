@@ -7,15 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ewsim import plotting
+from ewsim.fitting.columns import SECOND_ENDS
+from ewsim.fitting.p_values import survives_adjustment
 from ewsim.text import single_line
 
 MOST_ROWS = 40
-_ENDS = ["lower", "upper", "estimate", "lower_without_sparsity", "upper_without_sparsity"]
 
 
 def save_forest(table: pd.DataFrame, level: float, path: Path) -> None:
     plotting.require_plottable(path)
-    rows = table.reindex(columns=[*dict.fromkeys([*table, *_ENDS])]).dropna(subset="estimate")
+    rows = table.reindex(columns=[*dict.fromkeys([*table, *SECOND_ENDS])]).dropna(subset="estimate")
     title = f"{100 * level:g}% confidence intervals, each in its own units"
     if len(rows) > MOST_ROWS:
         title += f": the {MOST_ROWS} of {len(rows):,} with the smallest p-values"
@@ -27,13 +28,13 @@ def save_forest(table: pd.DataFrame, level: float, path: Path) -> None:
         figure, ((axes,),) = plotting.panels(1, 1, 1.4 + 0.22 * len(rows))
         places = np.arange(len(rows))
         axes.axvline(0, color="grey", linewidth=0.7)
-        ends = plotting.within_view(rows[_ENDS[:3]].to_numpy(float))
+        ends = plotting.within_view(rows[["lower", "upper", "estimate"]].to_numpy(float))
         for name, is_own, colour, face in _kinds(table, rows, level):
             axes.hlines(places[is_own], ends[is_own, 0], ends[is_own, 1], color=colour)
             look: Any = {"color": colour, "markerfacecolor": face, "markersize": 4, "label": name}
             axes.plot(ends[is_own, 2], places[is_own], "o", **look)
-        if rows[_ENDS[-1]].notna().any():
-            second = rows[_ENDS[3:]].to_numpy(float).T
+        second = rows[SECOND_ENDS].to_numpy(float).T
+        if not np.isnan(second).all():
             look = {"color": plotting.ORANGE, "linewidth": 1, "label": "without sparsity"}
             axes.hlines(places + 0.25, *second, **look)
         if axes.get_legend_handles_labels()[1]:
@@ -49,16 +50,9 @@ def _kinds(
     """Return the legend's text, the rows and the two colours of each kind of mark."""
     if "p_adjusted" not in table:
         return [("", np.ones(len(rows), bool), plotting.BLUE, plotting.BLUE)]
-    count, survives = (
-        (table["p_adjusted"] < 1 - level).sum(),
-        (rows["p_adjusted"] < 1 - level).to_numpy(),
-    )
+    survives = survives_adjustment(rows, level).to_numpy()
+    text = f"survive the adjustment: {survives_adjustment(table, level).sum():,} of {len(table):,}"
     return [
-        (
-            f"survive the adjustment: {count:,} of {len(table):,}",
-            survives,
-            plotting.BLUE,
-            plotting.BLUE,
-        ),
+        (text, survives, plotting.BLUE, plotting.BLUE),
         ("do not survive it", ~survives, "#999999", "white"),
     ]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,18 +15,34 @@ from ewsim.datafiles.table import encode
 from ewsim.errors import require, unknown
 from ewsim.fitting import caveats
 from ewsim.fitting.arguments import frame_and_roles
+from ewsim.fitting.columns import COLUMNS, CONTROLS
 from ewsim.fitting.fitter import Fitter
 from ewsim.fitting.method_choice import choose, methods_of, own_settings, with_settings
-from ewsim.fitting.result import COLUMNS, CONTROLS, Inference
-from ewsim.fitting.rows import coefficient_rows, variance_rows
+from ewsim.fitting.p_values import ADJUSTMENTS, adjusted
+from ewsim.fitting.result import Inference
+from ewsim.fitting.rows import ResultRow, coefficient_rows, variance_rows
 from ewsim.fitting.second_interval import add_second_intervals
 from ewsim.fitting.standardised import StandardisedTable
 from ewsim.methods.shared.memo import draw_seed
 from ewsim.plugins.plugin import unhonoured
 from ewsim.settings import require_switches
 
-ADJUSTMENTS = {"holm": "holm", "bh": "fdr_bh"}  # with their names in statsmodels
 ALL = object()  # as `of`: all columns, even if one is named "all"
+
+
+class _Options(NamedTuple):
+    """Those keywords of `infer` that may also be the name of a method's setting."""
+
+    cluster: Any
+    keep: Any
+    factor: Any
+    ignore: Any
+    drop_missing: Any
+    na_level: Any
+    adjust: Any
+    jobs: Any
+    missing: Any
+    second_interval: Any
 
 
 def infer(
@@ -90,7 +106,7 @@ def infer(
         Codes such as -9 that stand for a missing value, in any column.
     second_interval : bool, optional
         False leaves out the interval of `ew_mixed`, which otherwise stands beside each of
-        `ew_joint`'s that rests on sparsity, and takes much longer.
+        `ew_joint`'s that rests on sparsity, and takes several times as long.
     **settings
         The method's own settings, such as `steps=70_000` for longer chains.
 
@@ -119,67 +135,106 @@ def infer(
     0       2.0    2.7
     2      -0.2    0.3
     """
-    options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore}
-    options |= {"drop_missing": drop_missing, "na_level": na_level, "adjust": adjust, "jobs": jobs}
-    options |= {"missing": missing, "second_interval": second_interval}
     methods = methods_of(method)
-    # A plug-in's own setting comes before an option of the same name.
-    for key in own_settings(methods) & options.keys():
-        if options[key] is not None:
-            settings[key], options[key] = options[key], None
-    require_switches(
-        **{key: options[key] for key in ("drop_missing", "na_level", "second_interval")}
+    options = _Options(
+        cluster=cluster,
+        keep=keep,
+        factor=factor,
+        ignore=ignore,
+        drop_missing=drop_missing,
+        na_level=na_level,
+        adjust=adjust,
+        jobs=jobs,
+        missing=missing,
+        second_interval=second_interval,
     )
-    reading = {key: bool(options.pop(key)) for key in ("drop_missing", "na_level")}
-    adjust, jobs, missing = map(options.pop, ("adjust", "jobs", "missing"))
-    wants_second = options.pop("second_interval") in (None, True)
-    _check_options(of, target, level, seed, adjust, jobs)
-    wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
-    frame, roles = frame_and_roles(X, y, of=None if wants_all else of, **options)
-    require(roles.of or wants_all or target != BETA, "name at least one column of interest")
-    if missing is not None:
-        frame = without_codes(frame, missing)
-    encoded = encode(frame, roles, **reading)
-    if wants_all:
-        encoded = replace(encoded, interest=list(range(len(encoded.names))))
-    standardised = StandardisedTable(encoded, roles.response, level, target)
-    shared_seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
-    chosen = with_settings(methods, target, settings)
-    fitters = [_fitter(each, own, target, standardised, shared_seed) for each, own in chosen]
+    # A plug-in's own setting comes before an option of the same name.
+    own = own_settings(methods)
+    taken = {
+        key: each for key, each in options._asdict().items() if key in own and each is not None
+    }
+    options, settings = options._replace(**dict.fromkeys(taken)), settings | taken
+    _check_options(of, target, level, seed, options)
 
-    rows: list[tuple[int, dict[str, Any]]] = []  # each with its column
-    columns = standardised.interest
-    for (each, _), fitter in zip(chosen, fitters, strict=True):
-        if target != BETA:
-            rows += [(0, row) for row in variance_rows(standardised, fitter, target)]
-            continue
-        workers = worker_count(jobs or 1)
-        own = coefficient_rows(standardised, fitter, columns, workers, refuses=not wants_all)
-        if each == "ew_joint" and wants_second:
-            add_second_intervals(dict(own), standardised, fitter, workers, wants_all)
-        rows += own
-    places = {column: place for place, column in enumerate(columns)}
-    ordered = [row for _, row in sorted(rows, key=lambda each: places.get(each[0], 0))]
-    result = pd.DataFrame(ordered, columns=COLUMNS)
+    wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
+    table = _standardised(X, y, ALL if wants_all else of, target, level, options)
+    seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
+    chosen = with_settings(methods, target, settings)
+    fitters = [_fitter(each, own, target, table, seed) for each, own in chosen]
+    if target == BETA:
+        rows = _rows_by_column(table, fitters, options, wants_all)
+    else:
+        rows = []
+        for fitter in fitters:
+            rows += variance_rows(table, fitter, target)
+
+    result = pd.DataFrame(rows, columns=COLUMNS)
     require(
         len(fitters) == 1 or not result.duplicated(["name", "method"]).any(),
         "two of these methods give their rows the same label: run them one at a time",
     )
-    for message in (*standardised.caveats, *caveats.of_lengths(result)):
-        caveats.warn(message, depth=1)
-    if adjust:
-        result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", _adjusted(result, adjust))
-    controls = [
-        (row["name"], row["method"], *control)
-        for row in ordered
-        for control in (row.get("controls") or {}).items()
-    ]
-    data = standardised.data
-    clusters = None if data.clusters is None else len(np.unique(data.clusters))
-    sizes = data.n, len(standardised.names), clusters
+    for message in (*table.caveats, *caveats.of_lengths(result)):
+        caveats.warn(message)
+    if options.adjust:
+        result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", adjusted(result, options.adjust))
+    clusters = table.data.clusters
     return Inference(
-        result, target, level, *sizes, pd.DataFrame(controls, columns=CONTROLS), wants_all
+        result,
+        target,
+        level,
+        nobs=table.data.n,
+        n_covariates=len(table.names),
+        n_clusters=None if clusters is None else len(np.unique(clusters)),
+        controls=_controls(rows),
+        is_of_all=wants_all,
     )
+
+
+def _standardised(
+    covariates: Any, response: Any, of: Any, target: str, level: float, options: _Options
+) -> StandardisedTable:
+    frame, roles = frame_and_roles(
+        covariates,
+        response,
+        options.cluster,
+        of=None if of is ALL else of,
+        keep=options.keep,
+        factor=options.factor,
+        ignore=options.ignore,
+    )
+    require(roles.of or of is ALL or target != BETA, "name at least one column of interest")
+    if options.missing is not None:
+        frame = without_codes(frame, options.missing)
+    encoded = encode(
+        frame, roles, drop_missing=bool(options.drop_missing), na_level=bool(options.na_level)
+    )
+    if of is ALL:
+        encoded = replace(encoded, interest=list(range(len(encoded.names))))
+    return StandardisedTable(encoded, roles.response, level, target)
+
+
+def _rows_by_column(
+    table: StandardisedTable, fitters: Sequence[Fitter], options: _Options, wants_all: bool
+) -> list[ResultRow]:
+    """Return the rows of the coefficients, with all methods' rows for a column together."""
+    jobs, wants_second = worker_count(options.jobs or 1), options.second_interval in (None, True)
+    by_column: dict[int, list[ResultRow]] = {column: [] for column in table.interest}
+    for fitter in fitters:
+        own = coefficient_rows(table, fitter, table.interest, jobs, refuses=not wants_all)
+        if wants_second and fitter.is_named and fitter.name == "ew_joint":
+            add_second_intervals(dict(own), table, fitter, jobs, wants_all)
+        for column, row in own:
+            by_column[column].append(row)
+    return [row for own in by_column.values() for row in own]
+
+
+def _controls(rows: Sequence[ResultRow]) -> pd.DataFrame:
+    shares = [
+        (row["name"], row["method"], control, share)
+        for row in rows
+        for control, share in (row.get("controls") or {}).items()
+    ]
+    return pd.DataFrame(shares, columns=CONTROLS)
 
 
 def _fitter(
@@ -201,7 +256,13 @@ def _has_column(table: Any, name: str) -> bool:
     return has_name(list(getattr(table, "columns", [])), name)
 
 
-def _check_options(of: Any, target: str, level: Any, seed: Any, adjust: Any, jobs: Any) -> None:
+def _check_options(of: Any, target: str, level: Any, seed: Any, options: _Options) -> None:
+    require_switches(
+        drop_missing=options.drop_missing,
+        na_level=options.na_level,
+        second_interval=options.second_interval,
+    )
+    adjust, jobs = options.adjust, options.jobs
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     if adjust is not None and adjust not in ADJUSTMENTS:
@@ -223,12 +284,3 @@ def _check_options(of: Any, target: str, level: Any, seed: Any, adjust: Any, job
         adjust is None or target == BETA,
         f"`adjust` does not apply to {target}, which has no p-value",
     )
-
-
-def _adjusted(table: pd.DataFrame, adjust: str) -> pd.Series:
-    """Adjust the p-values within each kind of interval. A withheld one counts as a test too."""
-    from statsmodels.stats.multitest import multipletests
-
-    tested = table.dropna(subset="estimate").fillna({"p_value": 1.0}).groupby("method")["p_value"]
-    adjusted = tested.transform(lambda p: multipletests(p, method=ADJUSTMENTS[adjust])[1])
-    return adjusted.reindex(table.index).where(table["p_value"].notna())

@@ -89,17 +89,23 @@ def _default(target: str, settings: dict[str, Any]) -> str:
 def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:
     """Return the method's settings that depend on the numbers of rows and columns."""
     if method == "ew_mixed":
-        # Its chains mix more slowly with many columns a row, and a step reads all of the table.
-        rows = max(
-            min(n, p), 64 if target == BETA else 1
-        )  # a step for beta is no faster with fewer
-        wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * rows))
-        steps = int(min(wanted, affordable))
-        most_chains = min(steps // 100, 32)  # few if the table allows only short ones
-        return {"steps": steps, "burn_in": steps // 4, "most_chains": most_chains}
-    if method == "dml":  # the median of many splits, as far as the table's size allows
+        return _for_ew_mixed(target, n, p)
+    if method == "dml":  # an odd number of splits for the median, as many as the size allows
         return {"repeats": int(min(max(1e7 / (n * p), 4), 100)) | 1}
     return _for_ew(target, n, p) if method == "ew" else {}
+
+
+def _for_ew_mixed(target: str, n: int, p: int) -> dict[str, Any]:
+    """Its chains mix more slowly with many columns a row, and a step reads all of the table."""
+    rows = min(n, p)
+    if target == BETA:
+        rows = max(rows, 64)  # with fewer, its steps get no faster
+    wanted, affordable = max(2000, 400 * p / n), max(400, 6e9 / (p * rows))
+    steps = int(min(wanted, affordable))
+    settings = {"steps": steps, "burn_in": steps // 4}
+    if target == BETA:
+        settings["most_chains"] = min(steps // 100, 32)  # few if the table allows only short ones
+    return settings
 
 
 def _for_ew(target: str, n: int, p: int) -> dict[str, Any]:

@@ -1,11 +1,13 @@
-"""The p-value that goes with an interval."""
+"""The p-value that goes with an interval, and its adjustment for testing many columns."""
 
 import math
 
+import pandas as pd
 from scipy import special
 
 from ewsim.region import MIXED_MODEL, Region
 
+ADJUSTMENTS = {"holm": "holm", "bh": "fdr_bh"}  # with their names in statsmodels
 SLACK = 0.1  # of the interval's half-length; room for a bootstrap's quantile
 
 
@@ -27,3 +29,16 @@ def p_value(region: Region, level: float) -> float:
         max(abs(estimate - reach - lower), abs(estimate + reach - upper)) <= SLACK * reach
     )
     return p if is_its_interval and (p >= 1 - level) == (lower <= 0 <= upper) else math.nan
+
+
+def adjusted(table: pd.DataFrame, adjust: str) -> pd.Series:
+    """Adjust the p-values within each kind of interval. A withheld one counts as a test too."""
+    from statsmodels.stats.multitest import multipletests
+
+    tested = table.dropna(subset="estimate").fillna({"p_value": 1.0}).groupby("method")["p_value"]
+    adjusted = tested.transform(lambda p: multipletests(p, method=ADJUSTMENTS[adjust])[1])
+    return adjusted.reindex(table.index).where(table["p_value"].notna())
+
+
+def survives_adjustment(table: pd.DataFrame, level: float) -> pd.Series:
+    return table["p_adjusted"] < 1 - level

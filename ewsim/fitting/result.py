@@ -6,23 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 
+from ewsim.fitting.advice import Spelling, advice
+from ewsim.fitting.columns import CONTROLS
 from ewsim.fitting.summary_text import paragraphs
-
-COLUMNS = [
-    "name",
-    "method",
-    "estimate",
-    "se",
-    "lower",
-    "upper",
-    "p_value",
-    "rests_on",
-    "robustness",
-    "dof",
-    "lower_without_sparsity",
-    "upper_without_sparsity",
-]
-CONTROLS = ["name", "method", "control", "share"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -94,12 +80,8 @@ class Inference:
         return self._indexed[["lower", "upper"]]
 
     def summary(self) -> str:
-        """Return the table as text, with a line on the data."""
-        clusters = f" in {self.n_clusters} clusters" if self.n_clusters else ""
-        title = f"{100 * self.level:g}% confidence intervals; {self.nobs} rows{clusters}, "
-        title += f"{self.n_covariates} covariates and an intercept"
-        parts = paragraphs(self.table, self.controls, self.level, self.is_of_all)
-        return "\n\n".join(filter(None, [title, *parts]))
+        """Return the table as text, with a line on the data and advice on what to report."""
+        return summary_of(self, lambda keyword, value: f'{keyword}="{value}"')
 
     def plot(self, path: str | PathLike[str]) -> None:
         """Save a forest plot as PNG, PDF or SVG."""
@@ -113,3 +95,12 @@ class Inference:
     @property
     def _indexed(self) -> pd.DataFrame:
         return self.table.set_index("name" if self.table["name"].is_unique else ["name", "method"])
+
+
+def summary_of(result: Inference, spelled: Spelling) -> str:
+    clusters = f" in {result.n_clusters} clusters" if result.n_clusters else ""
+    title = f"{100 * result.level:g}% confidence intervals; {result.nobs} rows{clusters}, "
+    title += f"{result.n_covariates} covariates and an intercept"
+    sentences = advice(result.table, not result.n_clusters, spelled)
+    parts = paragraphs(result.table, result.controls, sentences, result.level, result.is_of_all)
+    return "\n\n".join(filter(None, [title, *parts]))

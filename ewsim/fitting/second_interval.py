@@ -7,6 +7,7 @@ from typing import Any
 from ewsim.data import BETA
 from ewsim.errors import DegenerateFitError
 from ewsim.fitting import caveats
+from ewsim.fitting.columns import SECOND_ENDS
 from ewsim.fitting.fitter import Fitter
 from ewsim.fitting.method_choice import choose
 from ewsim.fitting.rows import answers_for
@@ -15,6 +16,7 @@ from ewsim.notices import notify
 from ewsim.region import SPARSITY, Region
 
 SECOND_METHOD = "ew_mixed"
+SECOND_SETTINGS = {"most_chains": 1}  # its first chains are enough for a second opinion
 
 
 def add_second_intervals(
@@ -33,7 +35,7 @@ def add_second_intervals(
         reason = reason if wants_all else "it cannot allow for clusters"
         notify(f"note: the interval without sparsity is left empty, since {reason}")
         return
-    method = choose(SECOND_METHOD, BETA, {}, standardised.shape)[1]
+    method = choose(SECOND_METHOD, BETA, SECOND_SETTINGS, standardised.shape)[1]
     second = replace(fitter, name=SECOND_METHOD, method=method, is_named=True)
     regions = {}
     for j, answer in answers_for(standardised, second, columns, jobs):
@@ -42,8 +44,8 @@ def add_second_intervals(
             caveats.warn(f"there is no interval without sparsity for {name!r}: {answer}")
         elif isinstance(region := answer[0], Region):
             regions[name] = [region]
-            rows[j]["lower_without_sparsity"] = unit * region.lower[0]
-            rows[j]["upper_without_sparsity"] = unit * region.upper[0]
+            ends = unit * region.lower[0], unit * region.upper[0]
+            rows[j].update(zip(SECOND_ENDS, ends, strict=True))
     for message in caveats.of_chains(regions):
         hint = f", with `method` {SECOND_METHOD}"
         caveats.warn(f"without sparsity, {message}{hint}", caveats.ChainWarning)

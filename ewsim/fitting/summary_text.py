@@ -1,18 +1,22 @@
 """The result of `infer` as text."""
 
 import math
-from collections.abc import Iterator
+import textwrap
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pandas as pd
 
 from ewsim.datafiles.names import listed
-from ewsim.region import LEAST_SQUARES
+from ewsim.fitting.advice import is_least_squares
+from ewsim.fitting.columns import SECOND_ENDS
+from ewsim.fitting.p_values import survives_adjustment
 from ewsim.text import aligned, counted, single_line
 
 MANY_COLUMNS, STRONGEST, MOST_CONTROLS = 10, 5, 6
 USUAL_SHARE = 0.5  # of the models, from which a control is named
-_SECOND = ["lower_without_sparsity", "upper_without_sparsity"]
+WIDTH = 100  # characters
+_PRINTED = "name method estimate se lower upper p_value p_adjusted robustness".split()
 _ROBUSTNESS = (
     "robustness: the share of what the model leaves of the column, and of the response,\n"
     "that missed confounders must explain to carry the interval to zero."
@@ -20,59 +24,59 @@ _ROBUSTNESS = (
 
 
 def paragraphs(
-    table: pd.DataFrame, controls: pd.DataFrame, level: float, is_screen: bool
+    table: pd.DataFrame,
+    controls: pd.DataFrame,
+    advice: Iterable[str],
+    level: float,
+    is_screen: bool,
 ) -> Iterator[str]:
     """Yield the table and what is said about it. A screen of columns ends with its discoveries."""
-    empty = [
-        name
-        for name in ("robustness", "dof", *_SECOND)
-        if name in table and table[name].isna().all()
-    ]
-    shown = table.drop(columns=empty)
-    yield _as_text(shown)
-    if "robustness" in shown:
+    is_screen = is_screen or table["name"].nunique() > MANY_COLUMNS
+    yield _as_text(table)
+    if table["robustness"].notna().any():
         yield _ROBUSTNESS
-    if not (is_screen := is_screen or table["name"].nunique() > MANY_COLUMNS):
+    if not is_screen:
         yield "\n".join(_controls(controls))
-    if _SECOND[0] in shown:
-        lower, upper = (table[name] for name in _SECOND)
-        rests_on_it = ((table["lower"] > 0) | (table["upper"] < 0)) & (lower <= 0) & (upper >= 0)
-        if names := list(map(repr, table["name"][rests_on_it])):
-            yield (
-                f"For {listed(names)}, the interval excludes 0 only if few columns confound: "
-                "the one without sparsity includes it."
-            )
-    for label, own in shown.groupby("method", sort=False) if is_screen else ():
-        yield _discoveries(str(label), own.dropna(subset="estimate"), level)
+    yield "\n".join(textwrap.fill(single_line(text), WIDTH) for text in advice)
+    if is_screen:
+        for label, own in table.groupby("method", sort=False):
+            yield _discoveries(str(label), own.dropna(subset="estimate"), level)
 
 
 def _as_text(table: pd.DataFrame) -> str:
-    return aligned([list(table), *map(_texts, table.to_dict("records"))], left=2)
+    """Lay out the columns that hold something, with a second interval under its first."""
+    columns = [name for name in _PRINTED if name in table and table[name].notna().any()]
+    labelled = table.assign(method=table["method"].mask(is_least_squares(table), "EW_joint = OLS"))
+    lines = [columns]
+    for row in labelled.to_dict("records"):
+        lines.append(_texts(row, columns))
+        lower, upper = (row.get(name) for name in SECOND_ENDS)
+        if pd.notna(lower):
+            second = {"name": "", "method": "without sparsity", "lower": lower, "upper": upper}
+            lines.append(_texts(second, columns))
+    return aligned(lines, left=2)
 
 
-def _texts(row: dict[Any, Any]) -> list[Any]:
+def _texts(row: dict[Any, Any], columns: list[str]) -> list[str]:
     """Spell a row's numbers to four digits, or with as many as tell an interval's ends apart."""
     size, length = max(abs(row["lower"]), abs(row["upper"])), row["upper"] - row["lower"]
     needed = math.ceil(math.log10(size / length)) + 2 if 0 < length < math.inf else 0
-    digits = dict.fromkeys(("estimate", "lower", "upper", *_SECOND), min(max(needed, 4), 15))
-    if (row["method"], row["rests_on"]) == ("EW_joint", LEAST_SQUARES):
-        row = row | {"method": "EW_joint = OLS"}
+    digits = dict.fromkeys(("estimate", "lower", "upper"), min(max(needed, 4), 15))
 
-    def text(column: str, value: Any) -> Any:
-        if column == "name" or isinstance(value, str):
-            return value
-        if pd.isna(value):
-            return ""
-        return f"{value:.1f}" if column == "dof" else f"{value:.{digits.get(column, 4)}g}"
+    def text(column: str) -> str:
+        value = row.get(column)
+        if column in ("name", "method"):
+            return str(value)
+        return "" if pd.isna(value) else f"{value:.{digits.get(column, 3)}g}"
 
-    return [text(column, value) for column, value in row.items()]
+    return list(map(text, columns))
 
 
 def _controls(controls: pd.DataFrame) -> Iterator[str]:
     for (name, method), own in controls.groupby(["name", "method"], sort=False):
         usual = own[own["share"] >= USUAL_SHARE]
         texts = [
-            f"{control}" + f" ({share:.0%})" * (share < 1)
+            f"{control} ({share:.0%})" if share < 1 else control
             for control, share in zip(usual["control"], usual["share"], strict=True)
         ]
         chosen = listed(texts, MOST_CONTROLS) or "none in most of its models"
@@ -82,7 +86,7 @@ def _controls(controls: pd.DataFrame) -> Iterator[str]:
 def _discoveries(label: str, rows: pd.DataFrame, level: float) -> str:
     alpha, tested = 1 - level, counted(len(rows), "column")
     if "p_adjusted" in rows:
-        count = (rows["p_adjusted"] < alpha).sum()
+        count = survives_adjustment(rows, level).sum()
         sentence = f"{count:,} of {tested}, with an adjusted p-value under {alpha:.3g}."
     else:
         count = ((rows["lower"] > 0) | (rows["upper"] < 0)).sum()

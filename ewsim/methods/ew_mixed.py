@@ -6,7 +6,6 @@ designs its constants were chosen on.
 """
 
 import itertools
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, NamedTuple
@@ -37,7 +36,8 @@ SPARSE_ODDS, SPARSE_ODDS_SLOPE = 0.36, 1.7
 KURTOSIS_WEIGHT = 3  # a sample's kurtosis is lowest just when its variance is too low
 CHANCE_KURTOSIS = 0.3  # so much of an estimate is put down to chance
 LARGEST_KURTOSIS = 20
-SELECTION_ALLOWANCE = 18  # chosen columns take up some noise, by their number for each row
+# Selecting m columns biases the noise variance down, so the upper draws are widened by 18 m / n.
+SELECTION_ALLOWANCE = 18
 MARGINS = {SIGNAL_VARIANCE: 1.065, NOISE_VARIANCE: 1.025, EXPLAINED_SHARE: 1.065}
 WANTED_CHAIN_ERROR = 0.01  # with which another seed seldom moves an end by a tenth of the length
 LONG_WORK = 5e9  # values of Z that the sweeps read, which takes a few seconds
@@ -88,18 +88,21 @@ class MixedWeights:
 
     def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
         self.check(data)
-        length = self.burn_in + self.steps
-        total, done = self.chains * length, 0
-        is_long = total * data.p * min(data.n, data.p) > LONG_WORK
+        length, done = self.burn_in + self.steps, 0
+        most = length * (max(self.chains, self.most_chains) if data.q else self.chains)
+        is_long = self.chains * length * data.p * min(data.n, data.p) > LONG_WORK
         with progress_display("steps", is_wanted=is_long) as progress:
 
             def count(sweeps: int) -> None:
                 nonlocal done
                 done += sweeps
-                progress(done, max(total, math.ceil(done / length) * length))
+                progress(done, most)
 
             count(0)
-            return (self._slope if data.q else self._variances)(data, rng, count)
+            regions = (self._slope if data.q else self._variances)(data, rng, count)
+            if done < most:  # the chains have agreed early
+                progress(done, done)
+            return regions
 
     def _slope(self, data: Data, rng: np.random.Generator, count: Counting) -> list[Region]:
         problem, sweeps = SlopeProblem(data), self.burn_in + self.steps
@@ -216,7 +219,7 @@ def _widened(
     """
     of_signal, of_noise = rng.standard_normal((2, DRAWS_A_SWEEP, len(chain.noise)))
     of_signal *= np.sqrt(2 + signal_kurtosis)
-    allowance = SELECTION_ALLOWANCE * chain.size / spectrum.dof * (of_noise > 0)
+    allowance = np.where(of_noise > 0, SELECTION_ALLOWANCE * chain.size / spectrum.dof, 0)
     of_noise *= np.sqrt(KURTOSIS_WEIGHT * error_kurtosis + allowance)
     signal = spectrum.unit * (chain.signal * np.exp(of_signal / np.sqrt(spectrum.dof))).ravel()
     noise = spectrum.unit * (chain.noise * np.exp(of_noise / np.sqrt(spectrum.dof))).ravel()

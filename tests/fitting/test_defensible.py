@@ -21,7 +21,9 @@ SECOND = ["lower_without_sparsity", "upper_without_sparsity"]
 
 def test_the_second_interval_is_ew_mixeds_and_changes_nothing_else():
     both, alone = (infer(TRIAL, "y", "dose", second_interval=each).table for each in (True, False))
-    assert_allclose(both[SECOND], infer(TRIAL, "y", "dose", method="ew_mixed").conf_int())
+    assert_allclose(
+        both[SECOND], infer(TRIAL, "y", "dose", method="ew_mixed", most_chains=1).conf_int()
+    )
     assert alone[SECOND].isna().all(axis=None)
     pd.testing.assert_frame_equal(both.drop(columns=SECOND), alone.drop(columns=SECOND))
 

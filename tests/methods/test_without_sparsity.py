@@ -119,3 +119,13 @@ def test_it_covers(design):
     reps, process = 100, Confounded(design)
     covered = [region(process(rng(rep))[0]).covers(np.array([0.5])) for rep in range(reps)]
     assert np.mean(covered) >= 0.95 - 3 * np.sqrt(0.95 * 0.05 / reps)
+
+
+def test_the_progress_ends_once(monkeypatch, capsys):
+    monkeypatch.setattr("ewsim.methods.ew_mixed.LONG_WORK", 0)
+    rng = np.random.default_rng(0)
+    data = Data(rng.normal(size=30), rng.normal(size=(30, 40)), rng.normal(size=30))
+    for wanted in (0, 1):  # the chains never agree, or at once
+        monkeypatch.setattr("ewsim.methods.ew_mixed.WANTED_CHAIN_ERROR", wanted)
+        MixedWeights(burn_in=10, steps=50, most_chains=5)(data, rng)
+        assert capsys.readouterr().err.count("(100%)") == 1
