@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from ewsim.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from ewsim.api import dry_run, load, run
     from ewsim.data import Data, Truth
@@ -16,7 +18,6 @@ if TYPE_CHECKING:
     from ewsim.region import Region
     from ewsim.report.study_result import StudyResult
 
-__version__ = "0.1.0"
 __all__ = [
     "ChainWarning",
     "Data",

@@ -7,9 +7,13 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import psutil
 import pytest
+
+from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.replications import BY_REPLICATION
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ewsim.cli"]
@@ -23,6 +27,13 @@ SMALL = ["study=beta", "scenario.n=40", "scenario.p=30"]
 RANDOM_IN_R = """
 method <- function(y, x, z, level) list(estimate = 0, lower = -runif(1), upper = y[1]^2)
 """
+
+
+def cell_of(*by_replication, **fields):
+    """A cell with these truths, estimates, standard errors, ends and flags of coverage."""
+    place = {"table": "", "target": "beta", "factors": {}, "swept": {}, "label": "a", "method": "a"}
+    numbers = dict(zip(BY_REPLICATION, by_replication, strict=False))
+    return Cell(**numbers, rep=np.arange(len(by_replication[0])), **place | fields)
 
 
 def summary(folder):

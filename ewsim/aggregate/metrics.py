@@ -4,16 +4,14 @@ The Monte Carlo errors are those of Morris, White & Crowther (2019), where they 
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ewsim.aggregate.adjusted_power import adjusted_power
+from ewsim.aggregate.replications import Replications
 from ewsim.arrays import Floats
 from ewsim.errors import unknown
-
-if TYPE_CHECKING:
-    from ewsim.aggregate.cells import Cell
 
 Mean = tuple[float, float]  # a value, and its Monte Carlo standard error
 
@@ -22,18 +20,18 @@ class Need(NamedTuple):
     """What a cell must have for a metric to be defined."""
 
     text: str
-    is_met: Callable[["Cell"], bool]
+    is_met: Callable[[Replications], bool]
 
 
-NOTHING = Need("nothing", lambda cell: True)
-ONE_NUMBER = Need("a single coefficient", lambda cell: cell.dimension == 1)
+NOTHING = Need("nothing", lambda own: True)
+ONE_NUMBER = Need("a single coefficient", lambda own: own.dimension == 1)
 STANDARD_ERROR = Need(
     "a single coefficient, and a method that gives its standard error",
-    lambda cell: cell.dimension == 1 and bool(np.sum(cell.se) > 0),
+    lambda own: own.dimension == 1 and bool(np.sum(own.se) > 0),
 )
 NULL_SCENARIO = Need(
     "a single coefficient, and a scenario that differs only by a true value of 0",
-    lambda cell: cell.under_null is not None,
+    lambda own: own.under_null is not None,
 )
 
 
@@ -42,10 +40,10 @@ class Metric(NamedTuple):
 
     heading: str
     definition: str
-    of_cell: Callable[["Cell"], Mean]
+    of_cell: Callable[[Replications], Mean]
     needs: Need = ONE_NUMBER
     is_share: bool = False  # of the replications
-    by_replication: Callable[["Cell"], Floats] | None = None  # if it is the mean of these
+    by_replication: Callable[[Replications], Floats] | None = None  # if it is the mean of these
 
 
 def share_and_error(flags: Floats) -> Mean:
@@ -60,30 +58,30 @@ def mean_and_error(values: Floats) -> Mean:
         return float(np.mean(values)), float(error)
 
 
-def _mean(heading: str, definition: str, values: Callable[["Cell"], Floats]) -> Metric:
+def _mean(heading: str, definition: str, values: Callable[[Replications], Floats]) -> Metric:
     return Metric(
-        heading, definition, lambda cell: mean_and_error(values(cell)), by_replication=values
+        heading, definition, lambda own: mean_and_error(values(own)), by_replication=values
     )
 
 
 def _share(
-    heading: str, definition: str, flags: Callable[["Cell"], Floats], needs: Need = ONE_NUMBER
+    heading: str, definition: str, flags: Callable[[Replications], Floats], needs: Need = ONE_NUMBER
 ) -> Metric:
     return Metric(heading, definition, lambda c: share_and_error(flags(c)), needs, True, flags)
 
 
-def _errors(cell: "Cell") -> Floats:
-    return cell.estimate - cell.truth
+def _errors(own: Replications) -> Floats:
+    return own.estimate - own.truth
 
 
-def _scores(cell: "Cell") -> Floats:
-    miss = np.maximum(cell.lower - cell.truth, 0) + np.maximum(cell.truth - cell.upper, 0)
-    return cell.upper - cell.lower + 2 / (1 - cell.level) * miss
+def _scores(own: Replications) -> Floats:
+    miss = np.maximum(own.lower - own.truth, 0) + np.maximum(own.truth - own.upper, 0)
+    return own.upper - own.lower + 2 / (1 - own.level) * miss
 
 
-def _covers_without_bias(cell: "Cell") -> Floats:
-    aim = cell.truth + _errors(cell).mean()
-    return ((cell.lower <= aim) & (aim <= cell.upper)).astype(float)
+def _covers_without_bias(own: Replications) -> Floats:
+    aim = own.truth + _errors(own).mean()
+    return ((own.lower <= aim) & (aim <= own.upper)).astype(float)
 
 
 def _root_mean_square(values: Floats) -> Mean:
@@ -91,15 +89,15 @@ def _root_mean_square(values: Floats) -> Mean:
     return square**0.5, error / (2 * square**0.5) if square else error
 
 
-def _empirical_se(cell: "Cell") -> Mean:
-    if cell.reps < 2:
+def _empirical_se(own: Replications) -> Mean:
+    if own.reps < 2:
         return np.nan, np.nan
-    spread = float(np.std(_errors(cell), ddof=1))
-    return spread, spread / np.sqrt(2 * (cell.reps - 1))
+    spread = float(np.std(_errors(own), ddof=1))
+    return spread, spread / np.sqrt(2 * (own.reps - 1))
 
 
-def _relative_se_error(cell: "Cell") -> Mean:
-    (model, of_model), (spread, of_spread) = _root_mean_square(cell.se), _empirical_se(cell)
+def _relative_se_error(own: Replications) -> Mean:
+    (model, of_model), (spread, of_spread) = _root_mean_square(own.se), _empirical_se(own)
     if not spread > 0:
         return np.nan, np.nan
     ratio = model / spread
@@ -109,12 +107,12 @@ def _relative_se_error(cell: "Cell") -> Mean:
 METRICS = {
     "coverage": _share(
         "AvgCov",
-        "Coverage: the share of replications whose region holds the true value",
-        lambda cell: cell.covered,
+        "The share of replications whose region holds the true value",
+        lambda own: own.covered,
         NOTHING,
     ),
     "length": _mean(
-        "AvgLen", "The mean length of the intervals", lambda cell: cell.upper - cell.lower
+        "AvgLen", "The mean length of the intervals", lambda own: own.upper - own.lower
     ),
     "score": _mean(
         "AvgScore",
@@ -126,7 +124,7 @@ METRICS = {
     "rmse": Metric(
         "RMSE",
         "The root of the mean squared error of the estimate",
-        lambda cell: _root_mean_square(_errors(cell)),
+        lambda own: _root_mean_square(_errors(own)),
     ),
     "empirical_se": Metric(
         "EmpSE",
@@ -136,7 +134,7 @@ METRICS = {
     "model_se": Metric(
         "ModSE",
         "The root of the mean squared standard error that the method gives",
-        lambda cell: _root_mean_square(cell.se),
+        lambda own: _root_mean_square(own.se),
         STANDARD_ERROR,
     ),
     "relative_se_error": Metric(
@@ -153,7 +151,7 @@ METRICS = {
     "power": _share(
         "Power",
         "The share of intervals that exclude 0",
-        lambda cell: ((cell.lower > 0) | (cell.upper < 0)).astype(float),
+        lambda own: ((own.lower > 0) | (own.upper < 0)).astype(float),
     ),
     "adjusted_power": Metric(
         "AdjPower",

@@ -8,10 +8,7 @@ from ewsim.simulation.plan import Scenario
 
 DISTRIBUTIONS = {"z": "Gaussian", "e": "double exponential", "t": "scaled t"}
 TABLES = ["1", "2", "3", *(f"S{number}" for number in range(1, 14))]
-ROWS = [
-    *("LS", "DLA", "SILM", "DML", "SL", "RCV-SIS"),
-    *("CHIVE_0", "CHIVE_2", "CHIVE_4", "CHIVE_6", "EW_I", "EW_II", "EW_III"),
-]
+ROWS = "LS DLA SILM DML SL RCV-SIS CHIVE_0 CHIVE_2 CHIVE_4 CHIVE_6 EW_I EW_II EW_III".split()
 HEADLINE = {"dist": "z", "q": 1, "beta": 0, "snr_x": 1000, "rho": 0.8, "s": 3}
 
 # Keyed by (dist, beta, q) and by (target, s).

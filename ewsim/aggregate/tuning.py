@@ -45,7 +45,7 @@ def tuning(cells: list[Cell]) -> pd.DataFrame:
     rows = []
     for cell in cells:
         for name, shares, quantiles, (end, at) in notes_of(cell):
-            lines = [("share", text, share, end * (text == at)) for text, share in shares.items()]
+            lines = [("share", v, share, end if v == at else "") for v, share in shares.items()]
             lines += [(f"quantile_{chance:g}", "", each, "") for chance, each in quantiles.items()]
             rows += [
                 (cell, dict(zip(COLUMNS, (name, *line[:3], cell.reps, line[3]), strict=True)))

@@ -98,11 +98,9 @@ def _processes(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator
         if values:
             combinations = {json.dumps(each.factors, sort_keys=True) for each in own}
             is_full = len(combinations) == np.prod([len(set(map(str, v))) for v in values.values()])
-            design = "All combinations were run." if is_full else "Not all combinations were run."
-            sentences += [
-                f"Its factors are {_assignments(values)}.",
-                design * (len(combinations) > 1),
-            ]
+            sentences.append(f"Its factors are {_assignments(values)}.")
+            if len(combinations) > 1:
+                sentences.append(f"{'All' if is_full else 'Not all'} combinations were run.")
         if own[0].switches:
             switches = {name: [each.switches.get(name) for each in own] for name in own[0].switches}
             sentences.append(f"Its switches are {_assignments(switches)}.")
@@ -129,10 +127,12 @@ def _methods(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator[s
         sentences = [
             f"{name}:" if labels == [name] else f"{name}, shown as {listed(labels)}:",
             _summary(plugins[methods[0].id]),
-            "It is told the truth." * methods[0].oracle,
-            f"Its settings are {_assignments(settings)}." * bool(settings),
         ]
-        yield " ".join(filter(None, sentences))
+        if methods[0].oracle:
+            sentences.append("It is told the truth.")
+        if settings:
+            sentences.append(f"Its settings are {_assignments(settings)}.")
+        yield " ".join(sentences)
 
 
 def _metrics(
@@ -142,8 +142,7 @@ def _metrics(
         if name in measures:
             yield f"{name}: {_first_paragraph(measures[name]) or _UNDESCRIBED}"
         elif any(cell.has(name) for cell in cells):
-            definition = METRICS[name].definition.removeprefix("Coverage: t")
-            yield f"{name}: {'T' * definition.startswith('he ')}{definition}."
+            yield f"{name}: {METRICS[name].definition}."
 
 
 def _replications(cells: Sequence[Cell]) -> str:
@@ -153,18 +152,15 @@ def _replications(cells: Sequence[Cell]) -> str:
         if counts[1:]
         else counted(counts[0], "replication")
     )
-    level, scenarios = (
-        min(cell.level for cell in cells),
-        [c.entry.scenario for c in cells if c.entry],
-    )
-    paired = list(dict.fromkeys(name for each in scenarios for name in each.paired))
+    level = min(cell.level for cell in cells)
+    scenarios = [cell.entry.scenario for cell in cells if cell.entry]
+    paired = " or ".join(dict.fromkeys(name for each in scenarios for name in each.paired))
+    sharing = f" Scenarios that differ only in {paired} share them." if paired else ""
     return (
         f"Each scenario has {span}. So the Monte Carlo standard error of a coverage of {level:g} "
         f"is at most {np.sqrt(level * (1 - level) / counts[0]):.2g}. The seed is "
         f"{_values([each.seed for each in scenarios])}. Each data set has random numbers of its "
-        "own, from a hash of the seed, the process, its factors and the replication."
-        + f" Scenarios that differ only in {' or '.join(paired)} share them."
-        * bool(paired)
+        f"own, from a hash of the seed, the process, its factors and the replication.{sharing}"
     )
 
 
@@ -200,7 +196,7 @@ def _first_paragraph(function: Any) -> str:
     if text.startswith(f"{getattr(function, '__name__', type(function).__name__)}("):
         return ""  # what a dataclass without a docstring gets
     first, *others = text.split("\n\n")
-    return " ".join(" ".join([first, *others[: first.endswith(":")]]).split())
+    return " ".join(" ".join([first, *(others[:1] if first.endswith(":") else [])]).split())
 
 
 def _values(values: Sequence[Any]) -> str:

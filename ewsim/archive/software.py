@@ -1,15 +1,15 @@
 """What an archive needs in order to run: ewsim's source, the pinned libraries, and `run.sh`."""
 
 import platform
-import re
 from collections.abc import Iterator, Mapping
 from importlib import import_module, metadata
 from pathlib import Path
 
-import ewsim
 from ewsim.archive.packages import Packages, required_by
+from ewsim.version import __version__
 
 PYTHON = ".".join(platform.python_version_tuple()[:2])
+_PACKAGE_DATA = ["*.yaml", "*.csv", "*.R", "*.jinja", "*.css", "*.js"]
 _PYPROJECT = """\
 [build-system]
 requires = ["setuptools>=77"]
@@ -23,7 +23,7 @@ scripts = {{ ewsim = "ewsim.cli.main:main" }}
 
 [tool.setuptools]
 packages.find.include = ["ewsim*"]
-package-data = {{ "*" = ["*.yaml", "*.csv", "*.R", "*.jinja", "*.css", "*.js"] }}
+package-data = {{ "*" = {package_data!r} }}
 """
 _RUN = """\
 #!/bin/sh
@@ -72,7 +72,9 @@ def software(packages: Packages, of_r: Mapping[str, Mapping[str, str]]) -> dict[
             r_check=_R_CHECK if of_r else "", named_check="".join(checks), python=PYTHON
         ),
         "ewsim-source/pyproject.toml": _PYPROJECT.format(
-            version=ewsim.__version__, dependencies=[each.name for each in required_by("ewsim")]
+            package_data=_PACKAGE_DATA,
+            version=__version__,
+            dependencies=[each.name for each in required_by("ewsim")],
         ),
     }
     if of_r:
@@ -87,7 +89,7 @@ def _source() -> Iterator[tuple[str, bytes]]:
     for package in ("ewsim", "ewsim.conf"):  # which lie apart in a clone
         folder = Path(str(import_module(package).__file__)).parent
         for file in sorted(folder.rglob("*")):
-            if re.fullmatch(r"\.(py|yaml|csv|R|jinja|css|js)", file.suffix):
+            if any(map(file.match, ["*.py", *_PACKAGE_DATA])):
                 place = f"{package.replace('.', '/')}/{file.relative_to(folder).as_posix()}"
                 yield f"ewsim-source/{place}", file.read_bytes()
     for licence in (each for each in metadata.files("ewsim") or () if each.name == "LICENSE"):

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from ewsim import __version__
 from ewsim.errors import DegenerateFitError, InputError, unknown
 from ewsim.notices import notify
+from ewsim.version import __version__
 
 METRICS_HELP = "such as coverage, length, bias, rmse, power, adjusted_power, seconds, or a measure"
 RUN_HELP = """\
@@ -19,9 +19,11 @@ keys, with their defaults:
   study=paper        or table_1 ... table_s13, stress, confounded, variance_stress, linear;
                      beta and variance are one scenario each
   study=custom process=MODULE.NAME   your own process, at its own defaults
-  reading=published  or stated
+  reading=published  or corrected, which is without the slips, or stated
   methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_mixed, ew_equivariant,
                      double_selection, ols, eigenprism, dicker, MODULE.NAME or FILE.R
+  competitors=[]     further methods, to run besides those
+  reuse=null         another output folder, whose calls are not made again
   scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
@@ -30,6 +32,7 @@ keys, with their defaults:
 
 examples:
   ewsim run study=table_1 reps=100
+  ewsim run study=table_1 'competitors=[ridge.ridge]' reading=corrected reuse=results
   ewsim run -m study=beta scenario.rho=0,0.5,0.9 scenario.n=100,200 out=outputs/sweep
 """
 
@@ -99,18 +102,8 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
     add("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
     add("--config-dir", "-cd", type=Path, metavar="DIR", help="your own Hydra configs")
     # --config-dir could be shortened to these while it was alone.
-    add(
-        "--c",
-        "--co",
-        "--con",
-        "--conf",
-        "--confi",
-        "--config",
-        "--config-",
-        dest="config_dir",
-        type=Path,
-        help=argparse.SUPPRESS,
-    )
+    shortened = ["--config-"[:length] for length in range(3, 10)]
+    add(*shortened, dest="config_dir", type=Path, help=argparse.SUPPRESS)
     add("--config-name", "-cn", default="config", metavar="NAME", help="your own primary config")
     instead = run.add_mutually_exclusive_group().add_argument
     instead("--dry-run", action="store_true", help="say what would be computed, and for how long")

@@ -52,8 +52,8 @@ def _print_forecast(table: pd.DataFrame) -> None:
     ]
     print(aligned([["method", "scenarios", "calls", "on one core"], *rows]))
     seconds, cores = table["core_seconds"].sum(), table.attrs["cores"]
-    shared = f", or {duration(seconds / cores)} on the {cores} that this run uses" * (cores > 1)
+    shared = f", or {duration(seconds / cores)} on the {cores} that this run uses"
     print(
         f"\n{table['calls'].sum():,} calls would take about {duration(seconds)} on one core"
-        f"{shared}. Nothing was written."
+        f"{shared if cores > 1 else ''}. Nothing was written."
     )

@@ -77,8 +77,9 @@ def print_outputs(
     for title, name in places.items():
         print(f"{title + ':':8} {result.folder}/{name}")
     if sentence := _agreement(cells):
-        rows = counted(len(unmatched), "row")
-        print(sentence + f" That leaves out {rows} of {options.published}." * bool(unmatched))
+        if unmatched:
+            sentence += f" That leaves out {counted(len(unmatched), 'row')} of {options.published}."
+        print(sentence)
 
 
 def _agreement(cells: list[Cell]) -> str:
@@ -90,5 +91,6 @@ def _agreement(cells: list[Cell]) -> str:
     sentence = f"{first}." if not others else f"At {first.name}, {first}."
     if others:
         sentence += f" comparison.csv has all {len(points):,} points of the sweep."
-    is_weak = min(point.fewest_reps for point in points) < FEW_REPS
-    return sentence + " With so few replications that says little." * is_weak
+    if min(point.fewest_reps for point in points) < FEW_REPS:
+        sentence += " With so few replications that says little."
+    return sentence

@@ -44,9 +44,11 @@ class RunRequest:
 
     def study_words(self) -> list[str]:
         """Return it as arguments of `ewsim run`, without those on how to carry it out."""
-        words = ["-m"] * self.multirun
-        words += [f"--config-dir={os.path.relpath(self.config_dir)}"] if self.config_dir else []
-        words += [f"--config-name={self.config_name}"] * (self.config_name != "config")
+        words = ["-m"] if self.multirun else []
+        if self.config_dir:
+            words.append(f"--config-dir={os.path.relpath(self.config_dir)}")
+        if self.config_name != "config":
+            words.append(f"--config-name={self.config_name}")
         return words + [each for each in self.overrides if not _ON_CARRYING_OUT.match(each)]
 
 

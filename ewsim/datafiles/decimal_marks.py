@@ -22,7 +22,8 @@ def usual_mark(texts: Iterable[str]) -> str:
     for text in texts:
         if "." in text or "," in text:
             fitting = [mark for mark in OTHER if not math.isnan(parse_number(text, mark))]
-            votes.update(fitting * (len(fitting) == 1))
+            if len(fitting) == 1:
+                votes.update(fitting)
     return max(OTHER, key=votes.__getitem__) if votes else ""
 
 

@@ -53,7 +53,7 @@ def listed(names: Sequence[object], most: int = 10) -> str:
 def named_rows(rows: pd.Index) -> str:
     """Name rows so that the user can find them, as in "lines 3, 7" for a file of text."""
     noun = rows.name if isinstance(rows.name, Numbering) else "row"
-    return f"{noun}{'s' * (len(rows) > 1)} {listed(list(rows))}"
+    return f"{noun}{'s' if len(rows) > 1 else ''} {listed(list(rows))}"
 
 
 def _folded(name: str) -> str:

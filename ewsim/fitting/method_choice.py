@@ -25,14 +25,16 @@ _CAREFUL: dict[str, dict[str, Any]] = {
 
 def methods_of(method: Any) -> list[str | MethodFunction]:
     """Return the methods in a list, or in a text with commas between them. None gives none."""
+    if method is None:
+        return []
     if isinstance(method, str) and not os.path.exists(method):  # noqa: PTH110
         method = [name.strip() for name in method.split(",")]
-    methods = list(method) if isinstance(method, list | tuple) else [method] * (method is not None)
+    methods = list(method) if isinstance(method, list | tuple) else [method]
     for each in methods:
         is_method = callable(each) or (isinstance(each, str) and each)
         require(is_method, f"a method is given by its name or as a function, not {each!r:.40}")
         require(methods.count(each) == 1, f"the method {each} is named twice")
-    require(methods or method is None, "name at least one method")
+    require(methods, "name at least one method")
     return methods
 
 

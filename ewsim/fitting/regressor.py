@@ -96,12 +96,11 @@ class ExponentialWeightsRegressor(RegressorMixin, BaseEstimator):
         design, response = validate_data(
             self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2
         )
-        means, offset = (
-            design.mean(axis=0) * self.fit_intercept,
-            response.mean() * self.fit_intercept,
-        )
-        # Centring leaves rounding error in a constant column, which a fit would then amplify.
-        centred = (design - means) * (np.ptp(design, axis=0) > 0) if self.fit_intercept else design
+        means, offset, centred = np.zeros(design.shape[1]), 0.0, design
+        if self.fit_intercept:
+            means, offset = design.mean(axis=0), response.mean()
+            # Centring leaves rounding error in a constant column, which a fit would then amplify.
+            centred = np.where(np.ptp(design, axis=0) > 0, design - means, 0.0)
         rng = np.random.default_rng(check_random_state(self.random_state).randint(2**31))
         folded = FoldedDesign(centred, sampling.folds, rng)
         fit = sampling.fit(folded, response.astype(float) - offset, rng)

@@ -58,8 +58,7 @@ class StandardisedTable:
             raise InputError(
                 f"the response {response!r} is determined exactly by {self._listed(others)}, "
                 "so there is no noise to measure: leave out what is derived from it"
-                + hint
-                * is_of_rows
+                f"{hint if is_of_rows else ''}"
             )
         noise = max(scaled_lasso(x, y).sigma, 1e-3)
         self.y_unit = float(spread * noise)

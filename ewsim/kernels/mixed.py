@@ -87,7 +87,7 @@ def sample(model: MixedModel, sweeps: int, rng: np.random.Generator) -> Iterator
 
 def _draw_randomness(model: MixedModel, sweeps: int, rng: np.random.Generator) -> _Randomness:
     shares = rng.random((sweeps, MOVES))
-    shares *= rng.random((sweeps, MOVES)) >= model.sparse_chance
+    shares[rng.random((sweeps, MOVES)) < model.sparse_chance] = 0
     # The steps in log g range from the prior's width to the posterior's with the most data.
     scales = np.geomspace(1.5, min(8 / math.sqrt(model.columns.shape[1]), 1.5), MOVES)
     return _Randomness(

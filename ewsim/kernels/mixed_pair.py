@@ -77,10 +77,15 @@ def sample(model: PairModel, sweeps: int, rng: np.random.Generator) -> Iterator[
     """Run one chain from the model with small effects only, and yield its sweeps in blocks."""
     (p, width), options, most = model.columns.shape, len(model.weights), len(model.size_costs)
     chain = _PairChain(
-        *(np.zeros((p, 2)), aligned_zeros(2, width), aligned_zeros(2, width)),
-        *(np.eye(2), np.eye(2) / model.slab_scale),
-        *(np.full(2, np.argmax(model.log_priors[1:]) + 1), np.zeros(1, np.int64)),
-        *(np.empty((options, 3)), np.empty((ANGLES, options + 1))),
+        coef=np.zeros((p, 2)),
+        residual=aligned_zeros(2, width),
+        weighted=aligned_zeros(2, width),
+        unmix=np.eye(2),
+        slab=np.eye(2) / model.slab_scale,
+        options=np.full(2, np.argmax(model.log_priors[1:]) + 1),
+        size=np.zeros(1, np.int64),
+        squares=np.empty((options, 3)),
+        chances=np.empty((ANGLES, options + 1)),
     )
     chain.residual[:] = model.responses
     size = max(BLOCK_VALUES // max(p, 2 * width), 1)

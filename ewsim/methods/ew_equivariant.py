@@ -115,5 +115,5 @@ def _design_part(
     basis = np.linalg.qr(x)[0]
     projected = z - basis @ (basis.T @ z)
     # What rounding leaves of a column in X's span would look like a column of its own.
-    projected *= np.linalg.norm(projected, axis=0) > NEGLIGIBLE * np.linalg.norm(z, axis=0)
+    projected[:, np.linalg.norm(projected, axis=0) <= NEGLIGIBLE * np.linalg.norm(z, axis=0)] = 0
     return FoldedDesign(projected, method.folds, rng), x_fits

@@ -2,8 +2,9 @@
 
 import ast
 import hashlib
+import operator
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
 from pathlib import Path
 
 # Code that mentions one of these may reach a function without naming it.
@@ -61,13 +62,10 @@ def of_files(
     """
     statements = [each for code in codes for each in _statements(code)]
     functions = {name for each in statements for name in functions_only(each, set())}
-    unused, mentioned = {each: definitions(each, functions) for each in statements}, set(names)
-    while used := [
-        each for each, own in unused.items() if not own or own & mentioned or mentioned & LOOKUPS
-    ]:
-        for statement in used:
-            del unused[statement]
-            mentioned |= _words(statement)
+    defining = {each: definitions(each, functions) for each in statements}
+    unused = unneeded(
+        defining, names, _words, lambda own, used: not own or own & used or used & LOOKUPS
+    )
 
     def text(code: Code) -> bytes:
         if isinstance(code, bytes):
@@ -76,6 +74,23 @@ def of_files(
         return ascii(ast.unparse(ast.Module(body, []))).encode()
 
     return hashlib.sha256(b"\0".join(map(text, codes))).hexdigest()[:12]
+
+
+def unneeded(
+    defining: Mapping[ast.stmt, set[str]],
+    wanted: Set[str],
+    names_in: Callable[[ast.stmt], set[str]],
+    is_needed: Callable[[set[str], set[str]], object] = operator.and_,
+) -> set[ast.stmt]:
+    """Return the statements that the wanted names do not need, even through other statements.
+
+    `is_needed` is given the names that a statement defines, and those that are used so far.
+    """
+    left, used = set(defining), set(wanted)
+    while needed := {each for each in left if is_needed(defining[each], used)}:
+        left -= needed
+        used.update(*map(names_in, needed))
+    return left
 
 
 def of_whole(code: Code) -> str:

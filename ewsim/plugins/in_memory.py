@@ -52,25 +52,28 @@ def provenance_of(function: Any, home: str, own_modules: Collection[str]) -> Pro
         if hasher.words <= mentioned:
             break
         mentioned |= hasher.words
-    saved, libraries, _ = provenance.own_imports(hasher.imports, Path.cwd())
-    codes = [fingerprint.parsed(saved[name]) for name in sorted(saved)]
-    in_format_3 = _Hasher(own, mentioned=None).hash(function)
+    saved = provenance.own_imports(hasher.imports, Path.cwd())
+    codes = dict(sorted(saved.codes.items()))
     if codes:
-        in_memory, in_format_3 = fingerprint.of_files([in_memory.encode(), *codes], mentioned), ""
+        in_memory = fingerprint.of_files([in_memory.encode(), *codes.values()], mentioned)
     files = {
         name: Path(file).absolute()
         for name in (home, *sorted(hasher.modules))
         if name in own and (file := getattr(sys.modules.get(name), "__file__", ""))
     }
-    files = {name: file for name, file in (files | saved).items() if file.is_file()}
+    files = {name: file for name, file in (files | saved.files).items() if file.is_file()}
     return Provenance(
         in_memory[:12],
-        frozenset(libraries),
-        tuple(files.values()) if home in files else (),  # one from a notebook has no file
-        frozenset(itertools.starmap(provenance.root_at, files.items())),
-        earlier_fingerprint=in_format_3[:12],
-        modules=tuple(zip(sorted(saved), map(fingerprint.of_whole, codes), strict=True)),
+        imports=frozenset(saved.libraries),
+        files=tuple(files.values()) if home in files else (),  # one from a notebook has no file
+        roots=frozenset(itertools.starmap(provenance.root_at, files.items())),
+        modules=tuple((name, fingerprint.of_whole(code)) for name, code in codes.items()),
     )
+
+
+def fingerprint_in_format_3(function: Any) -> str:
+    """Hash it with all attributes of the user's modules, as that release did."""
+    return str(_Hasher({"__main__", *provenance.own_modules()}, mentioned=None).hash(function)[:12])
 
 
 class _Hasher(NumpyHasher):

@@ -14,7 +14,8 @@ import cloudpickle
 
 from ewsim.errors import InputError, one_line
 from ewsim.notices import notify
-from ewsim.plugins.in_memory import by_name, provenance_of
+from ewsim.plugins.in_memory import by_name, fingerprint_in_format_3, provenance_of
+from ewsim.plugins.old_fingerprints import OldFingerprints
 from ewsim.plugins.provenance import Provenance, own_modules
 
 
@@ -25,6 +26,17 @@ class Packed:
     pickled: bytes = field(repr=False)
     provenance: Provenance
     path: str  # under which a script or module holds it, which may not be the method's
+    original: Any = field(default=None, repr=False, compare=False)  # which does not travel
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packed, (self.pickled, self.provenance, self.path)
+
+    def old_fingerprints(self) -> OldFingerprints:
+        of_format_3 = ""
+        if not self.provenance.modules:  # whose edits that format would not have noticed
+            with contextlib.suppress(Exception):
+                of_format_3 = fingerprint_in_format_3(self.original)
+        return OldFingerprints(_hash(self.pickled), of_format_3)
 
 
 def path_of(function: Callable[..., Any]) -> str:
@@ -50,14 +62,15 @@ def _held_as(function: Callable[..., Any]) -> str:
 
 def pack(function: Callable[..., Any]) -> Packed:
     """Pickle a function as it is in memory, with all that it uses from the user's own modules."""
-    home, own = _held_as(function).rpartition(".")[0], own_modules()
+    path, own = _held_as(function), own_modules()
     try:
-        return _packed(function, home, own)
+        return _packed(function, path, own)
     except Exception as error:
         reason = one_line(error)
     # A helper that holds a lock, say, can still be imported by the workers.
     try:
-        packed = _packed(function, home, {name: own[name] for name in own.keys() & {home}})
+        home = {name: module for name, module in own.items() if name == path.rpartition(".")[0]}
+        packed = _packed(function, path, home)
     except Exception as error:
         raise InputError(
             f"{path_of(function)} cannot be sent to the workers ({one_line(error)}): "
@@ -70,7 +83,7 @@ def pack(function: Callable[..., Any]) -> Packed:
     return packed
 
 
-def _packed(function: Callable[..., Any], home: str, own: Mapping[str, ModuleType]) -> Packed:
+def _packed(function: Callable[..., Any], path: str, own: Mapping[str, ModuleType]) -> Packed:
     buffer = io.BytesIO()
     pickler = _NotingPickler(buffer, own)
     added = [own[name] for name in own.keys() - cloudpickle.list_registry_pickle_by_value()]
@@ -81,14 +94,16 @@ def _packed(function: Callable[..., Any], home: str, own: Mapping[str, ModuleTyp
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
-    of_pickle = hashlib.sha256(buffer.getvalue()).hexdigest()[:12]
     # For the few objects that only cloudpickle can hash, a moved line counts as an edit too.
-    found = Provenance(of_pickle)
+    found = Provenance(_hash(buffer.getvalue()))
     with contextlib.suppress(Exception):
-        found = provenance_of(function, home, own)
+        found = provenance_of(function, path.rpartition(".")[0], own)
     imports = (found.imports | pickler.imports) - {name.partition(".")[0] for name in own}
-    found = found._replace(imports=imports, fingerprint_in_format_2=of_pickle)
-    return Packed(buffer.getvalue(), found, _held_as(function))
+    return Packed(buffer.getvalue(), found._replace(imports=imports), path, function)
+
+
+def _hash(pickled: bytes) -> str:
+    return hashlib.sha256(pickled).hexdigest()[:12]
 
 
 class _NotingPickler(cloudpickle.Pickler):

@@ -11,9 +11,10 @@ from typing import Any
 from ewsim import methods, scenarios, settings
 from ewsim.data import BETA, TARGETS, Data
 from ewsim.errors import InputError, one_line, require, unknown
+from ewsim.plugins import old_fingerprints
 from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
+from ewsim.plugins.provenance import Provenance, of_built_ins, of_module, root_of
 from ewsim.plugins.r_method import RMethod, is_r_file
 from ewsim.plugins.resetting import copied, with_resetting
 
@@ -71,12 +72,27 @@ class Plugin:
         Records of format 1 have no fingerprint, which counts as no edit. Those of format 2 count as
         unedited only if they all have today's.
         """
-        today = self.provenance
-        is_same = today.is_among(fingerprints) or fingerprints <= {
-            "",
-            today.fingerprint_in_format_2,
-        }
-        return not (is_same or self._is_ewsims)
+        stored = fingerprints - {""}
+        if self._is_ewsims or not stored or self.is_among(stored):
+            return False
+        return stored != {self._old_fingerprints.of_format_2}
+
+    def is_among(self, fingerprints: Set[str]) -> bool:
+        """Whether one of these stored fingerprints, of format 3 or later, is of the same code."""
+        if self.provenance.fingerprint in fingerprints:
+            return True
+        return self._old_fingerprints.later in fingerprints - {""}
+
+    @functools.cached_property
+    def _old_fingerprints(self) -> old_fingerprints.OldFingerprints:
+        if self.packed:
+            return self.packed.old_fingerprints()
+        if isinstance(self.factory, RMethod):
+            return self.factory.old_fingerprints()
+        if not self.provenance.files:
+            return old_fingerprints.OldFingerprints()
+        module, _, name = self.path.rpartition(".")
+        return old_fingerprints.of_saved(module, name, root_of(self._module))
 
     @property
     def _is_ewsims(self) -> bool:

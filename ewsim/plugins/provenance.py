@@ -5,12 +5,11 @@ The user's code is all that is not installed. That holds whether it is named or 
 
 import ast
 import functools
-import hashlib
 import importlib.util
 import itertools
 import sys
 import sysconfig
-from collections.abc import Iterable, Iterator, Mapping, Set
+from collections.abc import Iterable, Iterator
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
@@ -38,13 +37,16 @@ class Provenance(NamedTuple):
     files: tuple[Path, ...] = ()  # the one that defines it comes first
     roots: frozenset[Path] = frozenset()  # the folders on the search path that hold the files
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
-    fingerprint_in_format_2: str = ""  # which counted docstrings, and fewer helpers
-    earlier_fingerprint: str = ""  # of format 3 or 4, which counted more of what is never used
     modules: tuple[tuple[str, str], ...] = ()  # read from their files, each with its fingerprint
 
-    def is_among(self, fingerprints: Set[str]) -> bool:
-        """Whether one of these stored fingerprints, of format 3 or later, is of the same code."""
-        return bool(({self.fingerprint, self.earlier_fingerprint} - {""}) & fingerprints)
+
+class OwnImports(NamedTuple):
+    """What some modules import, directly or through the user's own files."""
+
+    files: dict[str, Path]  # of the user's modules
+    codes: dict[str, fingerprint.Code]  # of those files
+    libraries: set[str]
+    named: set[str]  # all that an import names
 
 
 @functools.cache
@@ -58,53 +60,37 @@ def of_module(module: ModuleType, name: str) -> Provenance:
     """Return the provenance of `name` in this module, following the user's own imports."""
     if not getattr(module, "__file__", None):
         return Provenance(module.__name__)
-    return of_saved(module.__name__, name, root_of(module))
-
-
-def of_saved(module: str, name: str, root: Path) -> Provenance:
-    """Return the provenance of `name` in a module under this folder, without importing it."""
-    files, libraries, named = own_imports([module], root, package=module.partition(".")[0])
-    codes = {key: fingerprint.parsed(file) for key, file in files.items()}
-    known_to_format_2 = {files[key]: codes[key] for key in named & files.keys()}
-    in_format_2 = _fingerprint_in_format_2(known_to_format_2, root)
-    ordered = sorted(files, key=lambda key: (key != module, key))
+    root, package = root_of(module), module.__name__.partition(".")[0]
+    own = own_imports([module.__name__], root, package)
+    ordered = sorted(own.files, key=lambda key: (key != module.__name__, key))
     return Provenance(
-        fingerprint.of_files([codes[key] for key in ordered], {name}),
-        frozenset(libraries | ({module.partition(".")[0]} if is_library_folder(root) else set())),
-        tuple(files[key] for key in ordered),
-        frozenset(itertools.starmap(root_at, files.items())),
-        fingerprint_in_format_2=in_format_2,
-        modules=tuple((key, fingerprint.of_whole(codes[key])) for key in ordered),
-        earlier_fingerprint=fingerprint.of_files(
-            [codes[key] for key in sorted(codes)], {name}, fingerprint.functions_only
-        ),
+        fingerprint.of_files([own.codes[key] for key in ordered], {name}),
+        imports=frozenset(own.libraries | ({package} if is_library_folder(root) else set())),
+        files=tuple(own.files[key] for key in ordered),
+        roots=frozenset(itertools.starmap(root_at, own.files.items())),
+        modules=tuple((key, fingerprint.of_whole(own.codes[key])) for key in ordered),
     )
 
 
-def own_imports(
-    modules: Iterable[str], root: Path, package: str = ""
-) -> tuple[dict[str, Path], set[str], set[str]]:
-    """Follow these modules' imports through their files. `package` counts as the user's own.
-
-    Return the file of each of the user's modules, the libraries, and all that an import names.
-    """
-    files: dict[str, Path] = {}
-    libraries, named = set(), set(modules)
-    waiting = [each for dotted in named for each in _with_parents(dotted)]
+def own_imports(modules: Iterable[str], root: Path, package: str = "") -> OwnImports:
+    """Follow these modules' imports through their files. `package` counts as the user's own."""
+    own = OwnImports(files={}, codes={}, libraries=set(), named=set(modules))
+    waiting = [each for dotted in own.named for each in _with_parents(dotted)]
     while waiting:
         current = waiting.pop()
-        if current in files:
+        if current in own.files:
             continue
         if not (file := _own_file(current, package, root)):
-            libraries.add(current.partition(".")[0])
+            own.libraries.add(current.partition(".")[0])
             continue
-        files[current] = file
-        if isinstance(tree := fingerprint.parsed(file), ast.Module):
+        own.files[current], own.codes[current] = file, fingerprint.parsed(file)
+        if isinstance(tree := own.codes[current], ast.Module):
             home = current if file.stem == "__init__" else current.rpartition(".")[0]
             imported = set(_imports(tree, home))
-            named |= imported
+            own.named.update(imported)
             waiting += [each for dotted in imported for each in _with_parents(dotted)]
-    return files, libraries - {key.partition(".")[0] for key in files}, named
+    own.libraries.difference_update(key.partition(".")[0] for key in own.files)
+    return own
 
 
 def own_modules() -> dict[str, ModuleType]:
@@ -206,9 +192,3 @@ def _with_parents(dotted: str) -> Iterator[str]:
     while dotted:
         yield dotted
         dotted = dotted.rpartition(".")[0]
-
-
-def _fingerprint_in_format_2(codes: Mapping[Path, ast.Module | bytes], root: Path) -> str:
-    inside = (codes[file] for file in sorted(codes) if file.is_relative_to(root))
-    texts = (code if isinstance(code, bytes) else ast.dump(code).encode() for code in inside)
-    return hashlib.sha256(b"\0".join(texts)).hexdigest()[:12]

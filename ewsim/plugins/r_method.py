@@ -16,6 +16,7 @@ from ewsim.data import Data
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
 from ewsim.plugins import r_session
+from ewsim.plugins.old_fingerprints import OldFingerprints
 from ewsim.plugins.provenance import Provenance
 from ewsim.region import FailedRow, Region
 
@@ -70,14 +71,17 @@ class RMethod:
         if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        own = [each for each in self._read.values() if each.is_own] or [*self._read.values()][:1]
+        self._loaded = list(self._read.values())
+        own = [each for each in self._loaded if each.is_own] or self._loaded[:1]
         self.provenance = Provenance(
             _hash(own),
             files=tuple(Path(each.path) for each in own),
             versions=tuple((f"R {name}", each) for name, each in described["versions"].items()),
-            fingerprint_in_format_2=_hash(own[:1]),
-            earlier_fingerprint=_hash(self._read.values()),  # with the packages' loaders
         )
+
+    def old_fingerprints(self) -> OldFingerprints:
+        """Format 2 counted only the file itself, and later ones the packages' loaders too."""
+        return OldFingerprints(_hash(self._loaded[:1]), _hash(self._loaded))
 
     def usage(self) -> dict[str, Any]:
         """Return the `packages`, the `code` and the other `files` that its calls have used."""

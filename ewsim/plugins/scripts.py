@@ -8,16 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from ewsim.errors import InputError, one_line, require
-from ewsim.plugins.fingerprint import IS_SCRIPT
+from ewsim.plugins.fingerprint import IS_SCRIPT, unneeded
 
 REMEDY = (
     "Move it, with the values that it uses, to a module that the script imports, and run the study "
     "again"
 )
-_DEFINING = (
-    *(ast.FunctionDef, ast.ClassDef, ast.Assign, ast.AnnAssign, ast.AugAssign),
-    *(ast.Import, ast.ImportFrom),
-)
+_ASSIGNMENTS = ast.Assign | ast.AnnAssign | ast.AugAssign
+_DEFINING = ast.FunctionDef | ast.ClassDef | ast.Import | ast.ImportFrom | _ASSIGNMENTS
 _SCOPES = (ast.Lambda, ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 
 
@@ -26,11 +24,7 @@ def definition_of(name: str, script: ast.Module) -> ast.Module:
     binding = {each: _bound_names(each) for each in _outer_statements(script)}
     if not any(name in names for names in binding.values()):
         return ast.Module([], [])
-    unused, needed = dict(binding), {name, "*", "__future__"}
-    while used := [each for each, names in unused.items() if names & needed]:
-        for statement in used:
-            del unused[statement]
-            needed |= _used_names(statement)
+    unused = unneeded(binding, {name, "*", "__future__"}, _used_names)
     return ast.Module([each for each in binding if each not in unused], [])
 
 

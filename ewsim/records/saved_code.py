@@ -16,7 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ewsim.errors import InputError, require
 from ewsim.files import kept_unchanged
-from ewsim.plugins import provenance, scripts
+from ewsim.plugins import old_fingerprints, provenance, scripts
 from ewsim.plugins.importing import locate, without_bytecode
 from ewsim.plugins.packing import Packed, pack
 from ewsim.plugins.r_method import is_r_file
@@ -114,9 +114,8 @@ def _is_edited_here(part: Part) -> bool:
     module, _, name = part.path.rpartition(".")
     if not module or is_r_file(part.path):
         return False
-    today = provenance.of_saved(module, name, Path.cwd())
-    known = (today.fingerprint_in_format_2, today.earlier_fingerprint)
-    return bool(today.files) and part.fingerprint not in known
+    today = old_fingerprints.of_saved(module, name, Path.cwd())
+    return any(today) and part.fingerprint not in today
 
 
 @contextlib.contextmanager
@@ -202,8 +201,11 @@ def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
 def unconfirmed(current: CurrentRecords) -> list[str]:
     """Name the functions from `with_objects` whose fingerprints are not those of the run."""
     parts = (part for entry in current.entries for part in entry.parts)
+    objects = {(part.name, part.fingerprint): part.packed for part in parts if part.packed}
     names = (
-        p.name for p in parts if p.packed and not p.packed.provenance.is_among({p.fingerprint})
+        name
+        for (name, stored), packed in objects.items()
+        if stored != packed.provenance.fingerprint and stored != packed.old_fingerprints().later
     )
     return list(dict.fromkeys(names))
 

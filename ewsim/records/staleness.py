@@ -15,9 +15,9 @@ from ewsim import methods
 from ewsim.plugins.plugin import Plugin
 from ewsim.records.current import stale_versions
 from ewsim.records.matching import Compute
-from ewsim.records.ruling import Facts, Ruling, rule
 from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
+from ewsim.records.version_status import Facts, VersionStatus, status_by_facts, status_by_spot_check
 from ewsim.simulation import environment
 from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin
@@ -89,7 +89,7 @@ class _Versioner:
         """Also return the stored scenarios whose data can still be drawn, by their ids."""
         chosen, sound = {}, dict[str, Scenario]()
         for path in dict.fromkeys(each.process for plan in plans for each in plan.scenarios):
-            version = self._standing(("process", path, path), self._check.of_process)[0]
+            version = self._usable_versions(("process", path, path), self._check.of_process)[0]
             plugin = self._plugin("process", path)
             sound |= with_todays_code(version.parts.values(), plugin)
             # A process that has only gained switches, at their defaults, keeps its scenarios.
@@ -121,9 +121,12 @@ class _Versioner:
             if kind == "method" and (path in paths or self._is_from_other_release(path, versions))
         ]
         for subject in dict.fromkeys(subjects):
-            standing, plugin = self._standing(subject, check), self._plugin("method", subject[2])
-            parts = (each for version in reversed(standing) for each in version.parts.values())
-            chosen[subject] = standing[0].id, plugin, {_meaning(m, plugin): m for m in parts}
+            usable, plugin = (
+                self._usable_versions(subject, check),
+                self._plugin("method", subject[2]),
+            )
+            parts = (each for version in reversed(usable) for each in version.parts.values())
+            chosen[subject] = usable[0].id, plugin, {_meaning(m, plugin): m for m in parts}
 
         def in_version(method: Method) -> Method:
             if method.id not in asked:
@@ -138,9 +141,9 @@ class _Versioner:
     def _follow_moves(self, subjects: Sequence[Subject]) -> None:
         """Give a method the versions that its name has at another path, if the code is the same."""
         for kind, name, path in subjects:
-            today = self._plugin(kind, path).provenance
+            today = self._plugin(kind, path)
             elsewhere = [k for k in self._history if k[:2] == (kind, name) and k not in subjects]
-            if not today.files or (kind, name, path) in self._history:
+            if not today.provenance.files or (kind, name, path) in self._history:
                 continue
             for key in reversed(elsewhere):
                 known = self._history[key][0].fingerprints
@@ -155,30 +158,30 @@ class _Versioner:
             and self._plugin("method", path).provenance.fingerprint not in versions[0].fingerprints
         )
 
-    def _standing(self, subject: Subject, check: Callable[..., Finding]) -> list[_Version]:
+    def _usable_versions(self, subject: Subject, check: Callable[..., Finding]) -> list[_Version]:
         """Return the versions that are not stale, the latest first, or else one new version."""
         kind, name, path = subject
         plugin, versions = self._plugin(kind, path), self._history.get(subject, [])
         title = name if kind == "method" else f"the process {name}"
-        standing: list[_Version] = []
+        usable: list[_Version] = []
         reasons: list[str] = []  # for the versions that are found stale now
         for place, version in enumerate(versions):
             was_stale = (name, version.id) in self._was_stale
-            if standing and was_stale:
+            if usable and was_stale:
                 continue
             facts = Facts(
                 is_recomputed=name in self._config["recompute"] or version.is_discarded,
                 is_edited=plugin.is_edited(version.fingerprints),
                 is_kept=name in self._config["keep"],
-                is_replaced=was_stale or (place > 0 and not standing),
+                is_replaced=was_stale or (place > 0 and not usable),
             )
-            ruling, reason = self._judged(facts, version, plugin, check)
-            if ruling is Ruling.COUNTS_BY_KEEP:
+            status, reason = self._status_of(facts, version, plugin, check)
+            if status is VersionStatus.COUNTS_BY_KEEP:
                 self.remarks.append(
                     f"warning: {title} {reason} Its records count only because of `keep`."
                 )
-            if ruling.counts:
-                standing.append(version)
+            if status.counts:
+                usable.append(version)
                 if facts.is_replaced:
                     self.remarks.append(
                         f"{title} gives the numbers of an earlier version again, which counts"
@@ -186,26 +189,25 @@ class _Versioner:
             else:
                 self.stale.append([name, version.id])
                 reasons += [] if was_stale else [reason]
-        if reasons and not standing:
+        if reasons and not usable:
             self.reasons.append(f"{title} {reasons[0]}")
         # Unlike any stored code, but the same for runs that start together with the same source.
         new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
-        return standing or [_Version(new)]
+        return usable or [_Version(new)]
 
-    def _judged(
+    def _status_of(
         self, facts: Facts, version: _Version, plugin: Plugin, check: Callable[..., Finding]
-    ) -> tuple[Ruling, str]:
-        """Return the ruling, with its reason as the end of a sentence."""
-
-        @functools.cache
-        def spot_check() -> Finding:
-            self.findings.append(finding := check(version.parts.values(), plugin))
-            return finding
-
-        ruling = rule(facts, spot_check if self._config["recheck"] else None)
-        if ruling is Ruling.DIFFERS:
-            return ruling, f"{spot_check().difference} {self._what_changed(version, plugin)}"
-        return ruling, spot_check().difference if ruling is Ruling.COUNTS_BY_KEEP else ruling.value
+    ) -> tuple[VersionStatus, str]:
+        """Return its status, with the reason as the end of a sentence."""
+        status = status_by_facts(facts)
+        if not (status.counts and self._config["recheck"]):
+            return status, status.value
+        finding = check(version.parts.values(), plugin)
+        self.findings.append(finding)
+        status = status_by_spot_check(facts, finding)
+        if status is VersionStatus.DIFFERS:
+            return status, f"{finding.difference} {self._what_changed(version, plugin)}"
+        return status, finding.difference or status.value
 
     def _what_changed(self, version: _Version, plugin: Plugin) -> str:
         if changes := environment.changes(version.environment, self._environment):

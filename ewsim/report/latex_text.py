@@ -53,7 +53,7 @@ def escape_latex(text: str) -> str:
     """Escape text for plain LaTeX. A character that it lacks is shown as its code point."""
     text = single_line(unicodedata.normalize("NFC", text))
     joined = {found.start() for found in _BEFORE_A_LIGATURE.finditer(text)}
-    return "".join(_spelled(each) + "{}" * (place in joined) for place, each in enumerate(text))
+    return "".join(_spelled(c) + ("{}" if place in joined else "") for place, c in enumerate(text))
 
 
 def _spelled(character: str) -> str:

@@ -182,7 +182,9 @@ def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
     numbers = []
     for metric in cell.metrics if cell.reps else ():
         value, error = cell.mean_and_error(metric)
-        numbers.append(f"{metric} {value:.3g}" + f" ({error:.2g})" * math.isfinite(error))
+        numbers.append(
+            f"{metric} {value:.3g}" + (f" ({error:.2g})" if math.isfinite(error) else "")
+        )
     numbers.append(f"{cell.reps} replications")
     if cell.failed:
         numbers.append(f"{cell.failed} failed")

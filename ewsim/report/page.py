@@ -140,7 +140,7 @@ def _simulated(entries: Sequence[Entry], cells: Sequence[Cell]) -> str:
     reps = span([cell.reps + cell.failed for cell in cells] or [0])
     return (
         f"{counted(len(scenarios), 'scenario')} (process: {processes}), with {', '.join(sizes)}"
-        f"{' and ' * bool(sizes)}{reps} replication{'s' * (reps != '1')} each, "
+        f"{' and ' if sizes else ''}{reps} replication{'' if reps == '1' else 's'} each, "
         f"at the level {span([each.level for each in scenarios] or [0])}"
     )
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import html
+import inspect
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -11,8 +12,9 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, factor_names, gather_cells, quirk_note
+from ewsim.aggregate.cells import Cell, factor_names, quirk_note
 from ewsim.aggregate.comparison import comparison
+from ewsim.aggregate.gathering import gather_cells
 from ewsim.aggregate.grouping import grouped
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.published import read_published, with_papers_values, with_published_values
@@ -33,8 +35,6 @@ from ewsim.report.splitting import parts_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-_OPTIONS = "methods metrics measures digits names transpose mcse booktabs where".split()
 
 
 class StudyResult:
@@ -202,8 +202,9 @@ class StudyResult:
         pandas.DataFrame
             A row for each metric and method. It holds numbers, or with `mcse` texts.
         """
-        for name in options.keys() - _OPTIONS:
-            raise unknown("option", name, _OPTIONS)
+        known = inspect.signature(self.to_latex).parameters
+        for name in options.keys() - known.keys():
+            raise unknown("option", name, known)
         cells, chosen = self._for_one_target(target, **options)
         return tables.data_frame(whole_table(cells, chosen, marks_slips=False))
 

@@ -100,7 +100,7 @@ def latex(table: Table, also_labelled: str = "") -> str:
         f"\n{middle}\n".join(blocks),
         bottom,
         r"\end{tabular}",
-        *[note] * bool(table.note),
+        *([note] if table.note else []),
         r"\end{table}",
     ]
     return "\n".join(texts) + "\n"
@@ -108,11 +108,12 @@ def latex(table: Table, also_labelled: str = "") -> str:
 
 def latex_document(tables: Sequence[Table]) -> str:
     """Return a document with all tables, under the paper's numbers where they have any."""
-    prefix, others, pages = "X" * any(table.number for table in tables), itertools.count(1), []
+    prefix = "X" if any(table.number for table in tables) else ""
+    others, pages = itertools.count(1), []
     for table in tables:
         number = table.title.removeprefix("Table ") if table.number else f"{prefix}{next(others)}"
         pages.append(f"\\renewcommand{{\\thetable}}{{{number}}}\n{latex(table)}\\clearpage\n")
-    package = "\\usepackage{booktabs}\n" * any(table.options.booktabs for table in tables)
+    package = "\\usepackage{booktabs}\n" if any(each.options.booktabs for each in tables) else ""
     return f"{_PREAMBLE}{package}\\begin{{document}}\n{''.join(pages)}\\end{{document}}\n"
 
 

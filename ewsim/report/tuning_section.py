@@ -57,12 +57,12 @@ def _at_an_end(title: str, rows: Sequence[tuple[str, list[Note]]]) -> list[str]:
         for note in (note for note in notes if note.grid_end[0]):
             fit, _, choice = note.name.rpartition(".")
             key = f"{_CHOICES[choice]}{_FITS[fit.rstrip('0123456789')]}", *note.grid_end
-            places[key] += [f"({place})"] * (f"({place})" not in places[key][-1:])
+            if f"({place})" not in places[key][-1:]:
+                places[key].append(f"({place})")
     return [
         f"{title}: the {choice} is the {end} of its grid, {value}, in over {AT_AN_END:.0%} of the "
         f"calls in {len(own):,} of {counted(len(rows), 'scenario')}"
-        + f": {listed(own, 3)}"
-        * (len(own) < len(rows))
+        + (f": {listed(own, 3)}" if len(own) < len(rows) else "")
         for (choice, end, value), own in places.items()
     ]
 

@@ -5,9 +5,9 @@ import platform
 from collections.abc import Collection
 from importlib import metadata
 
-from ewsim import __version__
 from ewsim.plugins import provenance
 from ewsim.simulation.seeds import stream_signature
+from ewsim.version import __version__
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "hydra-core", "joblib")
 

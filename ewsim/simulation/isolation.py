@@ -17,7 +17,7 @@ from ewsim.plugins.plugin import Plugin, declaring_as
 from ewsim.simulation import seeds
 
 Answer = TypeVar("Answer")
-_Others = tuple[dict[str, str], str]  # SciPy's error mode, and the working folder
+_ScipyErrorsAndFolder = tuple[dict[str, str], str]
 
 
 class GlobalState:
@@ -28,42 +28,44 @@ class GlobalState:
 
     def __init__(self, outer: "GlobalState | None" = None) -> None:
         self._context, self._filters = contextvars.copy_context(), list(warnings.filters)
-        self._others = _others()
-        self._to_restore: _Others = outer._to_restore if outer else self._others
+        self._errors_and_folder = _scipy_errors_and_folder()
+        self._to_restore: _ScipyErrorsAndFolder = (
+            outer._to_restore if outer else self._errors_and_folder
+        )
 
     @property
-    def fatal(self) -> object:
+    def causes_of_failure(self) -> object:
         """The parts that can make a call fail."""
         errors = [each for each in self._filters if each[0] == "error"]
-        return self._context.run(np.geterr), errors, self._others
+        return self._context.run(np.geterr), errors, self._errors_and_folder
 
     def call(self, function: Callable[..., Answer], *arguments: Any) -> Answer:
         """Call the function in this state, and undo whatever it changes."""
         filters, warnings.filters = warnings.filters, self._filters.copy()
         try:
-            if self._others != self._to_restore:
-                _restore(self._others)
+            if self._errors_and_folder != self._to_restore:
+                _restore(*self._errors_and_folder)
             return self._context.copy().run(function, *arguments)
         finally:
             warnings.filters = filters
-            if _others() != self._to_restore:
-                _restore(self._to_restore)
+            if _scipy_errors_and_folder() != self._to_restore:
+                _restore(*self._to_restore)
 
     def after(self, function: Callable[[], Answer]) -> tuple[Answer, "GlobalState"]:
         """Call the function likewise, and also return the state that it leaves."""
         return self.call(lambda: (function(), GlobalState(self)))
 
 
-def _others() -> _Others:
+def _scipy_errors_and_folder() -> _ScipyErrorsAndFolder:
     try:
         return special.geterr(), os.getcwd()  # noqa: PTH109
     except FileNotFoundError:  # a method has deleted the folder that it went to
         return special.geterr(), ""
 
 
-def _restore(others: _Others) -> None:
-    special.seterr(**others[0])
-    os.chdir(others[1])
+def _restore(errors: dict[str, str], folder: str) -> None:
+    special.seterr(**errors)
+    os.chdir(folder)
 
 
 class IsolatedPlugin(Plugin):
@@ -79,7 +81,7 @@ class IsolatedPlugin(Plugin):
 
         known, before = set(sys.modules), GlobalState()
         self._state = before.after(load)[1]
-        if self._state.fatal != before.fatal:
+        if self._state.causes_of_failure != before.causes_of_failure:
             # A helper may have made the change, and must make it again for its next user.
             for name in provenance.own_modules().keys() - known:
                 del sys.modules[name]

@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
-from ewsim.aggregate.cells import Cell, PrintedValue
+from ewsim.aggregate.cells import PrintedValue
 from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, judge
 from ewsim.aggregate.summary import performance
-from tests.helpers import ROOT
+from tests.helpers import ROOT, cell_of
 
 NAMES = {"empse": "empirical_se", "modelse": "model_se", "cover": "coverage"}
 
@@ -21,7 +21,7 @@ def test_measures_match_rsimsum(method):
     estimate, se = runs["estimate"].to_numpy(), runs["se"].to_numpy()
     lower, upper = norm.interval(0.95, estimate, se)
     values = np.full(200, 0.5), estimate, se, lower, upper, (lower <= 0.5) & (upper >= 0.5)
-    cell = Cell("", "beta", {}, {}, method, method, 0, 1, *values)
+    cell = cell_of(*values)
     ours = {row.metric: (row.value, row.mcse) for row in performance([cell]).itertuples()} | {
         "coverage": cell.mean_and_error("coverage")
     }

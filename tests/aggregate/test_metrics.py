@@ -11,9 +11,8 @@ from scipy import stats
 
 import ewsim as api
 from ewsim import Data, InputError, Region, Truth
-from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.metrics import METRICS
-from tests.helpers import ROOT, SMALL
+from tests.helpers import ROOT, SMALL, cell_of
 
 
 def process(rng, beta=0.0, spread=1.0):
@@ -78,7 +77,7 @@ def too_short(shift, errors, null=None):
         estimate + 1,
         abs(errors) < 1,
     )
-    return Cell("", "beta", {}, {}, "a", "a", 0, 1, *values, rep=np.arange(reps), under_null=null)
+    return cell_of(*values, under_null=null)
 
 
 @pytest.mark.parametrize("is_paired", [True, False])

@@ -7,25 +7,18 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.ranking import ranking
 from ewsim.report.overview import _verdict
-from tests.helpers import SMALL
-
-
-class Synthetic(Cell):
-    scenario = property(lambda self: str(self.factors))
-    is_oracle = False
+from tests.helpers import SMALL, cell_of
 
 
 def cell(label, estimate, reach, scenario=0):
     """Intervals around the estimates, for a true value of 0."""
     reps, ends = len(estimate), (estimate - reach, estimate + reach)
     values = np.zeros(reps), estimate, np.ones(reps), *ends, 1.0 * (np.abs(estimate) <= reach)
-    entry = SimpleNamespace(key=(scenario, label), method=SimpleNamespace(path=label))
-    entry.scenario = SimpleNamespace(process="", stream=str(scenario))
-    head = "", "beta", {"n": scenario}, {}, label, label, 0, 1
-    return Synthetic(*head, *values, rep=np.arange(reps), entry=entry)
+    entry = SimpleNamespace(key=(scenario, label), method=SimpleNamespace(path=label, oracle=False))
+    entry.scenario = SimpleNamespace(id=str(scenario), process="", stream=str(scenario))
+    return cell_of(*values, factors={"n": scenario}, label=label, method=label, entry=entry)
 
 
 def ranges(cells):

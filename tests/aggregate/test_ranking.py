@@ -27,7 +27,7 @@ def toys(folder):
 def failing(whole):
     """The same cell, if every call had failed."""
     none = dict.fromkeys(["truth", "estimate", "se", "lower", "upper", "covered"], np.empty(0))
-    return replace(whole, **none, rep=whole.rep[:0], failed=whole.reps, failed_reps=whole.rep)
+    return replace(whole, **none, rep=whole.rep[:0], failed_reps=whole.rep)
 
 
 def test_giving_up_in_a_whole_scenario_does_not_pay(toys):

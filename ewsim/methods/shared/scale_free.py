@@ -54,7 +54,7 @@ class ScaleFreeSampling:
 def default_sizes(n: int, p: int) -> list[int]:
     """Return the model sizes to try, which are 5, 10 and 15 at n = 100."""
     sizes = [max(min(round(factor * n**0.5), n // 4), 1) for factor in SIZE_FACTORS]
-    return sizes + [p] * (p <= min(n // 2, LARGEST_FULL_MODEL))
+    return [*sizes, p] if p <= min(n // 2, LARGEST_FULL_MODEL) else sizes
 
 
 def greedy_starts(folded: FoldedDesign, y: Floats, size: int) -> Ints:

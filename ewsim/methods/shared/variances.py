@@ -20,7 +20,7 @@ def noise_sums(y: Floats, fitted: Floats, mean_rss: float) -> Floats:
 
 
 def divisor_for(rule: Divisor, data: Data, size: int) -> int:
-    return data.dof - size * (rule == "n-u")
+    return data.dof - size if rule == "n-u" else data.dof
 
 
 def noise_region(estimate: float, residual: Floats, level: float, **details: Any) -> Region:

@@ -118,7 +118,7 @@ class Regression:
         is_held_out = folded.fold_of_row == np.array([fold for fold, _ in chains])[:, None]
         for size in sampling.sizes:
             fitted = self.run(size, chains, sampling).coef @ folded.design.T
-            squares = np.sum(is_held_out * (self.y - fitted) ** 2, axis=1)
+            squares = np.where(is_held_out, (self.y - fitted) ** 2, 0).sum(axis=1)
             errors.append(squares.reshape(folded.all_rows, -1).sum(axis=0))
         return grid[int(np.argmin(errors))]
 

@@ -1,13 +1,12 @@
 """The rule that decides whether the records of one version of a method or process still count."""
 
-from collections.abc import Callable
 from enum import Enum
 from typing import NamedTuple
 
 from ewsim.records.spot_check import Finding
 
 
-class Ruling(Enum):
+class VersionStatus(Enum):
     """Whether the records count. Each value ends a sentence that says why."""
 
     COUNTS = "is as it was."
@@ -19,7 +18,7 @@ class Ruling(Enum):
 
     @property
     def counts(self) -> bool:
-        return self in (Ruling.COUNTS, Ruling.COUNTS_BY_KEEP)
+        return self in (VersionStatus.COUNTS, VersionStatus.COUNTS_BY_KEEP)
 
 
 class Facts(NamedTuple):
@@ -30,17 +29,22 @@ class Facts(NamedTuple):
     is_kept: bool  # this run names it in `keep`
     is_replaced: bool  # a later version has taken its place, so it returns only on evidence
 
+    @property
+    def is_keepable(self) -> bool:
+        return self.is_kept and not self.is_replaced
 
-def rule(facts: Facts, spot_check: Callable[[], Finding] | None) -> Ruling:
-    """Judge a version. The spot check is made only if it is needed, and is None if it is off."""
-    is_kept = facts.is_kept and not facts.is_replaced
+
+def status_by_facts(facts: Facts) -> VersionStatus:
+    """Judge a version before any spot check, which only one that counts then needs."""
     if facts.is_recomputed:
-        return Ruling.RECOMPUTED
-    if facts.is_edited and not is_kept:
-        return Ruling.EDITED
-    if spot_check is None:
-        return Ruling.COUNTS
-    finding = spot_check()
+        return VersionStatus.RECOMPUTED
+    if facts.is_edited and not facts.is_keepable:
+        return VersionStatus.EDITED
+    return VersionStatus.COUNTS
+
+
+def status_by_spot_check(facts: Facts, finding: Finding) -> VersionStatus:
     if finding.difference:
-        return Ruling.COUNTS_BY_KEEP if is_kept else Ruling.DIFFERS
-    return Ruling.UNCHECKED if facts.is_replaced and not finding.compared else Ruling.COUNTS
+        return VersionStatus.COUNTS_BY_KEEP if facts.is_keepable else VersionStatus.DIFFERS
+    is_unproven = facts.is_replaced and not finding.compared
+    return VersionStatus.UNCHECKED if is_unproven else VersionStatus.COUNTS
