@@ -1,7 +1,6 @@
 """Ranking the methods on the scenarios of a target that all of them were run on."""
 
 import math
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -15,6 +14,7 @@ from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
 
 RELIABLE_SHARE = 0.9  # of the scenarios, in which a method must hold to be ranked by its score
+RARE_FAILURES = 0.01  # of the calls in a scenario
 RESAMPLES = 1000
 MOST_BLOCKS = 1000  # more replications than this are resampled in so many blocks
 FEWEST_REPS = 10  # with fewer, resampling says nothing, and any rank is possible
@@ -75,6 +75,11 @@ def needed(scenarios: int) -> int:
     return math.ceil(RELIABLE_SHARE * scenarios - 1e-9)
 
 
+def is_too_small(cell: Cell) -> bool:
+    """Whether it has too few replications to resample. One that always fails needs no more."""
+    return cell.reps > 0 and cell.reps + cell.failed < FEWEST_REPS
+
+
 def _ranks(
     methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int
 ) -> list[tuple[int, int, int]]:
@@ -89,7 +94,7 @@ def _ranks(
     # Every method and scenario gets the same resamples, so what they share cancels.
     places, holding = _order(methods, scores, total, np.vstack([np.ones(blocks), resamples]))
     ranks = np.argsort(np.argsort(places[0], kind="stable")) + 1
-    if min(cell.reps + cell.failed for cell in cells) < FEWEST_REPS:
+    if any(map(is_too_small, cells)):
         return [(int(rank), 1, len(methods)) for rank in ranks]
 
     is_reliable, is_shown = holding >= needed(total), np.array(list(map(_is_shown_valid, methods)))
@@ -132,8 +137,9 @@ def _order(
     """Order the methods once for each row of `counts`, which says how often each block is taken.
 
     A method holds in a scenario unless it is shown to be invalid there. Reliable methods
-    come first, by their score, and the others follow by how often they hold. Return numbers that
-    sort in this order, and how often each method holds.
+    come first, and the others follow by how often they hold. Among equals, those that fail often in
+    fewer scenarios come first, and then the score decides. Return numbers that sort in this
+    order, and how often each method holds.
     """
     column = {cell: place for place, own in enumerate(methods) for cell in own}
     holding, log_ratios, scored = np.zeros((3, len(counts), len(methods)))
@@ -150,10 +156,16 @@ def _order(
             log_ratios[:, places] += np.log(ratios)
             scored[:, places] += is_usable
     score = np.divide(log_ratios, scored, np.full_like(scored, np.inf), where=scored > 0).round(10)
-    keys = np.array([-np.minimum(holding, needed(total)), score, -holding]).reshape(3, -1)
+    failing = np.broadcast_to([sum(map(_fails_often, own)) for own in methods], score.shape)
+    keys = np.array([-np.minimum(holding, needed(total)), failing, score, -holding]).reshape(4, -1)
     order, numbers = np.lexsort(keys[::-1]), np.zeros(score.size, np.int64)
     numbers[order[1:]] = np.cumsum((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
     return numbers.reshape(score.shape), holding.astype(np.int64)
+
+
+def _fails_often(cell: Cell) -> bool:
+    """Whether it is shown to fail more than rarely. No score can say what that would have cost."""
+    return not cell.reps or is_shown_invalid(cell.failed, cell.reps + cell.failed, RARE_FAILURES)
 
 
 def _all_reps(cell: Cell) -> Ints:
@@ -177,43 +189,34 @@ def _means(counts: Floats, cell: Cell, values: Floats) -> Floats:
 def _scores_with_failures(cells: Sequence[Cell]) -> dict[Cell, Floats]:
     """Return the interval score of each cell's replications, and then those of its failures.
 
-    A failure gets the worst score of any method on that data set, and at least the method's own
-    mean. Where it has none, its worst ratio to the best method elsewhere stands in for that. So no
-    method gains by failing on the hard data sets.
+    A failure gets the worst finite score of any method on that data set, and at least the method's
+    own mean.
     """
-    means = {cell: cell.values("score").mean() for cell in cells if cell.reps}
-    least, worst_ratio = _least(means), defaultdict[str, float](float)
-    for cell, ratio in _ratios(means).items():
-        worst_ratio[cell.label] = max(worst_ratio[cell.label], ratio)
     scores = {}
-    for scenario, rivals in grouped(cells, lambda cell: cell.scenario).items():
+    for rivals in grouped(cells, lambda cell: cell.scenario).values():
         own = {cell: cell.values("score") for cell in rivals}
         worst = np.zeros(1 + max(_all_reps(cell).max() for cell in rivals))
         for cell, values in own.items():
-            np.maximum.at(worst, cell.rep, values)
+            np.maximum.at(worst, cell.rep, np.where(np.isfinite(values), values, 0))
+        # For a method that has no mean, the worst mean stands in.
+        means = {cell: values.mean() for cell, values in own.items() if cell.reps}
+        worst_mean = max(filter(np.isfinite, means.values()), default=np.inf)
         for cell, values in own.items():
-            floor = means.get(cell, worst_ratio[cell.label] * least.get(scenario, np.nan))
-            scores[cell] = np.append(values, np.fmax(worst[cell.failed_reps], floor))
+            floor = means.get(cell, worst_mean)
+            scores[cell] = np.append(values, np.maximum(worst[cell.failed_reps], floor))
     return scores
-
-
-def _least(
-    values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
-) -> dict[str, float]:
-    """Return the least value of a competing method in each scenario, where one can divide by it."""
-    least: dict[str, float] = {}
-    for cell, value in values.items():
-        if may_be_best(cell) and cell.competes:
-            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
-    return {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
 
 
 def _ratios(
     values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
 ) -> dict[Cell, float]:
-    """Divide each value by the least in its scenario."""
-    least = _least(values, may_be_best)
-    return {c: value / least[c.scenario] for c, value in values.items() if c.scenario in least}
+    """Divide each value by the least of a competing method in its scenario."""
+    least: dict[str, float] = {}
+    for cell, value in values.items():
+        if may_be_best(cell) and cell.competes:
+            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
+    usable = {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
+    return {c: value / usable[c.scenario] for c, value in values.items() if c.scenario in usable}
 
 
 def _identity(cells: Sequence[Cell]) -> dict[str, Any]:

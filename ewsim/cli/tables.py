@@ -76,7 +76,7 @@ def print_outputs(
     places |= {"Verdicts": "comparison.csv"} if options.published else {}
     for title, name in places.items():
         print(f"{title + ':':8} {result.folder}/{name}")
-    if sentence := _agreement(cells):
+    if sentence := _agreement(options.chosen(cells)):
         if unmatched:
             sentence += f" That leaves out {counted(len(unmatched), 'row')} of {options.published}."
         print(sentence)

@@ -66,6 +66,8 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
 def _with_named_methods(keys: Mapping[str, Any]) -> Mapping[str, Any]:
     """Expand methods={"name": f} to methods=["name"] and method.name._target_=f."""
     expanded = dict(keys)
+    if expanded.get("competitors", ()) is None:
+        del expanded["competitors"]
     for key in _LISTS_OF_METHODS:
         if isinstance(named := keys.get(key), Mapping):
             expanded[key] = list(named)

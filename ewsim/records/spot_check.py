@@ -30,6 +30,7 @@ class Finding(NamedTuple):
     among: int = 0  # the stored calls of a method
     faulty: frozenset[str] = frozenset()  # ids of the scenarios whose data cannot be drawn now
     mended: frozenset[str] = frozenset()  # ids of the methods whose failures now work
+    failing: frozenset[str] = frozenset()  # ids of the methods that now fail where they answered
 
 
 class SpotCheck:
@@ -114,7 +115,10 @@ class SpotCheck:
         if is_mended:
             notify(f"the failed calls of {name} are tried again, since some of them now work")
         return Finding(
-            len(comparable), among=len(calls), mended=frozenset(variants if is_mended else ())
+            len(comparable),
+            among=len(calls),
+            mended=frozenset(variants if is_mended else ()),
+            failing=frozenset(variants if faults else ()),
         )
 
     def _sample(self, calls: pd.DataFrame, asked: Set[str]) -> pd.DataFrame:

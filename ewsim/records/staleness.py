@@ -43,6 +43,7 @@ class Versioned(NamedTuple):
 
     plans: list[Plan]
     mended: frozenset[str]  # ids of the methods whose failed calls now work
+    faulty: frozenset[str]  # ids of the methods and scenarios that failed in the spot check
     reasons: list[str]  # a sentence on each method or process that needs a new version, with why
     remarks: list[str]  # what else the user should know
 
@@ -63,6 +64,7 @@ def with_versions(
     return Versioned(
         [replace(plan, stale=versioner.stale) for plan in plans],
         frozenset(key for each in versioner.findings for key in each.mended),
+        frozenset(key for each in versioner.findings for key in each.faulty | each.failing),
         versioner.reasons,
         versioner.remarks,
     )

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
-from ewsim.aggregate.cells import Cell, value_order
+from ewsim.aggregate.cells import SLIP_MARK, Cell, value_order
 from ewsim.aggregate.grouping import NULL, columns_of, grouped, labels_of, shown_name, symbol
 from ewsim.aggregate.metrics import METRICS
 from ewsim.plotting import NotebookFigure
@@ -49,7 +49,9 @@ class Curves:
         down = math.ceil(count / across) if has_one else count
         cells = [cell for panel in self.panels for cell in panel.cells]
         labels = labels_of(cells)
-        texts = [textwrap.fill(shown_name(self.names, label), 45) for label in labels]
+        marks = {cell.label: SLIP_MARK for cell in cells if cell.imitates_a_slip}
+        texts = [shown_name(self.names, label) + marks.get(label, "") for label in labels]
+        texts = [textwrap.fill(text, 45) for text in texts]
         longest = max(len(line) for text in texts for line in text.splitlines() or [""])
         keys = max(min(int(width * CHARACTERS_AN_INCH / (longest + 8)), len(labels)), 1)
         legend = 0.19 * math.ceil(len(labels) / keys) * max(text.count("\n") + 1 for text in texts)

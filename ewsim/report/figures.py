@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from ewsim import plotting
 from ewsim.aggregate import paper
-from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.cells import Cell, slip_note
 from ewsim.aggregate.comparison import verdict
 from ewsim.aggregate.grouping import (
     describe,
@@ -86,6 +86,7 @@ def _curves(
     kept = sorted(sorted(range(len(every)), key=worst.__getitem__)[:MOST_PANELS])
     if len(kept) < len(every):
         caption += f" Shown are the {len(kept)} of {len(every):,} panels with the worst coverage."
+    caption = f"{caption} {slip_note(cells)}".strip()
     return Plot(name, caption, curves.Curves(metrics, [every[i] for i in kept], styles).draw)
 
 

@@ -130,9 +130,13 @@ def whole_table(cells: list[Cell], options: TableOptions, *, marks_slips: bool =
     return _table(cells, _header(cells), options, "Results", marks_slips=marks_slips)
 
 
-def tables_of_differences(differences: list[Cell], options: TableOptions) -> Iterator[Table]:
+def tables_of_differences(
+    differences: list[Cell], options: TableOptions, references: list[Cell]
+) -> Iterator[Table]:
     """Arrange the paired differences from `options.against` into a table for each target."""
     against = options.names.get(str(options.against), options.against)
+    if slip := slip_note(references):
+        against = f"{against}{SLIP_MARK}"
     for target, members in grouped(differences, lambda cell: cell.target).items():
         members = _side_by_side(members)
         subject = f"Differences from {against}"
@@ -140,7 +144,8 @@ def tables_of_differences(differences: list[Cell], options: TableOptions) -> Ite
             members, _header(members), replace(options, metrics=()), subject, are_differences=True
         )
         name, title = f"table_paired_{target}", f"Differences for {symbol(target)}"
-        yield replace(table, name=name, title=title)
+        note = table.note if slip in table.note else f"{slip} {table.note}".strip()
+        yield replace(table, name=name, title=title, note=note)
 
 
 def _header(cells: list[Cell]) -> list[str]:

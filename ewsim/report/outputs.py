@@ -9,7 +9,7 @@ from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.csv_files import csv_text, frames
 from ewsim.aggregate.paired import paired_cells
-from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
+from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions, labels_named
 from ewsim.data import TARGETS
 from ewsim.notices import notify
 from ewsim.records.output_files import OutputFiles, checksum
@@ -115,7 +115,11 @@ def _laid_out(cells: list[Cell], every: list[Cell], options: TableOptions) -> li
     """Return the tables of the chosen cells and of their differences."""
     whole = lay_out(cells, options)
     if options.against:
-        whole += tables_of_differences(paired_cells(cells, options.against, every), options)
+        labels = labels_named(options.against, every)
+        references = [cell for cell in every if cell.label in labels]
+        whole += tables_of_differences(
+            paired_cells(cells, options.against, every), options, references
+        )
     return whole
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ewsim.aggregate.cells import Cell, quirk_note, slip_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import common_scenarios, contenders, needed
+from ewsim.aggregate.ranking import common_scenarios, contenders, is_too_small, needed
 from ewsim.aggregate.validity import Validity, reps_to_settle
 from ewsim.datafiles.names import listed
 from ewsim.text import counted, format_value
@@ -61,7 +61,7 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     cells = [cell for cell in cells if cell.scenario in common] or cells
     varying, every = varying_factors(cells), columns_of(cells)
     step = math.ceil(len(every) / MOST_MARKS)
-    notes = [_undecided_note(cells), slip_note(cells), quirk_note(cells)]
+    notes = [_replications_note(cells), _undecided_note(cells), slip_note(cells), quirk_note(cells)]
     columns = [
         [cell for column in every[begin : begin + step] for cell in column]
         for begin in range(0, len(every), step)
@@ -111,6 +111,17 @@ def _basis(ranking: pd.DataFrame, common: int, total: int) -> str:
     )
 
 
+def _replications_note(cells: Sequence[Cell]) -> str:
+    """Say what keeps the replications from telling the methods apart on like terms."""
+    if small := next((cell for cell in cells if cell.competes and is_too_small(cell)), None):
+        place = describe(small, varying_factors(cells) or small.factors)
+        return f"{small.label} has too few replications at {place} for any rank to be ruled out."
+    for own in grouped(cells, lambda cell: cell.scenario).values():
+        if len({cell.reps + cell.failed for cell in own if cell.reps}) > 1:
+            return "The methods differ in their numbers of replications, and so in their data sets."
+    return ""
+
+
 def _undecided_note(cells: Sequence[Cell]) -> str:
     """Say how many cells are undecided, and how many replications would settle them."""
     if not (undecided := [cell for cell in cells if cell.validity is Validity.UNDECIDED]):
@@ -154,6 +165,8 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
         where += f" and undecided in {best.undecided:,}"
     holding = ranked["shown_valid"] + ranked["undecided"]
     caveat = "" if holding.max() >= needed(scenarios) else ", and none is valid throughout"
+    if not caveat and holding.iloc[0] < scenarios:
+        caveat = f", and {best.method} is shown invalid in {scenarios - holding.iloc[0]:,}"
     caveat = caveat if holding.any() else ", and no method is valid in any scenario"
     is_shown, may_hold = best.shown_valid >= needed(scenarios), holding.iloc[0] >= needed(scenarios)
     if not is_shown and may_hold and best.valid_together:

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ewsim import plotting
-from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.cells import Cell, slip_note
 from ewsim.aggregate.grouping import (
     columns_of,
     describe,
@@ -29,6 +29,7 @@ from ewsim.report.curves import TEXT_WIDTH, Curves, Panel
 
 MOST_PANELS, MOST_LINES = 48, 40
 _DASHES = ("-", "--", ":", "-.")
+_FILLS = ("full", "none", "left", "bottom")
 Panels = str | Sequence[str] | Mapping[str, Any] | None
 
 
@@ -65,7 +66,7 @@ def figure_of(
             require(len(lacking) < len(cells), f"{metric} needs {need}")
             marks = f"{len(lacking):,} of {len(cells):,} marks"
             notify(f"note: {marks} are left out, since {metric} needs {need}")
-    if note := style.undrawn_note(cells, metrics):
+    for note in filter(None, [style.undrawn_note(cells, metrics), slip_note(cells)]):
         notify(f"note: {note}")
     cells = [cell for cell in cells if cell.reps and any(map(cell.has, metrics))]
     require(cells, "every replication of these methods has failed")
@@ -116,7 +117,9 @@ def _in_lines(
             lines += [replace(c, label=shown, place=c.place * len(titles) + place) for c in once]
             styles[shown] = plain[label] | {"linestyle": _DASHES[place % len(_DASHES)]}
             if title:  # along a text factor there are no lines to tell them apart
-                styles[shown]["marker"] = style.MARKERS[place % len(style.MARKERS)]
+                marker = style.MARKERS.index(plain[label]["marker"]) + place
+                styles[shown]["marker"] = style.MARKERS[marker % len(style.MARKERS)]
+                styles[shown]["fillstyle"] = _FILLS[place % len(_FILLS)]
     if len(titles) > len(_DASHES):  # too many to tell apart by their dashes
         styles = style.line_styles(labels_of(lines))
     return lines, styles
@@ -124,8 +127,8 @@ def _in_lines(
 
 def _affects(factor: str, cells: Sequence[Cell]) -> bool:
     """Whether the factor's values give these cells different records."""
-    by_records = grouped(cells, lambda cell: cell.entry and cell.entry.key).values()
-    return all(len({values_of(cell, [factor]) for cell in own}) == 1 for own in by_records)
+    alike = grouped(cells, lambda cell: values_of(cell, sorted(cell.factors.keys() - {factor})))
+    return any(len({cell.entry and cell.entry.key for cell in own}) > 1 for own in alike.values())
 
 
 def _inches(size: Any) -> tuple[float, float]:

@@ -59,9 +59,8 @@ def rerun(
     groups = [(variables, *_as_today(own, variables)) for variables, own in by_variables(current)]
     if not stored.plans:
         versions = environment([each for *_, used in groups for each in used])
-        plans = [
-            replace(p, environment=versions, config=p.config | {_ORIGIN: origin}) for p in plans
-        ]
+        notes = {_ORIGIN: origin, "borrowed": []}
+        plans = [replace(p, environment=versions, config=p.config | notes) for p in plans]
         require_writable(out / "records")
         store.write_chunk(out, store.plans_as_json(plans), [])
     plans, check, timeout = stored.plans or plans, Check(), plans[-1].config["timeout"]

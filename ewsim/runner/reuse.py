@@ -20,14 +20,15 @@ PairIds = tuple[str, str]  # of a scenario and a method
 def require_reusable(source: Path, out: Path | None) -> None:
     require(source.is_dir(), f"reuse: there is no folder {source}")
     require(any(source.glob("records/*.parquet")), f"reuse: {source} holds no records")
-    is_own = out and source.resolve() == out.resolve()
-    require(not is_own, f"reuse never writes to {source}, so give another folder as `out`")
+    is_inside = out and out.resolve().is_relative_to(source.resolve())
+    require(not is_inside, f"reuse never writes to {source}, so give a folder outside it as `out`")
 
 
 def reusable_records(
     source: Path,
     plans: Sequence[Plan],
     missing: MissingCalls,
+    timeout: float,
     versioned_by: Callable[[store.StoredRecords], Versioned],
 ) -> pd.DataFrame:
     """Return the source's records of the missing calls, under the ids that these plans give them.
@@ -35,7 +36,7 @@ def reusable_records(
     `versioned_by` gives the same plans as they would run in a folder with some stored records. So
     the rules for stale records are those of any run.
     """
-    held, reason = _candidates(store.read(source), missing)
+    held, reason = _candidates(store.read(source), missing, timeout)
     for path in held.damaged:
         notify(f"warning: {path} is damaged, and is left out")
     records = held.records
@@ -45,6 +46,14 @@ def reusable_records(
             notify(f"in {source}, {text}")
         for text in theirs.reasons:
             notify(f"in {source}, {text} Its records there are not taken.")
+        doubted = {
+            "fail in the spot check": theirs.faulty,
+            "were saved by `keep`": _kept(held.plans, plans[0].config["keep"]),
+        }
+        for why, ids in doubted.items():
+            if (is_doubted := records[store.PAIR].isin(ids).any(axis=1)).any():
+                notify(f"in {source}, some records {why}, and are not taken")
+                records = records[~is_doubted]
         records = _with_own_ids(records, missing, _their_ids(plans, theirs.plans))
         reason = "its records of them are stale, or have other settings, switches or replications"
     count = len(records.drop_duplicates(store.CALL))
@@ -61,11 +70,12 @@ def with_borrowing_noted(plans: Sequence[Plan], source: Path, records: pd.DataFr
 
 
 def _candidates(
-    stored: store.StoredRecords, missing: MissingCalls
+    stored: store.StoredRecords, missing: MissingCalls, timeout: float
 ) -> tuple[store.StoredRecords, str]:
     """Keep only the calls that may be missing ones, or else say why there are none.
 
-    A failed call is made anew, since its cause may have been the machine.
+    A failed call is made anew, since its cause may have been the machine. So is one that took
+    longer than this run allows.
     """
     wanted = [scenario for scenario, _ in missing.pairs]
     seeds, places = {(each.seed, each.level) for each in wanted}, set(map(_place, wanted))
@@ -74,7 +84,8 @@ def _candidates(
     names = {method.name for _, method in missing.pairs}
     records = stored.records
     records = records[records["scenario"].isin(alike) & records["method"].isin(names)]
-    errors = records["error"].notna().groupby([records[key] for key in store.CALL], observed=True)
+    is_unusable = records["error"].notna() | (records["seconds"] > timeout)
+    errors = is_unusable.groupby([records[key] for key in store.CALL], observed=True)
     if not wanted:
         reason = "none are missing"
     elif seeds.isdisjoint((each.seed, each.level) for each in scenarios):
@@ -84,6 +95,13 @@ def _candidates(
     else:
         reason = f"it has no answers of {', '.join(sorted(names))} in these scenarios"
     return replace(stored, records=records[~errors.transform("any")].reset_index(drop=True)), reason
+
+
+def _kept(plans: Sequence[Plan], allowed: Sequence[str]) -> set[str]:
+    """Return the ids of the versions that a run has kept, and that may so mix two of its codes."""
+    parts = [(part, plan.config.get("keep", ())) for plan in plans for part in plan.parts]
+    kept = {(part.name, part.version) for part, keep in parts if part.name in {*keep} - {*allowed}}
+    return {part.id for part, _ in parts if (part.name, part.version) in kept}
 
 
 def _place(scenario: Scenario) -> str:

@@ -125,7 +125,8 @@ class Run:
             return stored.records[:0]
         missing = workload.missing(done_reps(stored.calls, workload.retry))
         versioned_by = partial(self._versioned, pool=pool)
-        return reuse.reusable_records(self._source, workload.plans, missing, versioned_by)
+        timeout = self._first.config.timeout or math.inf
+        return reuse.reusable_records(self._source, workload.plans, missing, timeout, versioned_by)
 
     def _compute(
         self,

@@ -68,7 +68,9 @@ class Planner:
         is_typed = any("methods" in point.typed_keys for point in points)
         for name, reason in self._skips.items():
             if is_typed or name in named:
-                self.notes[name] = f"{reason}, so some scenarios go without it"
+                runs = any(method.name == name for plan in plans for _, method in plan.pairs)
+                outcome = "some scenarios go without it" if runs else "it does not run"
+                self.notes[name] = f"{reason}, so {outcome}"
         if note := _slip_note(plans):
             self.notes["slips"] = note
         self._account_for_keys(points, plans)
@@ -130,6 +132,8 @@ class Planner:
             require(
                 isinstance(given, dict), f"method.{name} needs a setting: method.{name}.KEY=VALUE"
             )
+            is_taken = "_target_" in given and name in {*config.methods} & {*config.competitors}
+            require(not is_taken, f"{name} is among the methods: give the competitor another name")
             if name not in entries and name not in methods.BUILT_IN and "_target_" not in given:
                 raise unknown("method", name, [*methods.BUILT_IN, *entries])
         for name, entry in entries.items():

@@ -11,7 +11,8 @@ import pytest
 import ewsim as api
 from ewsim import InputError
 from ewsim.aggregate.ranking import ranking
-from ewsim.report.overview import _verdict, overviews
+from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.report.overview import _replications_note, _verdict, overviews
 from tests.aggregate.test_evidence import contest
 from tests.aggregate.test_rank_ranges import cell
 from tests.helpers import ROOT, SMALL
@@ -35,6 +36,38 @@ def test_giving_up_in_a_whole_scenario_does_not_pay(toys):
     sizes = "scenario.n=[10,20,21,22,23,24,25,26,27,28]"
     ranks = api.run(*TOYS, methods, sizes, "reps=40").ranking.set_index("method")["rank"]
     assert ranks["sound"] < ranks["gives_up"]
+
+
+def test_giving_up_does_not_turn_a_loss_into_a_win():
+    zeros = np.zeros(50)
+    steady = [cell("steady", zeros, 2.8, s) for s in range(20)]
+    sound = [cell("sound", zeros, 2.6 if s else 12, s) for s in range(20)]
+    for own in (sound, [failing(sound[0]), *sound[1:]]):
+        assert _verdict(ranking(own + steady), 20).startswith("steady ranks first")
+
+
+def failing_where(whole, fails):
+    kept = {name: getattr(whole, name)[~fails] for name in [*BY_REPLICATION[:-1], "rep"]}
+    return replace(whole, **kept, failed_reps=whole.rep[fails])
+
+
+def test_failing_in_place_of_missing_does_not_pay_and_a_rare_failure_costs_little():
+    errors = np.random.default_rng(0).normal(size=2000)
+    exact, wide = cell("exact", errors, 1.96), cell("wide", errors, 2.6)
+    cheat = failing_where(cell("cheat", errors, 1.86), np.abs(errors) > 1.86)
+    assert list(ranking([cheat, exact])["method"]) == ["exact", "cheat"]
+    unlucky, endless = failing_where(exact, exact.rep < 20), cell("endless", errors, np.inf)
+    assert list(ranking([unlucky, wide, endless])["method"]) == ["exact", "wide", "endless"]
+
+
+def test_a_method_that_was_stopped_blocks_no_verdict_and_a_pilot_says_that_it_does():
+    cells = [cell(n, np.zeros(99), r, s) for n, r in (("a", 1), ("b", 2)) for s in range(2)]
+    stopped = [failing(cell("dead", np.zeros(5), 1, s)) for s in range(2)]
+    assert _verdict(ranking(cells + stopped), 2).startswith("a ranks first")
+    cells += [cell(n, np.zeros(5), 1, 2) for n in "ab"]
+    assert "a has too few replications at n = 2" in _replications_note(cells)
+    assert "differ in their numbers" in _replications_note([cells[0], cell("c", np.zeros(20), 1)])
+    assert not _replications_note(cells[:4] + stopped)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -106,6 +139,11 @@ def test_a_slip_is_marked_and_has_no_rank(ewsim):
         assert (row["slip"], np.isnan(row["rank"])) == (is_slip, is_slip)
         assert ("| SL† |" in Path("out/tables.md").read_text()) == is_slip
         assert ("SL†" in Path("out/report.html").read_text()) == is_slip
+        ewsim("tables", "out", "--against=SL")
+        paired = Path("out/tables/table_paired_noise_variance.md").read_text()
+        assert ("from SL†" in paired, "† marks a row" in paired) == (is_slip, is_slip)
+        figure = api.load("out").plot("length", "n", methods="SL", target="noise_variance")
+        assert figure.legends[0].get_texts()[0].get_text() == ("SL†" if is_slip else "SL")
 
 
 def test_where_chooses_the_scenarios_of_the_ranking_the_tables_and_the_report(ewsim):

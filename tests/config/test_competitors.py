@@ -46,6 +46,12 @@ def test_with_reuse_through_a_launcher(ewsim):
     assert launched.results.borrowed == {"source": {"ls": 2}}
 
 
+def test_a_competitor_never_takes_the_place_of_a_method(folder):
+    with pytest.raises(InputError, match="ols is among the methods"):
+        planned("methods=[ols]", competitors={"ols": flat})
+    assert planned("methods=[ols]", competitors=None) == {"ols": 1}
+
+
 def test_an_unknown_one_is_refused(folder):
     with pytest.raises(InputError, match="did you mean 'ols'"):
         planned("competitors=[olss]")

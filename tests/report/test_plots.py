@@ -161,6 +161,16 @@ def test_a_swept_setting_gives_further_lines_only_to_its_own_method(folder):
     assert lines == ["usual", *(f"reaching, method.reaching.reach = {each}" for each in (1, 2))]
 
 
+def test_a_key_gives_lines_if_any_of_its_values_changes_the_records(folder):
+    study = {"study": "variance", "scenario": {"n": [30, 40], "p": 30}, "reps": 1}
+    sweep = "reading=published,corrected,stated"
+    result = api.run(sweep, multirun=True, methods=["ls", "chive"], **study)
+    figure = result.plot("length", "n", [], target="signal_variance")
+    assert sum(text.startswith("LS, reading") for text in legend(figure)) == 3
+    lines = figure.legends[0].get_lines()
+    assert len({(c.get_color(), c.get_marker(), c.get_fillstyle()) for c in lines}) == 15
+
+
 def shaded(rng, shade=None, beta=0.0):
     return process(rng, beta)
 

@@ -10,7 +10,11 @@ from pandas.testing import assert_frame_equal
 
 import ewsim as api
 from ewsim import InputError
+from ewsim.config.hydra_session import RunRequest
 from ewsim.records import store
+from ewsim.runner.missing import Retry, Workload
+from ewsim.runner.reuse import _candidates
+from ewsim.runner.run import Run
 from tests.helpers import ROOT, SMALL
 
 STUDY = [*SMALL, "scenario.rho=[0,0.5]", "methods=[ls,dml,plugins.plain,plugins.faulty]", "reps=6"]
@@ -93,9 +97,12 @@ def test_an_edited_method_is_computed_anew_unless_it_is_kept(source, capsys):
     assert "Its records there are not taken" in capsys.readouterr().err
     assert api.dry_run(*study, "reuse=source", "keep=[plain]").attrs["reused"] == 24
     assert api.dry_run(*study, "reuse=source", "recompute=[ls]").attrs["reused"] == 0
+    api.run(*study, "keep=[plain]", "recheck=0", out="source")
+    assert borrowed_in_an_equal_run(*study, "recheck=0") == {"ls": 12}
 
 
-def test_the_spot_check_keeps_out_records_that_todays_code_would_not_give(ewsim):
+@pytest.mark.parametrize("end", ["2", "no number"])
+def test_the_spot_check_keeps_out_records_that_todays_code_would_not_give(ewsim, end):
     Path("mine.py").write_text(
         "from pathlib import Path\nfrom ewsim import Region\n"
         "def read(data, rng): return Region(0, -1, float(Path('end').read_text()))\n"
@@ -103,8 +110,16 @@ def test_the_spot_check_keeps_out_records_that_todays_code_would_not_give(ewsim)
     study = [*SMALL, "methods=[ls,mine.read]", "reps=3"]
     Path("end").write_text("1")
     api.run(*study, out="source")
-    Path("end").write_text("2")
+    Path("end").write_text(end)
     assert borrowed_in_an_equal_run(*study) == {"ls": 3}
+
+
+def test_calls_over_the_time_limit_are_not_taken(source):
+    seconds = store.read(source).calls.query("method == 'dml'")["seconds"].sort_values()
+    limit = seconds.iloc[5:7].mean()
+    planned = Run(RunRequest([*STUDY, "methods=[dml]", "reuse=source"]), {}, saves=False)
+    missing = Workload(planned.plans, Retry(False, frozenset(), limit)).missing({})
+    assert len(_candidates(store.read(source), missing, limit)[0].calls) == 6
 
 
 @pytest.mark.parametrize("version", range(1, store.FORMAT + 1))
@@ -129,6 +144,8 @@ def test_the_new_folder_stands_alone_and_says_what_it_borrowed(source, ewsim):
     assert len(store.read(Path("new")).calls) == 8
     ewsim("verify", "new")
     assert "4 calls, of ls, were not computed anew" in Path("new/report.html").read_text()
+    ewsim("rerun", "new", "again")
+    assert "not computed anew" not in Path("again/report.html").read_text()
 
 
 @pytest.mark.slow
@@ -149,6 +166,7 @@ def test_the_archive_says_what_was_borrowed_and_cites_the_paper(ewsim):
         ({"reuse": "nowhere"}, "there is no folder nowhere"),
         ({"reuse": "."}, "holds no records"),
         ({"reuse": "source", "out": "./source"}, "never writes to source"),
+        ({"reuse": "source", "out": "source/mine"}, "never writes to source"),
     ],
 )
 def test_bad_input(source, keys, message):
