@@ -121,6 +121,7 @@ def test_a_function_runs_as_it_is_in_memory_and_a_path_as_it_is_saved(ewsim, mon
     assert sys.modules["mine"] is mine
 
 
+@pytest.mark.workers
 def test_a_notebook_shows_a_table_with_the_users_text_as_text(ewsim):
     result = api.run(**SMALL_KEYS, methods=["plugins.named", "plugins.chatty"], reps=2)
     assert "<table" in result._repr_html_()

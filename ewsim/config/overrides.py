@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from hydra._internal.hydra import Hydra
+from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
 from hydra.core.override_parser.types import ChoiceSweep, Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException
@@ -93,7 +94,9 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     if is_path and value[:1] not in ("'", '"'):  # a path may hold any character
         argument = f"{key}={quoted(value)}"
     # Any key may be set, so that later checks can name the nearest valid one.
-    is_group = hydra.config_loader.get_group_options(key.partition("@")[0])
+    group = key.partition("@")[0]
+    sources = (each for each in hydra.config_loader.get_sources() if each.is_group(group))
+    is_group = any(each.list(group, ObjectType.CONFIG) for each in sources)
     if key[:1] not in "+~" and not is_group and not key.startswith("hydra"):
         argument = f"++{argument}"
     try:

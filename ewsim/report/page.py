@@ -1,6 +1,7 @@
 """The report: one HTML file that needs nothing else."""
 
 import base64
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -48,25 +49,12 @@ def render(
     `images` holds captions and PNG files, and `unmatched` the published rows without a cell.
     `where` has chosen the cells' scenarios.
     """
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("ewsim.report", "templates"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
     current, labels = result.results, labels_of(cells)
     latest, calls = current.plans[-1], current.calls
     settings = {key: latest.config[key] for key in ("seed", "level", "reps", "reading")}
     methods = {entry.method.name: entry.method.settings for entry in current.entries}
     factors = [name for name in factor_names(cells) if any(name in cell.factors for cell in cells)]
     filters = _Filters(cells, factors, labels)
-    environment.filters |= {
-        "digits": digits,
-        "subscripted": _subscripted,
-        "scenario": filters.scenario,
-        "method": filters.method,
-    }
     used = [
         *labels,
         *map(symbol, factors),
@@ -78,7 +66,9 @@ def render(
     papers_table = next((table for table in shown_tables if table.number), None)
     published = next((each.source for cell in cells for each in cell.printed.values()), "")
     styles = style.line_styles(labels_of(result.cells))
-    return environment.get_template("report.html.jinja").render(
+    return _template().render(
+        scenario_code=filters.scenario,
+        method_code=filters.method,
         config=latest.config,
         swept=sorted({name for entry in current.entries for name in entry.swept}),
         simulated=_simulated(current.entries, result.cells),
@@ -116,6 +106,19 @@ def render(
             allow_unicode=True,
         ),
     )
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("ewsim.report", "templates"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"digits": digits, "subscripted": _subscripted}
+    return environment.get_template("report.html.jinja")
 
 
 def _simulated(entries: Sequence[Entry], cells: Sequence[Cell]) -> str:

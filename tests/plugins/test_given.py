@@ -100,6 +100,7 @@ def test_a_text_factor_at_whose_value_every_call_fails(ewsim, factor):
     assert "many" in Path("out/tables.md").read_text()
 
 
+@pytest.mark.workers
 def test_a_module_that_is_edited_before_its_first_use_stops_the_run(ewsim):
     Path("late.py").write_text("REACH = 1\n")
     Path("mine.py").write_text(

@@ -79,6 +79,7 @@ def test_rerun_only_notes_that_another_python_reads_the_code_otherwise(ewsim):
     assert "Python 3.1.0 read it otherwise" in ewsim("rerun", "other", "again").err
 
 
+@pytest.mark.workers
 def test_variables_of_hydra_are_honoured(ewsim):
     Path("shaded.py").write_text(
         "import os, ewsim\nREACH = float(os.environ['REACH'])\n"

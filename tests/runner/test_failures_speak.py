@@ -36,6 +36,7 @@ def test_a_method_is_not_given_up_before_it_has_met_every_scenario(ewsim):
     assert summary("out").eval("reps + failed").eq(2).all()
 
 
+@pytest.mark.workers
 @pytest.mark.parametrize("captured", [True, False])
 def test_a_failed_subprocess_is_quoted(ewsim, captured):
     ran = ewsim(
@@ -44,6 +45,7 @@ def test_a_failed_subprocess_is_quoted(ewsim, captured):
     assert "exit status 7. [stderr: cannot open the licence]" in ran.err
 
 
+@pytest.mark.workers
 def test_warnings_are_counted_by_call_and_printing_goes_to_a_log(ewsim):
     ran = ewsim(*RUN, "methods=[plugins.chatty,plugins.first_response]", "reps=12")
     result = api.load("out")

@@ -41,6 +41,7 @@ def test_a_faulty_method_costs_only_its_own_replications(ewsim, fault):
     assert f"{sum(doomed)} x faulty: " in ran.err
 
 
+@pytest.mark.workers
 def test_a_worker_killed_from_outside_is_not_the_methods_failure(ewsim):
     ewsim("run", *SMALL, "methods=[plugins.dies_once]", "reps=3", "jobs=1", "out=out")
     assert Path("died").exists()
@@ -91,6 +92,7 @@ def test_a_damaged_chunk_is_named_and_computed_again(ewsim, damage):
     assert summary_text("out") == whole
 
 
+@pytest.mark.workers
 def test_a_full_disk_names_the_file_and_loses_nothing(ewsim, monkeypatch):
     run = ["run", *SMALL, "methods=[ls]", "out=out"]
     ewsim(*run, "reps=3")

@@ -33,6 +33,7 @@ def failed():
     return summary("out").groupby("method")["failed"].max().to_dict()
 
 
+@pytest.mark.workers
 def test_global_state_stays_with_its_method(ewsim):
     Path("meddlers.py").write_text(MEDDLERS)
     Path("fussy.py").write_text("import strict, toys\nfussy = toys.underflows\n")
@@ -131,6 +132,7 @@ def test_an_r_method_may_close_its_connections_and_be_named_in_any_way(ewsim):
     assert "the code of tidy has changed" in ewsim("tables", "out").err
 
 
+@pytest.mark.workers
 @needs_r
 def test_a_crashed_r_process_is_tried_again(ewsim):
     crash = 'if (!file.exists("died")) { file.create("died"); quit(status = 9) }'
