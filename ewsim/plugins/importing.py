@@ -47,9 +47,10 @@ def _import_as_saved(name: str) -> ModuleType:
 
 def _outdated_modules(name: str) -> dict[str, ModuleType]:
     """Return the module and its helpers, if any of their files is newer than this process."""
-    if name not in sys.modules:
+    if not getattr(sys.modules.get(name), "__file__", None):
         return {}
-    files = provenance.of_module(sys.modules[name], "").files
+    root, package = provenance.root_of(sys.modules[name]), name.partition(".")[0]
+    files = provenance.own_imports([name], root, package).files.values()
     started = psutil.Process().create_time()
     if all(file.stat().st_mtime < started for file in files):
         return {}

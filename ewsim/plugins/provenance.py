@@ -102,7 +102,7 @@ def own_modules() -> dict[str, ModuleType]:
         and str(vars(module).get("__file__")).endswith(".py")
         and vars(module).get("__name__") == name
         and name.partition(".")[0] not in {"ewsim", "__main__", *sys.stdlib_module_names}
-        and not is_installed(Path(str(module.__file__)))
+        and not is_installed(str(module.__file__))
     }
 
 
@@ -115,9 +115,10 @@ def root_at(module: str, file: Path) -> Path:
     return file.absolute().parents[module.count(".") + (file.stem == "__init__")]
 
 
-def is_installed(file: Path) -> bool:
+@functools.cache
+def is_installed(file: Path | str) -> bool:
     """Whether the file belongs to Python, or to a package that is installed."""
-    return any(map(is_library_folder, file.parents))
+    return any(map(is_library_folder, Path(file).parents))
 
 
 @functools.cache

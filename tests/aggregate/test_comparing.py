@@ -12,7 +12,8 @@ from scipy import stats
 
 import ewsim as api
 from ewsim import Region
-from ewsim.report import figures, style
+from ewsim.report import style
+from ewsim.report.figures import plots
 from tests.helpers import SMALL, assert_compiles, summary
 
 MEASURES = """
@@ -194,16 +195,16 @@ def test_figures_of_sweeps(folder):
     result = api.run(
         *sweep, multirun=True, study="beta", scenario=scenario, methods="ls", reps=20, jobs=1
     )
-    plots = {plot.name: plot for plot in figures.plots(result.cells)}
-    assert {"sweep_beta_level", "sweep_beta_method_ls_quantile", "power_beta"} <= plots.keys()
+    by_name = {plot.name: plot for plot in plots(result.cells)}
+    assert {"sweep_beta_level", "sweep_beta_method_ls_quantile", "power_beta"} <= by_name.keys()
 
     def nominal(axes):
         return [list(line.get_ydata()) for line in axes.lines if line.get_gid() == "nominal"]
 
-    assert nominal(plots["sweep_beta_level"].draw().axes[0]) == [[0.5, 0.8, 0.95]]
-    along_beta = plots["sweep_beta_beta"].draw().axes
+    assert nominal(by_name["sweep_beta_level"].draw().axes[0]) == [[0.5, 0.8, 0.95]]
+    along_beta = by_name["sweep_beta_beta"].draw().axes
     assert [nominal(axes)[0][0] for axes in along_beta[::4]] == [0.5, 0.8, 0.95]
-    curve = plots["power_beta"].draw().axes[0].containers[0].lines[0]
+    curve = by_name["power_beta"].draw().axes[0].containers[0].lines[0]
     power = result.performance.query("metric == 'power' and level == 0.5").groupby("beta")["value"]
     assert list(curve.get_xdata()) == [0, 0.1, 1]
     assert list(curve.get_ydata()) == list(power.first())

@@ -10,7 +10,7 @@ from scipy import stats
 import ewsim as api
 from ewsim import Data, InputError, Region, Truth
 from ewsim.aggregate.metrics import METRICS
-from ewsim.report import figures
+from ewsim.report.figures import plots
 
 SHIFTS = [0, 0.02, 9, 0.01, 0.03, 0.04, 0.05, 8, 7]
 
@@ -30,10 +30,8 @@ def wide(data, rng):
 @pytest.fixture(scope="module")
 def stored(tmp_path_factory):
     out, scenario = tmp_path_factory.mktemp("plots"), {"beta": [0, 2, 1], "shift": SHIFTS}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(figures, "plots", lambda *_: [])
-        keys = {"process": process, "scenario": scenario, "methods": [usual, wide]}
-        api.run(study="custom", **keys, reps=20, out=out)
+    keys = {"process": process, "scenario": scenario, "methods": [usual, wide]}
+    api.run(study="custom", **keys, reps=20, out=out)
     return out
 
 
@@ -119,7 +117,7 @@ def test_the_command_uses_the_names_of_the_tables(ewsim, result):
 
 
 def test_the_report_keeps_the_panels_that_cover_least(result):
-    (plot,) = (each for each in figures.plots(result.cells) if each.name == "sweep_beta_beta")
+    (plot,) = (each for each in plots(result.cells) if each.name == "sweep_beta_beta")
     shown = titles(plot.draw())
     assert [title for title in shown if "0" not in title] == ["shift = 9", "shift = 8", "shift = 7"]
     assert "the 6 of 9 panels with the worst coverage" in plot.caption
@@ -190,7 +188,7 @@ def test_what_cannot_be_drawn_gets_a_note(folder, capsys):
     note = "Not drawn: 1 mark where every call failed, and 1 mark where the value is infinite."
     result.plot("length")
     assert note in capsys.readouterr().err
-    assert note in next(figures.plots(result.cells)).caption
+    assert note in next(plots(result.cells)).caption
 
 
 def test_a_notebook_can_show_a_figure_without_pyplot(result):

@@ -11,6 +11,7 @@ import pytest
 import ewsim as api
 from ewsim import Data, InputError, Region, Truth
 from ewsim.report import figures, latex_text, style
+from ewsim.report.figures import plots
 from ewsim.report.latex_text import escape_latex
 from tests.helpers import ROOT, SMALL, assert_compiles
 
@@ -153,7 +154,7 @@ def test_tables_with_very_long_names_fit_a_page(ewsim, options):
 
 
 def test_every_mark_of_a_figure_has_a_named_place_of_its_own(result):
-    drawn = {plot.name: plot.draw() for plot in figures.plots(result.cells)}
+    drawn = {plot.name: plot.draw() for plot in plots(result.cells)}
     assert "scenarios_beta" not in drawn  # which would repeat the curves
     styles = style.line_styles(["zeta", "alpha", "beta"])
     by_scenario = next(figures._by_scenario(result.cells, styles)).draw().axes

@@ -27,7 +27,6 @@ def stored(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(place)
         patch.syspath_prepend(place)
-        patch.setattr("ewsim.api.write_outputs", lambda *_, **__: None)
         api.run(*STUDY, out="source")
         del sys.modules["plugins"]
     return place
