@@ -54,6 +54,7 @@ nav:
       - docs/how-to/check-a-table.md
       - docs/how-to/your-data.md
   - Reference:
+      - docs/reference/glossary.md
       - Keys: docs/reference/keys.md
       - docs/reference/methods.md
       - docs/reference/metrics.md
@@ -70,3 +71,4 @@ nav:
       - docs/evidence/performance.md
   - For maintainers:
       - docs/development.md
+      - CHANGELOG.md

@@ -11,7 +11,7 @@ from mkdocs.structure.files import File, Files
 
 ROOT = Path(__file__).parents[1]
 PUBLISHED = (
-    "README.md LICENSE CITATION.cff docs/**/*.md docs/*.css docs/figures/* "
+    "README.md CHANGELOG.md LICENSE CITATION.cff docs/**/*.md docs/*.css docs/figures/* "
     "tests/reference/README.md results/report.html results/*.csv results/figures/*"
 ).split()
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)

@@ -53,13 +53,9 @@ def both(cells: pd.DataFrame) -> str:
 
 
 def agreement(cells: pd.DataFrame) -> list[str]:
-    """Return the shares that agree with and without the allowance, and the gap in the lengths."""
-    if cells.empty:
-        return ["", "", ""]
-    lengths = cells.query("metric == 'length'")
-    gap = np.sqrt(np.mean(np.log(lengths["value"] / lengths["printed"]) ** 2))
+    """Return the shares that agree with and without the allowance."""
     shares = (cells["verdict"] == "agrees").mean(), (cells["passed_by"] == MONTE_CARLO).mean()
-    return [f"{share:.1%}" for share in (*shares, gap)]
+    return [f"{share:.1%}" for share in shares]
 
 
 def comparison(name: str) -> pd.DataFrame:
@@ -78,7 +74,7 @@ def reproduction() -> Figures:
         "stated": comparison("stated/comparison.csv"),
     }
     for name, cells in runs.items():
-        yield from zip((f"{name}.agree", f"{name}.strictly"), agreement(cells), strict=False)
+        yield from zip((f"{name}.agree", f"{name}.strictly"), agreement(cells), strict=True)
     ours, stated = runs.values()
     (reps,) = {cells["reps"].min() for cells in runs.values()}
     yield "published.reps", str(reps)
@@ -88,7 +84,6 @@ def reproduction() -> Figures:
         halves = (
             cells.query("dist == 'z'"),
             cells.query("dist != 'z'"),
-            cells,
             stated.loc[cells.index],
         )
         rows.append(
@@ -96,7 +91,7 @@ def reproduction() -> Figures:
         )
     yield (
         "by_method",
-        table(["Method", "Cells", "Gaussian", "e and t", "All", "All, `stated`"], rows),
+        table(["Method", "Cells", "Gaussian", "e and t", "All, `stated`"], rows),
     )
     for cause, count in ours["cause"].value_counts().items():
         yield f"cause.{cause}", str(count)
@@ -142,7 +137,11 @@ def reproduction() -> Figures:
         ),
     )
     corner = ours.query("table == '1' and snr_x == 1000 and rho == 0.8")
-    names = {"LS": "Oracle least squares", "DLA": "De-biased lasso", "EW_III": "EW, form III"}
+    names = {
+        "LS": "Oracle least squares",
+        "DLA": "De-biased lasso",
+        "EW_III": "EW_III, the paper's third form of EW",
+    }
     rows = [
         [name, *(both(own) for _, own in corner[corner["method"] == method].groupby("s"))]
         for method, name in names.items()
@@ -157,7 +156,7 @@ def joint() -> Figures:
     for name, cells in (("stress", stress), ("held_out", read("joint/held_out/summary.csv"))):
         methods = [
             each
-            for each in ("EW_joint", "EW_mixed", "EW_equivariant", "double_selection")
+            for each in ("EW_joint", "EW_mixed", "double_selection")
             if each in set(cells["method"])
         ]
         rows = (
@@ -165,12 +164,6 @@ def joint() -> Figures:
             for design, own in cells.groupby("design")
         )
         yield name, table(["Design", *methods], rows)
-        tuned = cells.query(
-            "method == 'EW_joint' and metric == 'coverage' and ~design.str.startswith('aligned')"
-        )
-        yield f"{name}.worst", f"{tuned['value'].min():.2f}"
-    for row in stress.query("method == 'EW_joint' and metric == 'coverage'").itertuples():
-        yield row.design, f"{row.value:.2f}"
 
     clustered = read("joint/clustered/summary.csv").query("method == 'EW_joint'")
     coverages = clustered.query("metric == 'coverage'")["value"]
@@ -201,22 +194,6 @@ def on_the_grid() -> Figures:
     yield "equivariant.signal", f"{runs['EW_equivariant'].query(signal)['value'].mean():.2f}"
 
 
-VARIANCE_DESIGNS = {
-    "populations": "250 × 800 genotypes of two populations",
-    "log_normal": "120 × 240 log-normal columns",
-    "near_copies": "80 × 400, nearly equal columns",
-    "small": "40 × 60, dense, Laplace errors",
-    "polygenic": "500 × 1,500 genotypes, t₂ effects",
-    "outliers": "300 × 30, 5% outliers",
-    "three_sizes": "180 × 700, 12 effects of three sizes",
-    "first_eight": "120 × 300, 8 equal effects side by side",
-    "alike_alleles": "350 × 1,200 genotypes, 15 effects of one size",
-    "halving": "70 × 2,000, effects that halve",
-    "long": "1,000 × 300, 60 effects, χ² errors",
-    "square": "150 × 150 rare alleles, dense",
-}
-
-
 def lowest(cells: pd.DataFrame, method: str) -> str:
     """The method's lowest coverage of either variance."""
     own = cells.query("method == @method and metric == 'coverage' and target != 'explained_share'")
@@ -225,16 +202,11 @@ def lowest(cells: pd.DataFrame, method: str) -> str:
 
 def mixed() -> Figures:
     stress, eyedata = read("variances/stress/summary.csv"), read("variances/eyedata/summary.csv")
-    held_out, rows = read("variances/held_out/summary.csv"), []
-    for design, text in VARIANCE_DESIGNS.items():
-        own = held_out[held_out["design"] == design]
-        ours = own.query("method == 'EW_mixed'").groupby("target", sort=False)
-        rows.append([text, *(both(each) for _, each in ours), lowest(own, "EigenPrism")])
-    yield "mixed.held_out", table(["Design", "Signal", "Noise", "Share", "EigenPrism"], rows)
-    tuned = pd.concat([stress, eyedata])
+    tuned, held_out = pd.concat([stress, eyedata]), read("variances/held_out/summary.csv")
     for name, cells in (("stress", tuned), ("held_out", held_out)):
         coverages = cells.query("method == 'EW_mixed' and metric == 'coverage'")["value"]
         yield f"mixed.{name}.worst", f"{coverages.min():.3f}"
+    yield "mixed.held_out.rival", lowest(held_out, "EigenPrism")
     yield (
         "mixed.stress.rivals",
         f"{lowest(tuned, 'EW_equivariant')} and {lowest(tuned, 'EigenPrism')}",
@@ -262,24 +234,13 @@ CONFOUNDED_DESIGNS = {
     "none": "100 × 500, no effects",
     "thirty": "200 × 400, 30 effects",
     "all_200": "100 × 200",
-    "all_400": "200 × 400",
     "all_500": "100 × 500",
-    "all_weak": "100 × 500, variance 0.3",
     "all_strong": "100 × 300, variance 3",
-    "all_chained": "150 × 500, neighbours correlated",
     "faint_16": "200 × 400, 16 faint effects",
-    "faint_64": "200 × 400, 64 faint effects",
-    "alleles": "150 × 400 genotypes, 100 effects",
     "treated": "200 × 300, 0/1 treatment",
-    "treated_tall": "200 × 20, 0/1 treatment",
-    "skewed": "150 × 300, exponential errors",
     "unequal": "200 × 300, unequal errors",
-    "unequal_tall": "200 × 100, unequal errors",
     "paper_3": "the paper's, s = 3",
-    "paper_15": "s = 15",
-    "paper_correlated": "s = 15, ρ = 0.8",
-    "corner_3": "s = 3, nearly collinear",
-    "corner_15": "s = 15, nearly collinear",
+    "corner_3": "the same, nearly collinear",
     "populations": "250 × 800 genotypes of two populations",
     "few_rows": "40 × 120, Laplace errors",
     "heavy_effects": "300 × 900, t₂ effects",
@@ -305,28 +266,34 @@ def without_sparsity() -> Figures:
     tuned = pd.concat([run("confounded"), read("joint/stress/summary.csv")])
     tuned = tuned.pivot(index="design", columns=["metric", "method"], values="value")
     fair = tuned["length"][tuned["coverage", "EW_joint"] >= 0.925]
-    yield "confounded.count", str(len(tuned))
     yield "confounded.worst", f"{tuned['coverage', 'EW_mixed'].min():.3f}"
     yield "confounded.fair", str(len(fair))
     yield "confounded.price", f"{np.exp(np.log(fair['EW_mixed'] / fair['EW_joint']).mean()):.1f}"
-    for name in ("paper", "confounded_held_out"):
-        coverages = run(name).query("method == 'EW_mixed' and metric == 'coverage'")["value"]
-        yield f"{name}.worst_mixed", f"{coverages.min():.3f}"
+    on_grid = run("paper")
+    coverages = on_grid.query("metric == 'coverage'")["value"]
+    yield "paper.worst_mixed", f"{coverages.min():.3f}"
+    keys = ["dist", "q", "beta", "snr_x", "rho", "s", "metric"]
+    pairs = on_grid.query("metric == 'length'").merge(read("joint/paper/summary.csv"), on=keys)
+    ratios = pairs["value_x"] / pairs["value_y"]
+    mean = np.exp(np.log(ratios).mean())
+    yield "paper.price", f"{mean:.1f}, from {ratios.min():.1f} to {ratios.max():.1f}"
     failing = run("failing").query("method == 'EW_mixed' and metric == 'coverage'")
     for row in failing.itertuples():
         yield f"failing.{row.design}", f"{row.value:.2f}"
 
 
 def along_beta() -> Figures:
-    cells = read("along_beta/summary.csv").query("snr_x == 1000 and rho == 0.8")
+    cells = read("along_beta/summary.csv").query("beta == 2")
+    designs = dict(list(cells.groupby(["snr_x", "rho"])))
     names = {"EW_III": "EW_III", "cold: EW_III": "colder grid", "matched": "`matched`"}
     rows = (
-        [name, *(both(own) for _, own in cells[cells["method"] == method].groupby("beta"))]
+        [name, *(both(own[own["method"] == method]) for own in designs.values())]
         for method, name in (names | {"EW_joint": "EW_joint"}).items()
     )
-    yield "along_beta", table(["β", *(f"{b:g}" for b in sorted(set(cells["beta"])))], rows)
-    at_two = cells.query("method == 'EW_III' and metric == 'coverage' and beta == 2")
-    yield "along_beta.2", f"{at_two['value'].item():.2f}"
+    header = ["SNR_X, ρ", *(f"{snr_x:g}, {rho:g}" for snr_x, rho in designs)]
+    yield "along_beta", table(header, rows)
+    coverages = cells.query("method == 'EW_III' and metric == 'coverage'")["value"]
+    yield "along_beta.at_two", f"only {coverages.min():.2f} to {coverages.max():.2f}"
 
 
 def main(write: bool) -> int:

@@ -2,15 +2,21 @@
 
 import functools
 import pickle
-import re
 
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.hydra import Hydra
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.types import RunMode
+
+from ewsim.config import hydra_session
 from ewsim.config.hydra_session import RunRequest
-from ewsim.config.sweep import compose_points
 from ewsim.plugins.global_generators import global_generators_restored
 from ewsim.report.figures import plots
 from ewsim.runner.local import LocalPool
 from ewsim.runner.worker import CallResult
 from ewsim.simulation.replication import Replicator
+
+compose_config = Hydra.compose_config
 
 
 class DirectPool:
@@ -40,26 +46,34 @@ def pool_for(jobs, setup):
 
 
 @functools.cache
-def pickled_points(overrides, multirun):
-    return pickle.dumps(compose_points(RunRequest(overrides, multirun)))
+def pickled_base(choices):
+    with hydra_session.session(RunRequest()) as hydra:
+        return pickle.dumps(compose_config(hydra, "config", list(choices), RunMode.RUN))
 
 
-def remembered_points(request):
-    """Have Hydra compose each of the common requests once, if no file or variable can change it."""
-    is_ewsims = not request.config_dir and request.config_name == "config"
-    if not is_ewsims or re.search(r"\$|hydra", " ".join(request.overrides)):
-        return compose_points(request)
-    return pickle.loads(pickled_points(tuple(request.overrides), request.multirun))
+def remembered_config(hydra, name, overrides, run_mode, **options):
+    """Merge ewsim's own files once for each choice of groups, and then set the plain keys."""
+    has_files = any(each.scheme() == "file" for each in hydra.config_loader.get_sources())
+    if has_files or options or name != "config" or "hydra" in "".join(overrides):
+        return compose_config(hydra, name, overrides, run_mode, **options)
+    plain = [each for each in overrides if each.startswith("++")]
+    config = pickle.loads(pickled_base(tuple(each for each in overrides if each not in plain)))
+    ConfigLoaderImpl._apply_overrides_to_config(
+        OverridesParser.create().parse_overrides(plain), config
+    )
+    return config
 
 
 def take_all(patch):
     patch.setattr("ewsim.runner.compute.LocalPool", pool_for)
-    patch.setattr("ewsim.runner.run.compose_points", remembered_points)
+    patch.setattr(Hydra, "compose_config", remembered_config)
     patch.setattr("ewsim.report.figures.plots", lambda *_: [])
 
 
 def undo_where_marked(test, patch):
     if any(map(test.get_closest_marker, ("workers", "slow", "slurm"))):
         patch.setattr("ewsim.runner.compute.LocalPool", LocalPool)
+    if test.get_closest_marker("slow") or test.path.name in ("test_hydra.py", "test_quirks.py"):
+        patch.setattr(Hydra, "compose_config", compose_config)
     if test.get_closest_marker("figures"):
         patch.setattr("ewsim.report.figures.plots", plots)

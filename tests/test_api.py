@@ -24,10 +24,12 @@ def lengths(result):
     return result.summary.query("metric == 'length'").set_index("method")["value"].to_dict()
 
 
-def test_the_readmes_study_runs_as_a_script_and_leaves_nothing(
+def test_the_manuals_study_runs_as_a_script_and_leaves_nothing(
     folder, tmp_path_factory, monkeypatch
 ):
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.S)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/python.md").read_text(), re.S
+    )
     assert len(code.splitlines()) <= 10
     Path("script.py").write_text(code)
     scratch = tmp_path_factory.mktemp("scratch")

@@ -1,5 +1,7 @@
 """The package, installed outside the checkout from what is committed."""
 
+import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -52,6 +54,15 @@ def test_runs_in_an_empty_folder(folder, tmp_path_factory, source):
         for program, *words in walk_through(reps=20):
             run(ewsim if program == "ewsim" else program, *words)
         assert_walked_through()
+        (folder / "results").unlink()
+        shutil.rmtree(folder / "outputs")
+        run(ewsim, "run", "study=paper", "reps=2")
+        sweep, competitor = re.findall(r"^ewsim (run .*)", (ROOT / "README.md").read_text(), re.M)
+        run(ewsim, *shlex.split(sweep))
+        run(ewsim, *shlex.split(competitor), f"reuse={ROOT / 'results'}")
+        assert len(summary("outputs/paper")) == 1248
+        assert summary("outputs/sweep")["method.ew.steps"].nunique() == 2
+        assert "| ridge |" in (folder / "outputs/table_1/tables.md").read_text()
 
     with pytest.raises(subprocess.CalledProcessError) as refused:
         run(ewsim, "run", "runner=slurm")

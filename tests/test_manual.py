@@ -1,4 +1,4 @@
-"""The tutorial, followed word for word, and the first thing that `make` checks."""
+"""The tutorial, followed word for word, and what the README and the release promise."""
 
 import re
 import shlex
@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from ewsim import __version__
 from tests.helpers import ROOT, summary
 
 
@@ -37,3 +38,20 @@ def test_make_names_the_python_that_it_needs(folder):
     assert "make tables PYTHON=python3.12" in made.stderr
     assert made.returncode != 0
     assert not Path(".venv").exists()
+
+
+def test_the_readme_shows_the_manuals_method():
+    pages = (ROOT / name for name in ("README.md", "docs/how-to/compare-methods.md"))
+    first, second = (re.search(r"```python\n(.*?)```", p.read_text(), re.S)[1] for p in pages)
+    assert first == second
+
+
+def test_the_citation_and_the_changelog_have_this_version():
+    assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
+    assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()
+
+
+def test_without_fcntl_a_study_ends_with_one_line_that_points_to_wsl(folder):
+    script = "import sys, runpy; sys.modules['fcntl'] = None; runpy.run_module('ewsim.cli')"
+    ran = subprocess.run([sys.executable, "-c", script, "run"], capture_output=True, text=True)
+    assert (ran.returncode, ran.stderr.count("\n"), "inside WSL" in ran.stderr) == (2, 1, True)

@@ -1,5 +1,6 @@
 """Ranking the methods on the scenarios of a target that all of them were run on."""
 
+import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
@@ -90,23 +91,35 @@ def _ranks(
     """
     cells = [cell for own in methods for cell in own]
     blocks = min(1 + max(_all_reps(cell).max() for cell in cells), MOST_BLOCKS)
-    resamples = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
     # Every method and scenario gets the same resamples, so what they share cancels.
-    places, holding = _order(methods, scores, total, np.vstack([np.ones(blocks), resamples]))
+    places, holding = _order(methods, scores, total, _block_counts(int(blocks)))
     ranks = np.argsort(np.argsort(places[0], kind="stable")) + 1
     if any(map(is_too_small, cells)):
         return [(int(rank), 1, len(methods)) for rank in ranks]
 
     is_reliable, is_shown = holding >= needed(total), np.array(list(map(_is_shown_valid, methods)))
-    best, worst = np.empty((2, *places.shape), int)
-    for sample, (own, reliable) in enumerate(zip(places, is_reliable, strict=True)):
-        ahead, surely_ahead = (np.searchsorted(np.sort(each), own) for each in (own, own[is_shown]))
-        best[sample] = 1 + np.where(reliable, surely_ahead, ahead)
-        last = np.searchsorted(np.sort(own), own, side="right")
-        worst[sample] = np.where(is_shown, last, np.maximum(last, reliable.sum()))
+    ahead, surely_ahead = _count_below(places, places), _count_below(places[:, is_shown], places)
+    last = _count_below(places, places + 1)
+    best = 1 + np.where(is_reliable, surely_ahead, ahead)
+    worst = np.where(is_shown, last, np.maximum(last, is_reliable.sum(axis=1, keepdims=True)))
     lowers = np.minimum(np.quantile(best[1:], 0.025, axis=0, method="lower"), best[0])
     uppers = np.maximum(np.quantile(worst[1:], 0.975, axis=0, method="higher"), worst[0])
     return list(zip(ranks.tolist(), lowers.tolist(), uppers.tolist(), strict=True))
+
+
+@functools.lru_cache(1)
+def _block_counts(blocks: int) -> Floats:
+    """Return how often each block is taken: once in the first row, and then in each resample."""
+    resamples = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
+    return np.vstack([np.ones(blocks), resamples])
+
+
+def _count_below(values: Ints, limits: Ints) -> Ints:
+    """For each limit, count the values in its row that are smaller. None may be negative."""
+    rows = np.arange(len(limits))[:, None]
+    apart = rows * (limits.max() + 1)  # so that one sorted list holds row after row
+    in_order = np.sort(values + apart, axis=None)
+    return np.searchsorted(in_order, limits + apart) - rows * values.shape[1]
 
 
 def _is_shown_valid(cells: Sequence[Cell]) -> bool:

@@ -16,7 +16,7 @@ from ewsim.records.current import (
 from ewsim.simulation import quirks
 from ewsim.simulation.plan import Method, Plan, digest
 
-_FOR_FORMAT_1 = " and the overrides that docs/reference/output-folder.md gives for format 1"
+_FOR_FORMAT_1 = " and the overrides that CHANGELOG.md gives for format 1"
 
 
 def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:

@@ -289,12 +289,12 @@ def test_numbers_with_a_unit_are_numbers_and_not_ids(ewsim, form):
     spell, options = WITH_UNITS[form]
     spelled = NUMBERS.assign(âge=[spell(value) for value in AGES.tolist()])
     spelled.to_csv("data.csv", index=False, **options)
-    expected = infer(NUMBERS.assign(âge=AGES), "y", ["âge", "dose"], method="dml").table
-    said = ewsim("fit", "data.csv", *FIT)
+    expected = infer(NUMBERS.assign(âge=AGES), "y", ["âge", "dose"], method="dml", repeats=1).table
+    said = ewsim("fit", "data.csv", *FIT, "--set=repeats=1")
     assert "'âge' is read as numbers" in said.err
     assert_same_table(said.out, expected)
     pd.testing.assert_frame_equal(
-        infer(spelled, "y", ["âge", "dose"], method="dml").table, expected
+        infer(spelled, "y", ["âge", "dose"], method="dml", repeats=1).table, expected
     )
 
 

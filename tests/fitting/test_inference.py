@@ -24,7 +24,7 @@ METHODS = ["ew_joint", "ew_equivariant", "double_selection", "ew", "dla", "silm"
 
 
 def ends(x=X, y=Y, **options):
-    return infer(x, y, **{"of": "dose"} | options).conf_int().to_numpy()
+    return infer(x, y, **{"of": "dose", "second_interval": False} | options).conf_int().to_numpy()
 
 
 def test_every_public_name_exists():

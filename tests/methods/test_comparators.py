@@ -2,6 +2,7 @@
 
 import doubleml
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 from numpy.testing import assert_allclose
@@ -11,7 +12,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from ewsim import Data, DegenerateFitError, check_method
 from ewsim.methods import BUILT_IN
 from ewsim.methods.dla import DebiasedLasso
-from ewsim.methods.dml import cross_fit
+from ewsim.methods.dml import DoubleMachineLearning, cross_fit
 from ewsim.methods.ls import OracleLeastSquares
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
@@ -20,6 +21,7 @@ from ewsim.plugins.calling import apply
 from ewsim.plugins.plugin import Plugin, targets_of
 from ewsim.scenarios.coefficient import Coefficient
 from ewsim.scenarios.variance import Variance
+from tests.helpers import ROOT
 
 
 def rng(seed=0):
@@ -155,3 +157,20 @@ def test_following_only_three_paths_to_their_end_barely_moves_an_interval(kind, 
         full, quick = (kind(full_paths=count)(data, rng()) for count in ("all", 3))
         length = full.upper - full.lower
         assert_allclose([quick.lower, quick.upper], [full.lower, full.upper], atol=0.01 * length[0])
+
+
+FILE = ROOT / "examples/trial.csv"
+
+
+TRIAL = pd.read_csv(FILE, index_col="sample")
+
+
+def test_repeated_splits_give_the_median_with_the_spread():
+    data = Data(TRIAL["y"], TRIAL.drop(columns=["y", "dose"]), TRIAL["dose"]).centre()
+    rng = np.random.default_rng(0)
+    splits = [DoubleMachineLearning()(data, rng) for _ in range(5)]
+    estimates, errors = np.array([[each.estimate[0], each.se[0]] for each in splits]).T
+    found = DoubleMachineLearning(repeats=5)(data, np.random.default_rng(0))
+    assert np.ptp(estimates) > 0
+    assert_allclose(found.estimate, np.median(estimates))
+    assert_allclose(found.se**2, np.median(errors**2 + (estimates - np.median(estimates)) ** 2))

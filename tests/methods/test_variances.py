@@ -10,7 +10,12 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ewsim as api
-from ewsim import ChainWarning, Data, InputError, infer
+from ewsim import (
+    ChainWarning,
+    Data,
+    InputError,
+    infer,
+)
 from ewsim.methods import eigenprism
 from ewsim.methods.dicker import Dicker
 from ewsim.methods.ew_mixed import MixedWeights
@@ -201,3 +206,12 @@ def test_plasmode_serves_the_variances_in_a_study_about_them(ewsim):
     )
     assert set(summary("o")["target"]) == set(TARGETS[:2])
     assert set(summary("o")["s"]) == {"2", "all"}
+
+
+def test_dickers_signal_is_unbiased_with_few_rows():
+    """The divisor n (n + 1) would make it 18% too low here."""
+    rng, estimates = np.random.default_rng(0), []
+    for _ in range(6000):
+        z = rng.standard_normal((11, 20))
+        estimates.append(Dicker()(Data(z.sum(axis=1) / 20**0.5, z), rng)[0].estimate[0])
+    assert np.mean(estimates) == pytest.approx(1, abs=4 * np.std(estimates) / 6000**0.5)

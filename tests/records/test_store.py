@@ -95,10 +95,10 @@ def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     run = ["run", *SMALL, "reps=3", "jobs=1", "out=old"]
     message = ewsim(*run).err
     assert "15 calls stored under other settings" in message
-    assert "the overrides that docs/reference/output-folder.md gives" in message
+    assert "the overrides that CHANGELOG.md gives" in message
     ewsim(*run[:-1], "out=fresh")
     assert summary_text("old") == summary_text("fresh") != summary_text(stored)
-    page = (ROOT / "docs/reference/output-folder.md").read_text().partition("## Upgrading")[2]
+    page = (ROOT / "CHANGELOG.md").read_text()
     overrides = shlex.split(page.split("```")[1].replace("\\\n", ""))[3:]
     assert "Nothing to compute" in ewsim(*run, *overrides).out
     assert summary_text("old") == summary_text(stored)

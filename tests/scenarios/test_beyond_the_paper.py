@@ -68,3 +68,11 @@ def test_a_design_for_the_variances_has_the_variances_that_it_states(process, na
         assert abs(np.mean(values**2) - variance) < 4 * np.std(values**2) / np.sqrt(n)
     data, truth = process(name)(rng)
     assert (data.n, data.p, truth.signal_variance) == (design.n, design.p, design.signal)
+
+
+FILE = ROOT / "examples/trial.csv"
+
+
+def test_plasmode_confounds_with_all_columns():
+    data, truth = Plasmode(str(FILE), s="all", ignore="y")(np.random.default_rng(0))
+    assert sorted(truth.support) == list(range(data.p))

@@ -1,4 +1,4 @@
-"""What `ewsim fit` gives beside an interval, so that a user can defend it."""
+"""What a result of `infer` holds beside its intervals."""
 
 import json
 
@@ -7,15 +7,19 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from ewsim import Data, InputError, infer
-from ewsim.methods.dml import DoubleMachineLearning
+from ewsim import InputError, infer
 from ewsim.scenarios.confounded import Confounded
-from ewsim.scenarios.plasmode import Plasmode
 from tests.helpers import ROOT
 
 FILE = ROOT / "examples/trial.csv"
+
+
 TRIAL = pd.read_csv(FILE, index_col="sample")
+
+
 FEW = TRIAL[["y", "dose", "age", "gene3", "gene40", *(f"gene{j}" for j in range(5, 15))]]
+
+
 SECOND = ["lower_without_sparsity", "upper_without_sparsity"]
 
 
@@ -69,25 +73,9 @@ def test_all_columns_end_with_the_discoveries():
     assert {line.split()[0] for line in strongest[:3]} == {"dose", "gene3", "gene40"}
 
 
-def test_repeated_splits_give_the_median_with_the_spread():
-    data = Data(TRIAL["y"], TRIAL.drop(columns=["y", "dose"]), TRIAL["dose"]).centre()
-    rng = np.random.default_rng(0)
-    splits = [DoubleMachineLearning()(data, rng) for _ in range(5)]
-    estimates, errors = np.array([[each.estimate[0], each.se[0]] for each in splits]).T
-    found = DoubleMachineLearning(repeats=5)(data, np.random.default_rng(0))
-    assert np.ptp(estimates) > 0
-    assert_allclose(found.estimate, np.median(estimates))
-    assert_allclose(found.se**2, np.median(errors**2 + (estimates - np.median(estimates)) ** 2))
-
-
 def test_fit_repeats_the_split():
     def spread(**settings):
         fits = (infer(FEW, "y", "dose", method="dml", seed=seed, **settings) for seed in range(6))
         return np.std([each.params.item() for each in fits])
 
     assert spread() < spread(repeats=1) / 3
-
-
-def test_plasmode_confounds_with_all_columns():
-    data, truth = Plasmode(str(FILE), s="all", ignore="y")(np.random.default_rng(0))
-    assert sorted(truth.support) == list(range(data.p))
