@@ -187,8 +187,8 @@ def on_the_grid() -> Figures:
         rows.append(
             [name, (coverage >= 0.9).sum(), f"{coverage.min():.3f}", *(f"{x:.2f}" for x in lengths)]
         )
-    places = [f"Length at {snr_x:g}, {rho:g}" for snr_x, rho in lengths.index]
-    yield "grid", table(["Method", "Cover 0.90, of 96", "Worst", *places], rows)
+    places = [f"{snr_x:g}, {rho:g}" for snr_x, rho in lengths.index]
+    yield "grid", table(["Method", "Scenarios with 0.90", "Worst", *places], rows)
 
     signal = "target == 'signal_variance' and metric == 'coverage' and s == 15 and rho == 0"
     yield "equivariant.signal", f"{runs['EW_equivariant'].query(signal)['value'].mean():.2f}"

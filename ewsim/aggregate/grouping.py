@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
+import numpy as np
+
 from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
 from ewsim.errors import require, unknown
@@ -58,6 +60,7 @@ def with_values(cells: Sequence[Cell], name: str, values: Any) -> list[Cell]:
     having = [cell for cell in cells if name in cell.factors]
     present = {value_text(cell, name): cell.factors[name] for cell in having}
     places: dict[str, int] = {}
+    values = values.ravel() if isinstance(values, np.ndarray) else values
     is_many = isinstance(values, Iterable) and not isinstance(values, str)
     for value in values if is_many else [values]:
         wanted = NULL if value is None else format_value(value)

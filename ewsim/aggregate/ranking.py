@@ -13,6 +13,7 @@ from ewsim.aggregate.grouping import grouped, with_swept_in_labels
 from ewsim.aggregate.validity import Validity, is_shown_invalid, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
+from ewsim.datafiles.names import listed
 
 RELIABLE_SHARE = 0.9  # of the scenarios, in which a method must hold to be ranked by its score
 RARE_FAILURES = 0.01  # of the calls in a scenario
@@ -155,12 +156,17 @@ def _order(
     order, and how often each method holds.
     """
     column = {cell: place for place, own in enumerate(methods) for cell in own}
-    holding, log_ratios, scored = np.zeros((3, len(counts), len(methods)))
+    holding, failing, log_ratios, scored = np.zeros((4, len(counts), len(methods)))
     for rivals in grouped(column, lambda cell: cell.scenario).values():
         for cell in rivals:
             misses, reps = _totals(counts, cell, np.append(1 - cell.covered, np.ones(cell.failed)))
             is_invalid = is_shown_invalid(misses.astype(int), reps.astype(int), cell.most_misses)
             holding[:, column[cell]] += ~is_invalid
+            if cell.failed:
+                failed = _totals(
+                    counts, cell, np.append(np.zeros(cell.reps), np.ones(cell.failed))
+                )[0]
+                failing[:, column[cell]] += _fails_often(cell, failed.astype(int), reps.astype(int))
         if rivals := [cell for cell in rivals if cell in scores]:
             own = np.column_stack([_means(counts, cell, scores[cell]) for cell in rivals])
             least, places = own.min(axis=1, keepdims=True), [column[cell] for cell in rivals]
@@ -169,16 +175,28 @@ def _order(
             log_ratios[:, places] += np.log(ratios)
             scored[:, places] += is_usable
     score = np.divide(log_ratios, scored, np.full_like(scored, np.inf), where=scored > 0).round(10)
-    failing = np.broadcast_to([sum(map(_fails_often, own)) for own in methods], score.shape)
     keys = np.array([-np.minimum(holding, needed(total)), failing, score, -holding]).reshape(4, -1)
     order, numbers = np.lexsort(keys[::-1]), np.zeros(score.size, np.int64)
     numbers[order[1:]] = np.cumsum((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
     return numbers.reshape(score.shape), holding.astype(np.int64)
 
 
-def _fails_often(cell: Cell) -> bool:
-    """Whether it is shown to fail more than rarely. No score can say what that would have cost."""
-    return not cell.reps or is_shown_invalid(cell.failed, cell.reps + cell.failed, RARE_FAILURES)
+def _fails_often(cell: Cell, failed: Any, calls: Any) -> Any:
+    """Whether these counts show more than rare failures. No score can say what they would cost."""
+    return is_shown_invalid(failed, calls, RARE_FAILURES) | (cell.reps == 0)
+
+
+def failure_note(cells: Sequence[Cell]) -> str:
+    """Return a sentence on the methods that their failures put behind others, if there are any."""
+    failing = (
+        c.label for c in cells if c.competes and _fails_often(c, c.failed, c.reps + c.failed)
+    )
+    if not (labels := list(dict.fromkeys(failing))):
+        return ""
+    return (
+        f"Failures in over {RARE_FAILURES:.0%} of a scenario's calls put {listed(labels)} behind "
+        "methods that hold as often, whatever the score."
+    )
 
 
 def _all_reps(cell: Cell) -> Ints:
@@ -239,7 +257,7 @@ def _identity(cells: Sequence[Cell]) -> dict[str, Any]:
         "oracle": cells[0].is_oracle,
         "slip": any(cell.imitates_a_slip for cell in cells),
         "run_on": len(cells),
-        "note": quirk_note(cells),
+        "note": f"{failure_note(cells)} {quirk_note(cells)}".strip(),
     }
 
 

@@ -1,6 +1,6 @@
 """The sentences that end a result: what to report, what it assumes, and how to change that."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,32 @@ from ewsim.region import LEAST_SQUARES, MIXED_MODEL, SPARSITY, UNCORRELATED_COLU
 Spelling = Callable[[str, str], str]  # of a keyword with its value, in Python or for the command
 _ASSUMPTIONS = {
     SPARSITY: "that few columns matter",
-    LEAST_SQUARES: "only the linear model",
+    LEAST_SQUARES: "the linear model, but no sparsity",
     MIXED_MODEL: "a few large effects beside many small, random ones",
     UNCORRELATED_COLUMNS: "that the columns are uncorrelated",
 }
 
 
-def advice(table: pd.DataFrame, can_use_mixed: bool, spelled: Spelling) -> Iterator[str]:
-    """Yield what a user must know to report these intervals. Each text begins a line."""
+def advice(
+    table: pd.DataFrame, undeclared: Set[str], can_use_mixed: bool, spelled: Spelling
+) -> Iterator[str]:
+    """Yield what a user must know to report these intervals. Each text begins a line.
+
+    Nothing is said about what the `undeclared` methods assume.
+    """
     rows = table.dropna(subset="estimate")
-    yield " ".join(_assumptions(rows))
-    if len(second := rows.dropna(subset=SECOND_ENDS)):
-        yield from _on_the_second_interval(second)
-        yield f"To report that one instead, use {spelled('method', 'ew_mixed')}."
+    rows = rows.assign(rests_on=rows["rests_on"].mask(rows["method"].isin(undeclared)))
+    second = rows.dropna(subset=SECOND_ENDS)
+    disagreements = list(_disagreements(second))
+    yield " ".join(_assumptions(rows, is_disputed=bool(disagreements)))
+    mixed = f"use {spelled('method', 'ew_mixed')}, with no other method's settings"
+    if len(second):
+        yield f"The interval without sparsity assumes {_ASSUMPTIONS[MIXED_MODEL]}."
+        yield from disagreements or ["It agrees: it says the same of 0, and holds the estimate."]
+        if MIXED_MODEL not in set(rows["rests_on"]):
+            yield f"To have it alone and more precisely, {mixed}."
     elif can_use_mixed and set(rows["rests_on"]) <= {SPARSITY, UNCORRELATED_COLUMNS}:
-        yield f"For an interval without that assumption, use {spelled('method', 'ew_mixed')}."
+        yield f"For an interval without that assumption, {mixed}."
     if is_least_squares(rows).any():
         yield (
             "EW_joint = OLS means that there are few enough columns for least squares on all. "
@@ -39,41 +50,37 @@ def is_least_squares(table: pd.DataFrame) -> pd.Series:
     return (table["method"] == "EW_joint") & (table["rests_on"] == LEAST_SQUARES)
 
 
-def _assumptions(rows: pd.DataFrame) -> Iterator[str]:
+def _assumptions(rows: pd.DataFrame, is_disputed: bool) -> Iterator[str]:
     groups = [
         (list(own.unique()), _ASSUMPTIONS.get(str(rests_on), rests_on))
         for rests_on, own in rows.groupby("rests_on", sort=False)["method"]
     ]
-    if len(groups) == 1 and rows["method"].nunique() == 1:
-        (method,), assumption = groups[0]
-        yield f"Report the interval of {method}, which assumes {assumption}."
+    if rows["method"].nunique() > 1:
+        yield "Report the method that you chose beforehand, and say if another disagrees."
+    elif len(groups) <= 1 and not is_disputed:
+        clause = f", which assumes {groups[0][1]}" if groups else ""
+        yield f"Report the interval of {rows['method'].iloc[0]}{clause}."
         return
-    yield "Report the method that you chose beforehand, and say if another disagrees."
-    for methods, assumption in groups:
-        yield f"{listed(methods)} {'assume' if methods[1:] else 'assumes'} {assumption}."
+    for (*others, last), assumption in groups:
+        subject = f"{listed(others)} and {last} assume" if others else f"{last} assumes"
+        yield f"{subject} {assumption}."
 
 
-def _on_the_second_interval(rows: pd.DataFrame) -> Iterator[str]:
-    """Two intervals agree if they say the same of 0, and the second holds the first's estimate."""
+def _disagreements(rows: pd.DataFrame) -> Iterator[str]:
+    """Say where the second interval differs from the first about 0, or lacks its estimate."""
     lower, upper = (rows[name] for name in SECOND_ENDS)
-    first_side, second_side = _side(rows["lower"], rows["upper"]), _side(lower, upper)
-    agrees = (first_side == second_side) & rows["estimate"].between(lower, upper)
-    needs_sparsity = (first_side != 0) & (second_side == 0)
-    if agrees.all():
-        yield "The interval without sparsity agrees with EW_joint's."
-    if needs_sparsity.any():
-        yield (
-            f"For {_names(rows[needs_sparsity])}, the interval excludes 0 only if few columns "
-            "confound: the one without sparsity includes it. So report both."
-        )
-    if len(others := rows[~agrees & ~needs_sparsity]):
-        yield f"For {_names(others)}, the interval without sparsity disagrees, so report both."
+    first, second = _side(rows["lower"], rows["upper"]), _side(lower, upper)
+    holds, same_about_0 = rows["estimate"].between(lower, upper), (first == 0) == (second == 0)
+    findings = {
+        "the interval excludes 0 only if few columns confound": (first != 0) & (second == 0),
+        "only the interval without sparsity excludes 0": (first == 0) & (second != 0),
+        "the interval without sparsity excludes the estimate": ~holds & same_about_0,
+    }
+    for text, is_so in findings.items():
+        if is_so.any():
+            yield f"For {listed(list(map(repr, rows['name'][is_so])))}, {text}, so report both."
 
 
 def _side(lower: pd.Series, upper: pd.Series) -> np.ndarray:
     """Return 1 for an interval above 0, -1 for one below it, and otherwise 0."""
     return np.select([lower > 0, upper < 0], [1, -1], 0)
-
-
-def _names(rows: pd.DataFrame) -> str:
-    return listed(list(map(repr, rows["name"])))

@@ -38,6 +38,10 @@ class Fitter:
     seed: int
     is_named: bool = True  # and so runs as it is saved; an object runs as it is in memory
 
+    @property
+    def is_built_in(self) -> bool:
+        return type(self.method).__module__.startswith("ewsim.methods.")
+
     def variances(self) -> list[Row]:
         return self.rows_for(self.table)
 

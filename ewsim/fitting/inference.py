@@ -187,6 +187,7 @@ def infer(
         n_clusters=None if clusters is None else len(np.unique(clusters)),
         controls=_controls(rows),
         is_of_all=wants_all,
+        _undeclared=frozenset(row["method"] for row in rows if row.get("is_undeclared")),
     )
 
 

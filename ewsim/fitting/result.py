@@ -62,6 +62,7 @@ class Inference:
     n_clusters: int | None = None
     controls: pd.DataFrame = field(default_factory=lambda: pd.DataFrame(columns=CONTROLS))
     is_of_all: bool = False
+    _undeclared: frozenset[str] = frozenset()  # the user's methods that do not say what they assume
 
     @property
     def params(self) -> pd.Series:
@@ -101,6 +102,7 @@ def summary_of(result: Inference, spelled: Spelling) -> str:
     clusters = f" in {result.n_clusters} clusters" if result.n_clusters else ""
     title = f"{100 * result.level:g}% confidence intervals; {result.nobs} rows{clusters}, "
     title += f"{result.n_covariates} covariates and an intercept"
-    sentences = advice(result.table, not result.n_clusters, spelled)
+    can_use_mixed = not (result.n_clusters or result.is_of_all)
+    sentences = advice(result.table, result._undeclared, can_use_mixed, spelled)
     parts = paragraphs(result.table, result.controls, sentences, result.level, result.is_of_all)
     return "\n\n".join(filter(None, [title, *parts]))

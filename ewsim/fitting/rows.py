@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ewsim.data import BETA, EXPLAINED_SHARE, Data
+from ewsim.data import BETA, EXPLAINED_SHARE
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.fitter import ColumnResult, Fitter
@@ -18,7 +18,7 @@ from ewsim.progress import progress_display
 from ewsim.region import SPARSITY, FailedRow, Region
 
 MANY_COLUMNS = 20  # for which progress is shown
-ResultRow = dict[str, Any]  # by the names of the result's columns, and its `controls`
+ResultRow = dict[str, Any]  # the result's columns, `controls` and `is_undeclared`
 
 
 def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) -> list[ResultRow]:
@@ -40,7 +40,7 @@ def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) 
     for message in caveats.of_chains({target: regions}):
         caveats.warn(message, caveats.ChainWarning)
     unit = 1.0 if target == EXPLAINED_SHARE else standardised.y_unit**2
-    return [_row(target, row, unit, standardised.data) for row in answer]
+    return [_row(target, row, unit, fitter) for row in answer]
 
 
 def coefficient_rows(
@@ -87,7 +87,7 @@ def coefficient_rows(
     for j in columns:
         unit = standardised.y_unit / standardised.scales[j]
         for row in found.get(j, [FailedRow("", label)]):
-            own = _row(names[j], row, unit, standardised.data, standardised.place.get(j, 0))
+            own = _row(names[j], row, unit, fitter, standardised.place.get(j, 0))
             if isinstance(row, Region):
                 own["controls"] = standardised.controls(j, row.inclusion)
             rows.append((j, own))
@@ -117,7 +117,7 @@ def _regions(rows: list[Row]) -> list[Region]:
     return [row for row in rows if isinstance(row, Region)]
 
 
-def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> ResultRow:
+def _row(name: Hashable, row: Row, unit: float, fitter: Fitter, column: int = 0) -> ResultRow:
     if isinstance(row, FailedRow):
         return {"name": name, "method": row.label}
     estimate, lower, upper = row.estimate[0], row.lower[0], row.upper[0]
@@ -127,9 +127,9 @@ def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> 
         most = 1.0 if row.target == EXPLAINED_SHARE else np.inf
         estimate, lower, upper = np.clip([estimate, lower, upper], 0.0, most)
     elif se > 0:
-        p = p_value(row, data.level)
+        p = p_value(row, fitter.table.level)
         if rests_on == SPARSITY:
-            confounding = robustness_of(row, data, column)
+            confounding = robustness_of(row, fitter.table, column)
     numbers = {"estimate": estimate, "se": se, "lower": lower, "upper": upper}
     return {
         "name": name,
@@ -137,6 +137,7 @@ def _row(name: Hashable, row: Row, unit: float, data: Data, column: int = 0) -> 
         **{key: unit * value for key, value in numbers.items()},
         "p_value": p,
         "rests_on": rests_on,
+        "is_undeclared": "rests_on" not in row.tuning and not fitter.is_built_in,
         "robustness": confounding,
         "dof": float(row.dof) if np.isfinite(row.dof) else np.nan,
     }

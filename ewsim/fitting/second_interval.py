@@ -33,7 +33,7 @@ def add_second_intervals(
     if wants_all or standardised.data.clusters is not None:
         reason = "it takes too long for all columns: name some in `of`"
         reason = reason if wants_all else "it cannot allow for clusters"
-        notify(f"note: the interval without sparsity is left empty, since {reason}")
+        notify(f"note: the interval without sparsity is left out, since {reason}")
         return
     method = choose(SECOND_METHOD, BETA, SECOND_SETTINGS, standardised.shape)[1]
     second = replace(fitter, name=SECOND_METHOD, method=method, is_named=True)

@@ -18,7 +18,7 @@ USUAL_SHARE = 0.5  # of the models, from which a control is named
 WIDTH = 100  # characters
 _PRINTED = "name method estimate se lower upper p_value p_adjusted robustness".split()
 _ROBUSTNESS = (
-    "robustness: the share of what the model leaves of the column, and of the response,\n"
+    "robustness: the share of the unexplained variance, in both the column and the response,\n"
     "that missed confounders must explain to carry the interval to zero."
 )
 
@@ -76,11 +76,11 @@ def _controls(controls: pd.DataFrame) -> Iterator[str]:
     for (name, method), own in controls.groupby(["name", "method"], sort=False):
         usual = own[own["share"] >= USUAL_SHARE]
         texts = [
-            f"{control} ({share:.0%})" if share < 1 else control
+            f"{control} ({share:.0%})" if share < 0.995 else control
             for control, share in zip(usual["control"], usual["share"], strict=True)
         ]
-        chosen = listed(texts, MOST_CONTROLS) or "none in most of its models"
-        yield single_line(f"Controls that {method} chose for {name!r}: {chosen}")
+        chosen = listed(texts, MOST_CONTROLS) or "none"
+        yield single_line(f"Controls in most of {method}'s models for {name!r}: {chosen}")
 
 
 def _discoveries(label: str, rows: pd.DataFrame, level: float) -> str:
@@ -98,4 +98,4 @@ def _discoveries(label: str, rows: pd.DataFrame, level: float) -> str:
     distance = -(rows["lower"] + rows["upper"]).abs() / (rows["upper"] - rows["lower"])
     order = rows.assign(distance=distance).sort_values(["p_value", "distance"]).index
     strongest = _as_text(rows.loc[order[:STRONGEST]])
-    return f"Discoveries by {label}: {sentence} The strongest:\n{strongest}"
+    return f"Discoveries by {label}: {sentence} The top rows, discoveries or not:\n{strongest}"

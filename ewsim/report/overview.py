@@ -10,7 +10,7 @@ import pandas as pd
 
 from ewsim.aggregate.cells import Cell, quirk_note, slip_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import common_scenarios, contenders, is_too_small, needed
+from ewsim.aggregate.ranking import common_scenarios, contenders, failure_note, is_too_small, needed
 from ewsim.aggregate.validity import Validity, reps_to_settle
 from ewsim.datafiles.names import listed
 from ewsim.text import counted, format_value
@@ -91,7 +91,7 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     return Overview(
         target=symbol(cells[0].target),
         verdict=_verdict(ranking, len(common)),
-        basis=_basis(ranking, len(common), scenario_count),
+        basis=f"{_basis(ranking, len(common), scenario_count)} {failure_note(cells)}".strip(),
         notes=list(filter(None, notes)),
         scenarios=scenarios,
         rows=rows,

@@ -48,11 +48,14 @@ def reusable_records(
             notify(f"in {source}, {text} Its records there are not taken.")
         doubted = {
             "fail in the spot check": theirs.faulty,
-            "were saved by `keep`": _kept(held.plans, plans[0].config["keep"]),
+            "come from a run with `keep`, which this one lacks": _kept(
+                held.plans, plans[0].config["keep"]
+            ),
         }
         for why, ids in doubted.items():
             if (is_doubted := records[store.PAIR].isin(ids).any(axis=1)).any():
-                notify(f"in {source}, some records {why}, and are not taken")
+                names = ", ".join(records["method"][is_doubted].unique())
+                notify(f"in {source}, records of {names} {why}, and are not taken")
                 records = records[~is_doubted]
         records = _with_own_ids(records, missing, _their_ids(plans, theirs.plans))
         reason = "its records of them are stale, or have other settings, switches or replications"

@@ -60,6 +60,14 @@ def test_failing_in_place_of_missing_does_not_pay_and_a_rare_failure_costs_littl
     assert list(ranking([unlucky, wide, endless])["method"]) == ["exact", "wide", "endless"]
 
 
+def test_failures_near_their_limit_leave_the_order_open_and_are_named():
+    exact, wide = cell("flaky", np.zeros(300), 1), cell("wide", np.zeros(300), 9)
+    table = ranking([failing_where(exact, exact.rep < 8), wide])
+    assert list(table["method"]) == ["wide", "flaky"]
+    assert list(table["rank_lower"]) == [1, 1]
+    assert [note[:19] for note in table["note"]] == ["", "Failures in over 1%"]
+
+
 def test_a_method_that_was_stopped_blocks_no_verdict_and_a_pilot_says_that_it_does():
     cells = [cell(n, np.zeros(99), r, s) for n, r in (("a", 1), ("b", 2)) for s in range(2)]
     stopped = [failing(cell("dead", np.zeros(5), 1, s)) for s in range(2)]

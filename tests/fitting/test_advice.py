@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ewsim import Inference
+from ewsim import Inference, Region, infer
 from ewsim.fitting.columns import COLUMNS
 from tests.helpers import ROOT
 
@@ -28,20 +28,21 @@ def second(lower, upper):
 @pytest.mark.parametrize(
     ("row", "words"),
     [
-        (second(0.5, 4), "agrees with EW_joint's"),
-        (second(-1, 4) | {"lower": -0.5}, "agrees with EW_joint's"),
+        (second(0.5, 4), "It agrees"),
+        (second(-1, 4) | {"lower": -0.5}, "It agrees"),
         (second(-1, 4), "For 'x', the interval excludes 0 only if few columns confound"),
-        (second(0.1, 0.9), "For 'x', the interval without sparsity disagrees"),
-        (second(-3, -1), "For 'x', the interval without sparsity disagrees"),
-        (second(0.5, 4) | {"lower": -0.5}, "For 'x', the interval without sparsity disagrees"),
+        (second(0.1, 0.9), "For 'x', the interval without sparsity excludes the estimate"),
+        (second(-3, -1), "For 'x', the interval without sparsity excludes the estimate"),
+        (second(0.5, 4) | {"lower": -0.5}, "For 'x', only the interval without sparsity excludes"),
     ],
 )
 def test_whether_the_second_interval_agrees(row, words):
-    text = ending(row)
-    assert text.startswith("Report the interval of EW_joint, which assumes that few columns matter")
+    text, agrees = ending(row), words == "It agrees"
     assert words in text
-    assert ("report both" in text) == words.startswith("For")
-    assert text.endswith('use method="ew_mixed".')
+    assert "assumes that few columns matter" in text
+    assert text.startswith("Report the interval of EW_joint") == agrees
+    assert text.count("report both") == (not agrees)
+    assert 'use method="ew_mixed"' in text
 
 
 def test_what_does_not_apply_is_left_out():
@@ -49,14 +50,23 @@ def test_what_does_not_apply_is_left_out():
     assert "ew_mixed" not in ending({}, clusters=20)
     few = printed({"rests_on": "least squares", "robustness": np.nan})
     assert "EW_joint = OLS means" in few
-    assert "sparsity" not in few
+    assert "without sparsity" not in few
     assert "robustness" not in few
     assert "OLS" not in printed({})
 
 
 def test_several_methods_are_named_with_their_assumptions():
     text = ending({}, {"method": "DML"}, {"method": "mine", "rests_on": "symmetry"})
-    assert "EW_joint, DML assume that few columns matter. mine assumes symmetry." in text
+    assert "EW_joint and DML assume that few columns matter. mine assumes symmetry." in text
+
+
+def test_nothing_is_claimed_for_a_method_that_declares_no_assumption():
+    def mine(data, rng):
+        return Region.wald(1, 1, data.level)
+
+    x = np.random.default_rng(0).normal(size=(30, 4))
+    assert str(infer(x[:, 1:], x[:, 0], 0, method=mine)).endswith("Report the interval of mine.")
+    assert "few columns matter" in str(infer(x[:, 1:], x[:, 0], 0, method="double_selection"))
 
 
 def test_the_table_is_at_most_100_characters_wide():
