@@ -56,7 +56,7 @@ def _assumptions(rows: pd.DataFrame, is_disputed: bool) -> Iterator[str]:
         for rests_on, own in rows.groupby("rests_on", sort=False)["method"]
     ]
     if rows["method"].nunique() > 1:
-        yield "Report the method that you chose beforehand, and say if another disagrees."
+        yield "Report the row that you chose beforehand, and say if another disagrees."
     elif len(groups) <= 1 and not is_disputed:
         clause = f", which assumes {groups[0][1]}" if groups else ""
         yield f"Report the interval of {rows['method'].iloc[0]}{clause}."

@@ -73,16 +73,18 @@ def of_rare_values(columns: Mapping[Hashable, Floats], clusters: Ints | None) ->
 
 
 def of_outliers(table: EncodedTable, response: Hashable) -> Iterator[str]:
-    """Warn of values that look like a code or a slip. In a control, only a code counts."""
+    """Warn of values that look like a code or a typo. In a control, only a code counts."""
     assert table.y is not None
     by_column = coded_rows(table.x) | {j: outlying_rows(table.x[:, j]) for j in table.interest}
-    found = {response: outlying_rows(table.y)} | {table.names[j]: v for j, v in by_column.items()}
-    places = [
-        f"{name!r} ({named_rows(table.rows[own])})" for name, own in found.items() if len(own)
-    ]
+    found = [(response, table.y, outlying_rows(table.y))]
+    found += [(table.names[j], table.x[:, j], rows) for j, rows in by_column.items()]
+    places = []
+    for name, column, rows in found:
+        if values := [f"{each:.7g}" for each in np.unique(column[rows])]:
+            places.append(f"{listed(values, 3)} in {name!r} ({named_rows(table.rows[rows])})")
     if places:
         yield (
-            f"some values look like codes or slips, and can decide the result: {listed(places, 3)}"
+            f"some values look like codes or typos, and can decide the result: {listed(places, 3)}"
             ". If they stand for a missing value, name them in `missing`"
         )
 

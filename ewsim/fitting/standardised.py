@@ -13,7 +13,7 @@ from ewsim.errors import InputError, require
 from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
 from ewsim.methods.shared.linear import standardise
-from ewsim.methods.shared.repeats import likely_repeats, repeated_rows
+from ewsim.methods.shared.repeats import certain_repeats, likely_repeats
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
 
 FEWEST_ROWS = 10
@@ -32,7 +32,7 @@ class StandardisedTable:
         require(len(table.y), f"too few rows: there are 0, and {FEWEST_ROWS} are needed")
         self.caveats = list(caveats.of_outliers(table, response))
         if table.clusters is None and len(repeats := likely_repeats(table.y, table.x)):
-            are_dropped = target != BETA and len(repeated_rows(table.y, table.x)) > 0
+            are_dropped = target != BETA and len(certain_repeats(table.y, table.x)) > 0
             self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped))
             if are_dropped:
                 x, y = (np.delete(part, repeats, axis=0) for part in (table.x, table.y))

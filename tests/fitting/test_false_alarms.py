@@ -81,10 +81,23 @@ def test_no_row_is_taken_for_a_copy():
     assert (alarms, 6 * len(tables)) == (0, 1620)
 
 
-def test_codes_and_slips():
+def test_codes_and_typos():
     rng, kinds = np.random.default_rng(0), COLUMNS | MORE_COLUMNS
     cases = itertools.product(kinds.values(), (30, 300, 3000), range(50))
     assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) <= 5  # of 1,800
+
+
+def test_ordinary_values_that_are_spelt_like_codes():
+    draws = [
+        lambda rng, n: rng.normal(998, 2, n).round(),
+        lambda rng, n: np.minimum(rng.normal(97, 1.5, n).round(), 100),
+        lambda rng, n: rng.choice([49, 59, 69, 79, 99], n),
+        lambda rng, n: rng.choice([9, 19, 29, 49, 99], n),
+        lambda rng, n: rng.choice([199, 299, 499, 699, 999], n),
+        lambda rng, n: rng.choice([90, 95, 99], n),
+    ]
+    rng, cases = np.random.default_rng(0), itertools.product(draws, (100, 1000), range(25))
+    assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) == 0  # of 300
 
 
 def test_codes_in_controls():

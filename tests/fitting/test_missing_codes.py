@@ -20,7 +20,7 @@ def test_a_code_for_a_missing_value(fit):
     assert "'y' (lines 46, 113, 236, 251, 284, 299)" in fit("minus_nine.csv", *SHARE)[1]
     row, said = fit("minus_nine.csv", *SHARE, "--missing", "-9,-99", "--drop-missing")
     assert row["estimate"] == pytest.approx(0.46, abs=0.01)
-    assert "codes or slips" not in said
+    assert "codes or typos" not in said
     assert "no cell holds -99" in said
 
 
@@ -83,10 +83,23 @@ def test_a_code_in_a_covariate(name, code):
     table = pd.DataFrame({"y": rng.normal(size=200), "x": rng.normal(5, 1, 200).round(2)})
     table["age"] = rng.integers(20, 80, 200)
     table.loc[:9, name] = code
-    with pytest.warns(ReliabilityWarning, match=f"codes or slips.*'{name}'"):
+    with pytest.warns(ReliabilityWarning, match=f"codes or typos.*'{name}'"):
         infer(table, "y", "x")
 
 
 def test_a_code_in_single_precision_or_with_a_unit():
     table = pd.DataFrame({"x": np.float32([-99.9, 1, 2]), "weight": ["70 kg", "-9 kg", "80 kg"]})
     assert without_codes(table, [-99.9, -9]).isna().any(axis=1).tolist() == [True, True, False]
+
+
+@pytest.mark.parametrize("code", [-8, 77, 88, 98])
+def test_other_usual_codes_on_a_scale(code):
+    values = np.r_[[code] * 15, np.random.default_rng(0).integers(1, 6, 285)]
+    assert outlying_rows(1.0 * values).tolist() == list(range(15))
+
+
+def test_several_far_values_in_a_measurement_are_named_with_their_value():
+    values = np.random.default_rng(0).normal(size=(100, 3))
+    values[:4, 0] = -1000
+    with pytest.warns(ReliabilityWarning, match=r"-1000 in 'y' \(rows 0, 1, 2, 3\)"):
+        infer(values[:, 1:], values[:, 0], 0)

@@ -6,7 +6,7 @@ import pytest
 
 from ewsim import Data, ReliabilityWarning, infer
 from ewsim.methods.ew_mixed import MixedWeights
-from ewsim.methods.shared.repeats import likely_repeats, repeated_rows
+from ewsim.methods.shared.repeats import certain_repeats, likely_repeats
 
 SHARE = ["--target=explained_share"]
 
@@ -22,7 +22,7 @@ def test_rows_of_a_discrete_table_may_tie():
     rng = np.random.default_rng(0)
     z = rng.integers(2, size=(200, 3)).astype(float)
     for y in (z[:, 0] + (rng.random(200) < 0.1), rng.normal(size=200).round(1)):
-        assert len(repeated_rows(y, z)) == 0
+        assert len(certain_repeats(y, z)) == 0
 
 
 def test_rows_that_were_centred_in_batches(fit):
@@ -62,12 +62,28 @@ def test_a_trial_that_was_pasted_twice_keeps_its_rows_with_a_warning():
         assert infer(x, y, target="noise_variance").nobs == 400
 
 
-def test_a_point_mass_is_no_copy():
+@pytest.mark.parametrize("count", [2, 3, 4, 30])
+def test_a_point_mass_is_no_copy(count):
     rng = np.random.default_rng(0)
-    values = rng.lognormal(size=(300, 6)) * (np.arange(300) >= 30)[:, None]
+    values = rng.lognormal(size=(300, 6)) * (np.arange(300) >= count)[:, None]
     assert len(likely_repeats(values[:, 0], values[:, 1:])) == 0
 
 
-def test_a_twin_for_every_row_is_no_chance():
-    values = np.tile(np.random.default_rng(0).normal(size=(2000, 3)).round(1), (2, 1))
-    assert len(likely_repeats(values[:, 0], values[:, 1:])) > 1500
+def test_a_single_copy_among_many_columns_is_named_and_kept():
+    values = np.random.default_rng(0).normal(size=(40, 81))[[*range(40), 0]]
+    with pytest.warns(ReliabilityWarning, match="rows 0, 40 determine each other"):
+        assert infer(values[:, 1:], values[:, 0], target="noise_variance").nobs == 41
+
+
+@pytest.mark.parametrize("times", [2, 3, 5])
+def test_a_stacked_table_is_found_and_keeps_its_chance_ties(times):
+    once = np.random.default_rng(0).normal(size=(2000, 3)).round(1)
+    assert len(np.unique(once, axis=0)) < 2000
+    values = np.tile(once, (times, 1))
+    left = np.delete(values, likely_repeats(values[:, 0], values[:, 1:]), axis=0)
+    assert sorted(left.tolist()) == sorted(once.tolist())
+
+
+def test_a_short_table_that_is_stacked_five_times():
+    values = np.tile(np.random.default_rng(0).normal(size=(20, 6)), (5, 1))
+    assert len(certain_repeats(values[:, 0], values[:, 1:])) == 80

@@ -16,7 +16,7 @@ from ewsim.errors import DegenerateFitError
 from ewsim.kernels.lanes import padded
 from ewsim.kernels.mixed_pair import PairModel, PairSweeps
 from ewsim.methods.shared.mixed_chains import ALIGNED_CHANCE, DRAWS_A_SWEEP, interval
-from ewsim.methods.shared.repeats import repeated_rows
+from ewsim.methods.shared.repeats import certain_repeats
 from ewsim.methods.shared.span import RANK_TOLERANCE
 from ewsim.methods.shared.spectrum import Spectrum
 from ewsim.methods.shared.weights import chain_error
@@ -37,7 +37,7 @@ class SlopeProblem:
 
     def __init__(self, data: Data) -> None:
         self._p, self._kept = data.p, list(data.kept)
-        if len(repeats := repeated_rows(data.y, data.x, data.z)):
+        if len(repeats := certain_repeats(data.y, data.x, data.z)):
             y, x, z = (np.delete(part, repeats, axis=0) for part in (data.y, data.x, data.z))
             data = replace(data, y=y, x=x, z=z)
         self._spectrum = spectrum = Spectrum(data, of_x=True)

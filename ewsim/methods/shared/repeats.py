@@ -11,8 +11,11 @@ from ewsim.arrays import Floats, Ints
 
 COMMON_TIES = 0.05  # if two rows have the same response this often, whole rows tie by chance
 NEARLY_ALL = 0.9
-MOST_COPIES = 4  # a commoner row is a point mass, such as that of customers who buy nothing
-TWINS = 50  # so many different rows never all occur an even number of times by chance
+# A row that is over this many times as common as the typical one is a point mass, such as that of
+# customers who buy nothing.
+MOST_COPIES = 4
+FEWEST_ORIGINALS = 3  # one or two rows that repeat may be point masses too
+STACKED = 50  # so many different rows never all occur a multiple of k times by chance
 NO_CHANCE = 1e-15  # so small since columns such as age and its square are far from independent
 
 
@@ -21,7 +24,7 @@ def takes_few_values(y: Floats) -> bool:
     return _share_tied(y) > COMMON_TIES
 
 
-def repeated_rows(y: Floats, *matrices: Floats) -> Ints:
+def certain_repeats(y: Floats, *matrices: Floats) -> Ints:
     """Return the rows that repeat an earlier one in y and in all columns, if chance cannot do that.
 
     They are `likely_repeats`, with next to no pairs of rows that tie in all but y. So y does not
@@ -38,7 +41,7 @@ def likely_repeats(y: Floats, *matrices: Floats) -> Ints:
     """Return the rows that repeat an earlier one, if independent columns never give so many.
 
     Chance also gives pairs of rows that tie in all but one covariate, so there must be next to none
-    of those, unless every row has a twin.
+    of those. In a table that is stacked k times, one in k of each set of equal rows is no repeat.
     """
     none = np.empty(0, np.int64)
     if len(np.unique(y)) == len(y):
@@ -46,11 +49,12 @@ def likely_repeats(y: Floats, *matrices: Floats) -> Ints:
     columns = [y, *(column for part in matrices for column in part.T)]
     rows = sum(_keys(columns), np.zeros(len(y), np.int64))
     values, distinct, counts = np.unique(rows, return_index=True, return_counts=True)
-    repeats = np.setdiff1d(np.flatnonzero(np.isin(rows, values[counts <= MOST_COPIES])), distinct)
-    if len(distinct) >= TWINS and not np.any(counts % 2):
-        return repeats
-    if not len(repeats) or len(distinct) < 10 or takes_few_values(y[distinct]):
+    if len(distinct) >= STACKED and (times := np.gcd.reduce(counts)) > 1:
+        return np.setdiff1d(np.arange(len(y)), np.argsort(rows, kind="stable")[::times])
+    copied = values[(counts > 1) & (counts <= MOST_COPIES * np.median(counts))]
+    if len(copied) < FEWEST_ORIGINALS or len(distinct) < 10 or takes_few_values(y[distinct]):
         return none
+    repeats = np.setdiff1d(np.flatnonzero(np.isin(rows, copied)), distinct)
     of_covariates = itertools.islice(_keys(columns), 1, None)
     tied_but_for_one = max((_share_tied(rows - keys) for keys in of_covariates), default=0)
     expected = math.comb(len(y), 2) * math.prod(map(_share_tied, columns))
