@@ -74,7 +74,6 @@ def run(
     2  0.5     LS  coverage   0.95
     3  0.5     LS    length   0.50
     """
-    require_switches(multirun=multirun, save=save)
     planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
     is_kept = planned.is_kept
     require(
@@ -138,7 +137,6 @@ def dry_run(
       method  scenarios  calls
     0     ls          8    800
     """
-    require_switches(multirun=multirun, save=save)
     planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
     with _folder_of(planned) as folder:
         return planned.forecast(folder)
@@ -181,6 +179,7 @@ def _planned(
     keys: dict[str, Any],
 ) -> Run:
     require_not_checking()
+    require_switches(multirun=multirun, save=save)
     for each in overrides:
         require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
     more, packed = as_overrides(keys)

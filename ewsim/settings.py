@@ -53,10 +53,12 @@ def is_switch(parameter: inspect.Parameter) -> bool:
 
 
 def require_switches(**switches: Any) -> None:
-    """Refuse text as the value of a switch, since "off" and "no" would count as true."""
+    """Refuse what would count as true by mistake: text such as "off", or a list such as [false]."""
     for name, value in switches.items():
         if isinstance(value, str):
             raise InputError(f"{name} must be true or false, not the text {value!r}")
+        if isinstance(value, list | tuple) and set(map(type, value)) == {bool}:
+            raise InputError(f"{name} must be true or false, not a list. A sweep (-m) tries both")
 
 
 def _admits_text(kind: Any) -> bool:

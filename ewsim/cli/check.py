@@ -1,5 +1,6 @@
 """`ewsim check`: test a method against the contract."""
 
+import warnings
 from argparse import Namespace
 
 from ewsim.errors import InputError
@@ -11,7 +12,9 @@ from ewsim.plugins.plugin import Plugin
 def main(arguments: Namespace) -> int:
     method = Plugin("method", arguments.method).build({})
     try:
-        check_method(method)
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: notify(f"warning: {message}")
+            check_method(method)
     except InputError as error:
         notify(f"{arguments.method} breaks the contract: {error}")
         return 1

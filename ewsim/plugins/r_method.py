@@ -21,6 +21,7 @@ from ewsim.plugins.provenance import Provenance
 from ewsim.region import FailedRow, Region
 
 _GIVEN = ("y", "x", "z", "level")
+_USUAL_ROLES = {"d": "x"} | {role: role for role in _GIVEN}
 _REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning", "dof")
 _COMPUTED_IN_R = object()  # a default that is no constant
 
@@ -124,7 +125,7 @@ def _receivers(arguments: list[str], defaults: dict[str, Any], path: str) -> lis
     receivers = [role if role in named else next(unnamed, "") for role in _GIVEN]
     require(all(receivers), f"in {path}, `method` must begin with the arguments y, x, z and level")
     for place, (role, name) in enumerate(zip(_GIVEN, receivers, strict=True)):
-        is_misnamed = name.lower() in set(_GIVEN) - {role}
+        is_misnamed = _USUAL_ROLES.get(name.lower(), role) != role
         is_like_a_setting = defaults.get(name) not in (None, 0.95)
         if name != role and (is_misnamed or is_like_a_setting or arguments[place] != name):
             notify(

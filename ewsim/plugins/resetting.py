@@ -1,8 +1,10 @@
 """Giving every call its settings or factors as they were planned, whatever earlier calls did."""
 
+import copy
+import functools
 import inspect
 import operator
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -26,31 +28,54 @@ def with_resetting(
 ) -> Callable[..., Any]:
     """Return a callable that puts `built` back as it is now, if a call has changed a setting.
 
-    The settings are the `arguments`, the defaults, and the attributes named like the parameters.
-    A parameter such as `_cache` is no setting.
+    The settings are the `arguments`, the defaults, and an object's attributes that are named like
+    the parameters of its class, as `grid` or `_grid`. A parameter such as `_cache` is no setting.
     """
-    names = [name for name in parameters if not name.startswith("_")]
-    attributes = _attributes(built)
-    held = {name: attributes[name] for name in names if name in attributes}
-    values = (*arguments.values(), *held.values(), *(parameters[name].default for name in names))
+    holder, names = _holder(built, parameters)
+    attributes = _attributes(holder)
+    held = {name: value for name, value in attributes.items() if name.lstrip("_") in names}
+    defaults = [each.default for name, each in parameters.items() if not name.startswith("_")]
+    values = (*arguments.values(), *held.values(), *defaults)
     contents = [(each, each.copy()) for each in _containers(values)]
     if not held and not contents:
         return built
 
+    def is_changed() -> bool:
+        is_same = all(getattr(holder, name, None) is each for name, each in held.items())
+        return not (is_same and all(_holds(*each) for each in contents))
+
+    def reset() -> None:
+        for container, content in contents:
+            _refill(container, content)
+        # All attributes, since another may record that the setting has been changed.
+        getattr(holder, "__dict__", {}).clear()
+        for name, value in attributes.items():
+            object.__setattr__(holder, name, value)
+
     def call(*given: Any) -> Any:
         try:
-            return built(*given)
-        finally:
-            is_same = all(getattr(built, name, None) is each for name, each in held.items())
-            if not (is_same and all(_holds(*each) for each in contents)):
-                for container, content in contents:
-                    _refill(container, content)
-                # All attributes, since another may record that the setting has been changed.
-                getattr(built, "__dict__", {}).clear()
-                for name, value in attributes.items():
-                    object.__setattr__(built, name, value)
+            answer = built(*given)
+        except BaseException:
+            if is_changed():
+                reset()
+            raise
+        if is_changed():
+            answer = copy.deepcopy(answer)  # since it may hold a setting
+            reset()
+        return answer
 
     return call
+
+
+def _holder(built: Any, parameters: Collection[str]) -> tuple[Any, Collection[str]]:
+    """Return the object that may hold settings, if any, with the parameters of its class."""
+    if not isinstance(built, functools.partial):
+        return built, parameters
+    given = getattr(built.func, "__self__", built.func)
+    made_by = inspect.getattr_static(type(given), "__init__")
+    if not inspect.isfunction(made_by):  # as for a plain function
+        return None, ()
+    return given, inspect.signature(made_by).parameters
 
 
 def _attributes(built: Any) -> dict[str, Any]:
@@ -62,7 +87,7 @@ def _attributes(built: Any) -> dict[str, Any]:
 def _containers(value: Any) -> Iterator[Any]:
     if isinstance(value, MUTABLE):
         yield value
-    if type(value) in (list, tuple, dict):
+    if isinstance(value, list | tuple | dict):
         for each in value.values() if isinstance(value, dict) else value:
             yield from _containers(each)
 

@@ -1,8 +1,8 @@
 """Deciding, at the start of a run, whether the stored records of a method or process are stale.
 
 Records belong to a version of their method and of their process. A version is stale if the user
-has edited its code, or if a spot check no longer gives its numbers. Its records stay on disk, and
-the run begins a new version.
+has edited its code or changed its environment variables, or if a spot check no longer gives its
+numbers. Its records stay on disk, and the run begins a new version.
 """
 
 import functools
@@ -34,6 +34,7 @@ class _Version:
     id: str
     parts: dict[str, Any] = field(default_factory=dict)  # its scenarios or methods, by id
     fingerprints: set[str] = field(default_factory=set)  # the fingerprints that it has run with
+    variables: set[str] = field(default_factory=set)  # likewise, as hashes, where they are stored
     environment: dict[str, str] = field(default_factory=dict)  # when it last ran
     is_discarded: bool = False  # by a later run with `recompute`
 
@@ -77,6 +78,7 @@ class _Versioner:
         self, plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
     ) -> None:
         self._config, self._environment = plans[0].config, plans[-1].environment
+        self._variables = digest(plans[0].variables)
         self._history, self._plugin = _history(stored.plans), plugin
         self._was_stale = stale_versions(stored.plans)
         self._check = SpotCheck(stored, self._config["recheck"], compute)
@@ -176,6 +178,7 @@ class _Versioner:
                 is_edited=plugin.is_edited(version.fingerprints),
                 is_kept=name in self._config["keep"],
                 is_replaced=was_stale or (place > 0 and not usable),
+                has_other_variables=not plugin.is_ewsims and self._has_other_variables(version),
             )
             status, reason = self._status_of(facts, version, plugin, check)
             if status is VersionStatus.COUNTS_BY_KEEP:
@@ -196,6 +199,9 @@ class _Versioner:
         # Unlike any stored code, but the same for runs that start together with the same source.
         new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
         return usable or [_Version(new)]
+
+    def _has_other_variables(self, version: _Version) -> bool:
+        return bool(version.variables) and self._variables not in version.variables
 
     def _status_of(
         self, facts: Facts, version: _Version, plugin: Plugin, check: Callable[..., Finding]
@@ -226,6 +232,7 @@ def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
     found: dict[Subject, dict[str, _Version]] = defaultdict(dict)
     homes: dict[str, Subject] = {}  # by the part's id, which stays the same when its file moves
     for plan in plans:
+        variables = {digest(plan.variables)} if "env_set" in plan.config else set()
         for part in plan.parts:
             subject = _subject(part)
             if (home := homes.get(part.id, subject)) != subject:
@@ -237,6 +244,7 @@ def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
             version = versions[part.version] = versions.pop(part.version, _Version(part.version))
             version.parts[part.id], version.environment = part, plan.environment
             version.fingerprints.add(part.fingerprint)
+            version.variables |= variables
     return {subject: list(versions.values())[::-1] for subject, versions in found.items()}
 
 

@@ -13,6 +13,7 @@ class VersionStatus(Enum):
     COUNTS_BY_KEEP = "no longer gives the stored numbers, but is kept."
     RECOMPUTED = "is named in `recompute`."
     EDITED = "has been edited."
+    OTHER_VARIABLES = "ran with other values in hydra.job.env_set."
     DIFFERS = "no longer gives the stored numbers."
     UNCHECKED = "cannot be checked."
 
@@ -28,6 +29,7 @@ class Facts(NamedTuple):
     is_edited: bool
     is_kept: bool  # this run names it in `keep`
     is_replaced: bool  # a later version has taken its place, so it returns only on evidence
+    has_other_variables: bool = False
 
     @property
     def is_keepable(self) -> bool:
@@ -40,6 +42,8 @@ def status_by_facts(facts: Facts) -> VersionStatus:
         return VersionStatus.RECOMPUTED
     if facts.is_edited and not facts.is_keepable:
         return VersionStatus.EDITED
+    if facts.has_other_variables and not facts.is_keepable:
+        return VersionStatus.OTHER_VARIABLES
     return VersionStatus.COUNTS
 
 

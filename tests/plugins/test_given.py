@@ -1,13 +1,14 @@
 """A method or process gets its data and settings as they were meant, in every call."""
 
 import shutil
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
-from ewsim import Data, InputError, infer, load, load_records
+from ewsim import Data, InputError, Region, infer, load, load_records, run
 from ewsim.plugins.r_method import RMethod
 from ewsim.plugins.resetting import with_resetting
 from ewsim.settings import parameters
@@ -29,9 +30,9 @@ def lengths():
 
 @pytest.mark.parametrize("text", ["off", "no", "'false'", "F"])
 def test_a_switch_takes_no_text(ewsim, text):
-    run = [*RUN, "process=given.switched", "methods=[given.growing]"]
+    words = [*RUN, "process=given.switched", "methods=[given.growing]"]
     for key in ("scenario.fanning", "method.growing.doubled"):
-        assert "true or false" in ewsim(*run, f"{key}={text}", code=2).err.lower()
+        assert "true or false" in ewsim(*words, f"{key}={text}", code=2).err.lower()
 
 
 def test_nor_do_those_of_infer_and_of_data():
@@ -185,3 +186,41 @@ def test_an_installed_r_package_is_not_the_users_code(folder, monkeypatch):
     Path("profile").write_text("suppressMessages(library(Matrix))\n")
     monkeypatch.setenv("R_PROFILE_USER", str(folder / "profile"))
     assert RMethod("mine.R").provenance.fingerprint == plain.fingerprint
+
+
+def overwriting(data, rng, ends=np.zeros(2)):  # noqa: B008
+    ends[:] = -1, 2
+    return Region(0, ends[:1], ends[1:])
+
+
+def test_an_answer_that_holds_a_setting_keeps_its_numbers():
+    region = with_resetting(overwriting, {}, parameters(overwriting, skip=2))(None, None)
+    assert (region.lower, region.upper) == (-1, 2)
+    assert not overwriting.__defaults__[0].any()
+
+
+class Keeping:
+    def __init__(self, widths=(1,)):
+        self._widths = defaultdict(list, own=list(widths))
+
+    def __call__(self, data, rng):
+        self._widths["own"].append(1)
+        return Region(0.5, 0, len(self._widths["own"]))
+
+
+@pytest.mark.parametrize("method", [Keeping, Keeping([1]), Keeping([1]).__call__])
+def test_a_setting_is_put_back_however_an_object_holds_it(method):
+    records = run(study="custom", process="toys.small", methods=[method], reps=4).records
+    assert set(records["upper"]) == {2}
+
+
+@pytest.mark.parametrize("values", ["[false]", "[false,true]"])
+def test_a_switch_takes_no_list_of_its_values(ewsim, values):
+    keys = ["process=toys.small", "methods=[given.growing]", f"method.growing.doubled={values}"]
+    assert "not a list" in ewsim(*RUN, *keys, code=2).err
+
+
+@needs_r
+def test_a_treatment_that_gets_the_controls_gets_a_warning(capsys):
+    echoed("y, x, d, level", "a = 1")
+    assert "the argument d gets z" in capsys.readouterr().err

@@ -171,3 +171,18 @@ def test_the_archive_says_what_was_borrowed_and_cites_the_paper(ewsim):
 def test_bad_input(source, keys, message):
     with pytest.raises(InputError, match=message):
         api.run(*STUDY, **keys)
+
+
+def test_other_variables_make_the_users_records_stale(ewsim):
+    Path("mine.py").write_text(
+        "import os, ewsim\n"
+        "def read(data, rng): return ewsim.Region(0, -1, int(os.environ['END']))\n"
+    )
+    study = [*SMALL, "methods=[ls,mine.read]", "reps=3", "recheck=0"]
+    first, second = (f"+hydra.job.env_set.END={end}" for end in (1, 2))
+    api.run(*study, first, out="source")
+    assert borrowed_in_an_equal_run(*study, first) == {"ls": 3, "read": 3}
+    assert borrowed_in_an_equal_run(*study, second) == {"ls": 3}
+    assert api.dry_run(*study, second, "out=source", "keep=[read]").empty
+    assert "other values in hydra.job.env_set" in ewsim("run", *study, second, "out=source").err
+    assert set(api.load_records("source").query("method == 'read'")["upper"]) == {2}
