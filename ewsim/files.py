@@ -43,16 +43,21 @@ def require_writable(folder: Path) -> None:
 
 @contextlib.contextmanager
 def kept_unchanged(folder: Path) -> Iterator[None]:
-    """Stop any Python code that would delete, move or overwrite the folder or a file in it."""
+    """Stop any Python code that would delete, move or overwrite the folder or a file in it.
+
+    Libraries may still write to its hidden folders, such as `.cache`.
+    """
     is_watching, folder = True, folder.resolve()
 
     def watch(event: str, arguments: tuple[Any, ...]) -> None:
         if not is_watching or event not in ("open", "os.remove", "os.rename", "shutil.rmtree"):
             return
-        is_write = event != "open" or arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if is_write and not isinstance(arguments[0], int):
-            path = Path(os.fsdecode(arguments[0])).resolve()
-            if path.is_relative_to(folder) or folder.is_relative_to(path):
+        if event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
+            return
+        names = arguments[:2] if event == "os.rename" else arguments[:1]
+        for path in (Path(os.fsdecode(n)).resolve() for n in names if not isinstance(n, int)):
+            is_inside = path.is_relative_to(folder) and not is_hidden(path.relative_to(folder))
+            if is_inside or folder.is_relative_to(path):
                 raise InputError(f"loading it would change {path}")
 
     sys.addaudithook(watch)  # which can never be removed
@@ -60,6 +65,10 @@ def kept_unchanged(folder: Path) -> Iterator[None]:
         yield
     finally:
         is_watching = False
+
+
+def is_hidden(path: Path) -> bool:
+    return any(part.startswith((".", "__pycache__")) for part in path.parts)
 
 
 def hash_files(paths: Iterable[Path]) -> str:

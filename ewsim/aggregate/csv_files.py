@@ -30,7 +30,8 @@ REDEFINED = ("ranking.csv", "tuning.csv")  # since the edition before
 def edition_of(current: CurrentRecords, folder: Path) -> int:
     """Return the edition of the folder's summaries, going by what each edition added."""
     present = OutputFiles(folder)
-    if b",run_on," in present.content("ranking.csv").partition(b"\n")[0]:
+    has_run_since = current.plans[-1].environment["ewsim"] != "0.1.0"
+    if has_run_since or b",run_on," in present.content("ranking.csv").partition(b"\n")[0]:
         return EDITION
     return 4 if present.has_list else max(plan.format for plan in current.plans)
 

@@ -220,15 +220,16 @@ def _means(counts: Floats, cell: Cell, values: Floats) -> Floats:
 def _scores_with_failures(cells: Sequence[Cell]) -> dict[Cell, Floats]:
     """Return the interval score of each cell's replications, and then those of its failures.
 
-    A failure gets the worst finite score of any method on that data set, and at least the method's
-    own mean.
+    A failure gets the worst score of any method on that data set, and at least the method's own
+    mean. A method that is always unbounded says nothing about a data set, and is left out of that.
     """
     scores = {}
     for rivals in grouped(cells, lambda cell: cell.scenario).values():
         own = {cell: cell.values("score") for cell in rivals}
         worst = np.zeros(1 + max(_all_reps(cell).max() for cell in rivals))
         for cell, values in own.items():
-            np.maximum.at(worst, cell.rep, np.where(np.isfinite(values), values, 0))
+            if np.isfinite(values).any():
+                np.maximum.at(worst, cell.rep, values)
         # For a method that has no mean, the worst mean stands in.
         means = {cell: values.mean() for cell, values in own.items() if cell.reps}
         worst_mean = max(filter(np.isfinite, means.values()), default=np.inf)

@@ -223,7 +223,9 @@ def _add_description(
     described = description.sections(
         result, plugins, options.metrics, measures_at(options.measures)
     )
-    commands = list(dict.fromkeys(tuple(plan.command) for plan in plans if plan.command))
+    # No command can name a function of a script.
+    typed = (plan for plan in plans if plan.command and "__main__." not in " ".join(plan.command))
+    commands = list(dict.fromkeys(tuple(plan.command) for plan in typed))
     names = [Path(name).name for name in left_out]
     readme = description.as_readme(described, str(users.working_folder), commands, names, needs)
     write_atomically(root / "README.md", readme)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path, PurePosixPath
 
 from ewsim.errors import require
+from ewsim.files import is_hidden
 from ewsim.plugins.fingerprint import parsed
 from ewsim.records.saved_code import is_file
 
@@ -68,8 +69,7 @@ def with_contents(paths: Iterable[Path]) -> Iterator[Path]:
         require(path.exists(), f"there is no file {path} to add")
         inside = sorted(path.rglob("*")) if path.is_dir() else [path]
         for file in inside:
-            names = file.relative_to(path).parts
-            if file.is_file() and not any(each.startswith((".", "__pycache__")) for each in names):
+            if file.is_file() and not is_hidden(file.relative_to(path)):
                 yield file
 
 

@@ -9,7 +9,7 @@ import hashlib
 import re
 import time
 import uuid
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Set
 from pathlib import Path
 
 from ewsim.data import TARGETS
@@ -25,8 +25,10 @@ SUBFOLDERS = ("tables", "figures")
 _UNKNOWN, _GONE = "unknown", "gone"
 _TARGET = f"({'|'.join(TARGETS)})"
 _TABLE = rf"tables/table_([123]|s[1-9]|s1[0-3]|(paired_)?{_TARGET})(_part\d+)?"
-_FIGURE = rf"figures/(agreement|zipper|power_beta|(scenarios|sweep)_{_TARGET}(_\w+)?)"
-# For a folder without a list: the names of ewsim's files, each with a pattern in its content.
+_FIGURE = (
+    rf"figures/(agreement|zipper|power_beta|scenarios_{_TARGET}(_length)?|sweep_{_TARGET}_\w+)"
+)
+# The names of ewsim's files, each with a pattern by which a folder without a list is recognised.
 _LOOKS = {
     r"(summary|performance|comparison|paired|tuning)\.csv": rb"\Atable,target,dist,q,",
     r"ranking\.csv": rb"\Atarget,rank,method,oracle,",
@@ -77,9 +79,12 @@ class OutputFiles:
         """Return the names of the files that ewsim has written."""
         return list(filter(self.has, self._present()))
 
-    def reserve(self, pattern: str) -> None:
-        """Refuse now if a file of the user's has one of these names, and begin the list."""
-        self._require_room({name for name in self._present() if re.fullmatch(pattern, name)})
+    def reserve(self, tables: Set[str]) -> None:
+        """Refuse now if a file of the user's is in the way of a run, and begin the list.
+
+        `tables` holds the run's targets, and the numbers of the paper's tables that it fills.
+        """
+        self._require_room({name for name in self._present() if _is_written_by_a_run(name, tables)})
         require_writable(self._folder)
         self._append([])
 
@@ -148,6 +153,16 @@ class OutputFiles:
             self._checksums.pop(name, None)
         else:
             self._checksums.setdefault(name, set()).add(listed_sum)
+
+
+def _is_written_by_a_run(name: str, tables: Set[str]) -> bool:
+    if not any(re.fullmatch(names, name) for names in _LOOKS):
+        return False
+    if subject := re.match(_TABLE + r"\.", name) or re.match(rf"figures/\w+?_{_TARGET}", name):
+        return subject[1] in tables
+    if name.startswith(("comparison.", "figures/agreement.")):
+        return bool(tables - set(TARGETS))
+    return name not in ("paired.csv", "view.json")
 
 
 def checksum(content: bytes) -> str:

@@ -224,5 +224,6 @@ def require_as_it_ran(current: CurrentRecords, folder: Path) -> None:
 def _packed(source: Source, start: Path) -> Packed:
     module, name = source["module"], source["name"]
     if module == "__main__":
-        return pack(scripts.load(name, located(source["files"], start)[0]))
+        with kept_unchanged(start):
+            return pack(scripts.load(name, located(source["files"], start)[0]))
     return pack(locate("function", f"{module}.{name}")[1])

@@ -8,7 +8,7 @@ import re
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ewsim.arrays import Ints
+from ewsim.config.overrides import value_of
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
 from ewsim.simulation.plan import Plan
@@ -45,6 +46,7 @@ MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
 _OWN_NAME = re.compile(r"(chunk|plan|merged)-")
 _TIMEOUT = re.compile(r"Timeout: no answer within (\S+) s")
+_VARIABLE = re.compile(r"\+*hydra\.job\.env_set\.(\w+)=(.*)")
 
 
 @dataclass(frozen=True)
@@ -155,7 +157,7 @@ def _read(paths: list[Path]) -> StoredRecords:
             version = int(metadata[b"ewsim.format"])
             require(version <= FORMAT, f"{path} has format {version}: upgrade ewsim to read it")
             if (text := metadata[b"ewsim.plans"]) not in plans:
-                plans[text] = [Plan.from_dict(each) for each in json.loads(text)]
+                plans[text] = _with_variables([Plan.from_dict(each) for each in json.loads(text)])
             tables.append(_in_current_format(file.read(), version))
             sound.append(path)
         except InputError:
@@ -168,6 +170,19 @@ def _read(paths: list[Path]) -> StoredRecords:
     distinct = {json.dumps(plan.as_dict()): plan for group in plans.values() for plan in group}
     ordered = sorted(distinct.values(), key=lambda plan: plan.created)
     return StoredRecords(ordered, _each_call_once(records, source), sound, damaged)
+
+
+def _with_variables(plans: list[Plan]) -> list[Plan]:
+    """Give plans from before version 1.0 the variables that their run's command set."""
+    found, variables = [], {}
+    for plan in plans:
+        if plan.command:  # which only the first plan of a run has
+            matches = filter(None, map(_VARIABLE.fullmatch, plan.command))
+            variables = {each[1]: str(value_of(each[2])) for each in matches}
+        if variables and "env_set" not in plan.config:
+            plan = replace(plan, config=plan.config | {"env_set": variables})
+        found.append(plan)
+    return found
 
 
 _IN_MEMORY = pa.schema(

@@ -1,6 +1,8 @@
 """Checking all that a folder hands to a reader against its records."""
 
 import re
+from collections import Counter
+from fnmatch import fnmatch
 from itertools import zip_longest
 from pathlib import Path
 
@@ -18,6 +20,7 @@ from ewsim.text import counted
 _NOT_FROM_RECORDS = re.compile(
     r'<section id="figures">.*?</section>|<p><b>Warning:</b>.*?</p>', re.S
 )
+_REPORTED_CELL = re.compile(r"<td[^>]*>\s*(?:<\w+[^>]*>)?([\d.]+)")
 CONTEXT = 30  # characters that are shown on each side of a difference
 
 
@@ -32,12 +35,14 @@ def check_folder(current: CurrentRecords, folder: Path) -> Check:
     differences = _check_texts(check, outputs, present, folder)
     if edition == EDITION:
         check.differences += differences.values()
-    else:  # only the checksums can tell an edit from an earlier release's ways
+    else:  # whose layout is another, and whose edits only the checksums can show in full
+        _search_tables(check, outputs, present, folder)
         others = [name for name in (*REDEFINED, *differences) if (folder / name).is_file()]
         edited = filter(present.is_edited, others)
         check.differences += [f"{folder / name} has been edited" for name in edited]
         if others:
-            check.left_out.append(f"{listed(others, 4)}, which an earlier release wrote otherwise")
+            rest = f"anything else in {listed(others, 4)}, which an earlier release wrote otherwise"
+            check.left_out.append(rest)
     _check_figures(check, present, folder)
     return check
 
@@ -54,9 +59,8 @@ def _check_texts(
         differences[REPORT] = f"{folder / REPORT} has been edited, in a figure or a warning"
     if same := [name for name in found if not differences[name]]:
         report = f" and {REPORT}" if REPORT in same else ""
-        check.compared.append(
-            f"So do {counted(len({*same} - {REPORT}), 'file')} of tables{report}."
-        )
+        files = counted(len({*same} - {REPORT}), "file")
+        check.compared.append(f"The records also give {files} of tables{report}.")
     if absent := [name for name in expected if name not in found]:
         check.left_out.append(f"{listed(absent, 4)}, which the folder lacks")
     return {name: text for name, text in differences.items() if text}
@@ -78,6 +82,31 @@ def _difference(path: Path, expected: str | None) -> str:
     place = next(i for i, pair in enumerate(zip_longest(was, now)) if pair[0] != pair[1])
     was, now = (line[max(place - CONTEXT, 0) : place + CONTEXT] for line in (was, now))
     return f"{path} has {was!r} where the records give {now!r}"
+
+
+def _search_tables(check: Check, outputs: Outputs, present: OutputFiles, folder: Path) -> None:
+    """Look for each coverage and length in tables of any layout."""
+    metrics, digits, whole = outputs.options.metrics, outputs.options.digits, []
+    values = {  # the points of a sweep may share a cell
+        (cell.entry and cell.entry.key, cell.target, cell.label, name): cell.mean_and_error(name)[0]
+        for cell in outputs.cells
+        for name in cell.metrics
+        if name in metrics or not metrics
+    }
+    # The releases spell very small and very large numbers in different ways.
+    expected = Counter(f"{each:.{digits}f}" for each in values.values() if 0.01 <= each < 1e4)
+    for pattern in ("tables.md", "tables.tex", "tables/*.md", "tables/*.tex", REPORT):
+        names = (name for name in present.names() if fnmatch(name, pattern))
+        text = "".join(present.content(name).decode(errors="replace") for name in names)
+        if pattern == REPORT:
+            text = " ".join(_REPORTED_CELL.findall(text))
+        found = Counter(re.findall(rf"(?<![\d(])\d+\.\d{{{digits}}}\b", text))
+        if found.total() >= expected.total() > 0:  # a large report shows only its first tables
+            whole.append(pattern)
+            if lost := listed(list(expected - found)):
+                check.differences.append(f"{folder / pattern} lacks {lost}, which the records give")
+    if whole:
+        check.compared.append(f"The coverages and lengths are found in {listed(whole)}.")
 
 
 def _check_figures(check: Check, present: OutputFiles, folder: Path) -> None:

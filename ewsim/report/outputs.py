@@ -10,7 +10,6 @@ from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.csv_files import csv_text, frames
 from ewsim.aggregate.paired import paired_cells
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions, labels_named
-from ewsim.data import TARGETS
 from ewsim.notices import notify
 from ewsim.records.output_files import OutputFiles, checksum
 from ewsim.report import tables
@@ -26,26 +25,19 @@ FIGURE_MARK = "ewsim results "
 
 def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
     """Refuse a run if a file of the user's is in the way of those that it will write."""
-    names = [r"(summary|performance|ranking|tuning)\.csv|tables\.(md|tex)|report\.html"]
-    tables, figures = set(), {"zipper", "power_beta"}
+    tables = set()
     for plan in plans:
         for scenario in plan.scenarios:
             for target in set(scenario.targets) & set(plan.targets):
                 tables |= {target, paper.table_of(scenario, target).lower() or target}
-                figures.add(rf"scenarios_{target}(_length)?|sweep_{target}_\w+")
-    if tables - set(TARGETS):
-        names.append(r"comparison\.csv")
-        figures.add("agreement")
-    names.append(rf"tables/table_({'|'.join(tables)})(_part\d+)?\.(md|tex)")
-    names.append(rf"figures/({'|'.join(figures)})\.(png|pdf)")
-    OutputFiles(folder).reserve("|".join(names))
+    OutputFiles(folder).reserve(tables)
 
 
 class Outputs:
     """The content of the files that a result gives with these options, all but the figures."""
 
     def __init__(self, result: StudyResult, options: TableOptions) -> None:
-        self._result, self._options = result, options
+        self._result, self.options = result, options
         self.all_cells, self.unmatched = options.applied(result.cells, result.results)
         options.require_known_names(self.all_cells)
         self.frames, self.cells = frames(self.all_cells, options), options.chosen(self.all_cells)
@@ -57,13 +49,13 @@ class Outputs:
         from ewsim.report import page  # Matplotlib is slow to import
 
         laid_out = self._laid_out
-        if self._options.transpose:  # the page's filters need a column for each scenario
-            upright = replace(self._options, transpose=False)
+        if self.options.transpose:  # the page's filters need a column for each scenario
+            upright = replace(self.options, transpose=False)
             laid_out = _laid_out(self.cells, self.all_cells, upright)
         ranking = self.frames["ranking.csv"]
         parts = [part for table in laid_out for part in parts_of(table)]
         return page.render(
-            self._result, self.cells, ranking, parts, images, self.unmatched, self._options.where
+            self._result, self.cells, ranking, parts, images, self.unmatched, self.options.where
         )
 
 

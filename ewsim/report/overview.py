@@ -88,10 +88,11 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
         texts = [format_value(value) or "mixed" for value in own]
         values = list(dict.fromkeys(texts))
         bands.append(Band(symbol(name), values, list(map(values.index, texts))))
+    basis = [_basis(ranking, len(common), scenario_count), failure_note(cells), _zero_note(cells)]
     return Overview(
         target=symbol(cells[0].target),
         verdict=_verdict(ranking, len(common)),
-        basis=f"{_basis(ranking, len(common), scenario_count)} {failure_note(cells)}".strip(),
+        basis=" ".join(filter(None, basis)),
         notes=list(filter(None, notes)),
         scenarios=scenarios,
         rows=rows,
@@ -108,6 +109,15 @@ def _basis(ranking: pd.DataFrame, common: int, total: int) -> str:
     return (
         f"The ranking is on the {common:,} of {total:,} scenarios that all methods were run on: "
         f"{listed(counts, MOST_NAMED)}. Choose others with --where or --methods."
+    )
+
+
+def _zero_note(cells: Sequence[Cell]) -> str:
+    if any(cell.truth.any() for cell in cells) or not any(cell.reps for cell in cells):
+        return ""
+    return (
+        "The true value is always 0 here, which flatters a method that shrinks its estimate. Add "
+        "another value before you trust the ranking, as with scenario.beta=[0,1]."
     )
 
 
@@ -159,31 +169,40 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
         return "no ranking, since the methods have no scenario in common"
     if ranked.empty:
         return "no ranking, since each row is an oracle or imitates a slip"
-    best, leading = ranked.iloc[0], ranked.loc[ranked["rank_lower"] == 1, "method"].tolist()
-    where = f"valid in {best.shown_valid:,} of {counted(scenarios, 'scenario')}"
-    if best.undecided:
-        where += f" and undecided in {best.undecided:,}"
+    best, enough = ranked.iloc[0], needed(scenarios)
     holding = ranked["shown_valid"] + ranked["undecided"]
-    caveat = "" if holding.max() >= needed(scenarios) else ", and none is valid throughout"
-    if not caveat and holding.iloc[0] < scenarios:
-        caveat = f", and {best.method} is shown invalid in {scenarios - holding.iloc[0]:,}"
-    caveat = caveat if holding.any() else ", and no method is valid in any scenario"
-    is_shown, may_hold = best.shown_valid >= needed(scenarios), holding.iloc[0] >= needed(scenarios)
-    if not is_shown and may_hold and best.valid_together:
-        invalid = scenarios - holding.iloc[0] or "none"
-        where = f"valid on average over {scenarios:,} scenarios, and shown invalid in {invalid}"
-        is_shown = True
+    may_hold, invalid = holding.iloc[0] >= enough, scenarios - holding.iloc[0]
+    is_pooled = best.shown_valid < enough and may_hold and best.valid_together
+    if is_pooled:
+        where = f"valid on average over {scenarios:,} scenarios"
+        where += f", and shown invalid in {invalid or 'none'}"
+    else:
+        where = f"valid in {best.shown_valid:,} of {counted(scenarios, 'scenario')}"
+        where += f" and undecided in {best.undecided:,}" if best.undecided else ""
     if len(ranked) == 1:
         return f"{best.method} is {where}"
-    if best.rank_upper == 1 and is_shown:
+    if best.rank_upper > 1:
+        return _tie(ranked, holding, scenarios)
+    if is_pooled or best.shown_valid >= enough:
         return f"{best.method} ranks first, {where}"
-    if best.rank_upper == 1:
-        outcome = "no winner yet" if may_hold else "none is valid throughout"
-        return f"{outcome}: {best.method} leads, {where}"
+    outcome = "no winner yet" if may_hold else "none is valid throughout"
+    return f"{outcome}: {best.method} leads, {where}"
+
+
+def _tie(ranked: pd.DataFrame, holding: pd.Series, scenarios: int) -> str:
+    """Name the methods that may be first. `holding` counts where each is not shown invalid."""
+    leading = ranked.loc[ranked["rank_lower"] == 1, "method"].tolist()
     *others, last = leading if leading[1:] else ranked["method"].iloc[:2].tolist()
     if len(others) >= MOST_NAMED:
         others, last = others[:MOST_NAMED], f"{len(leading) - MOST_NAMED:,} more"
-    return f"{', '.join(others)} and {last} cannot be told apart yet{caveat}"
+    tie = f"{', '.join(others)} and {last} cannot be told apart yet"
+    if not holding.any():
+        return f"{tie}, and no method is valid in any scenario"
+    if holding.max() < needed(scenarios):
+        return f"{tie}, and none is valid throughout"
+    if invalid := scenarios - holding.iloc[0]:
+        return f"{tie}, and {ranked['method'].iloc[0]} is shown invalid in {invalid:,}"
+    return tie
 
 
 def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:

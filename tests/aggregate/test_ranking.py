@@ -60,6 +60,19 @@ def test_failing_in_place_of_missing_does_not_pay_and_a_rare_failure_costs_littl
     assert list(ranking([unlucky, wide, endless])["method"]) == ["exact", "wide", "endless"]
 
 
+def test_failing_in_place_of_a_rare_unbounded_interval_does_not_pay():
+    quitter = cell("a_quitter", np.random.default_rng(0).normal(size=1000), 1.96)
+    is_hard = quitter.rep < 4
+    honest = replace(quitter, label="honest", upper=np.where(is_hard, np.inf, quitter.upper))
+    assert ranking([failing_where(quitter, is_hard), honest])["method"][0] == "honest"
+
+
+def test_a_ranking_on_a_true_value_of_0_alone_says_what_that_flatters():
+    at_0 = cell("a", np.zeros(20), 1)
+    for cells, is_noted in (([at_0], True), ([replace(at_0, truth=at_0.truth + 1)], False)):
+        assert ("shrinks" in overviews(cells, ranking(cells))[0].basis) == is_noted
+
+
 def test_failures_near_their_limit_leave_the_order_open_and_are_named():
     exact, wide = cell("flaky", np.zeros(300), 1), cell("wide", np.zeros(300), 9)
     table = ranking([failing_where(exact, exact.rep < 8), wide])

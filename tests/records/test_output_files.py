@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ewsim.records.output_files import LIST_FILE
-from tests.helpers import ROOT, SMALL
+from tests.helpers import ROOT, SMALL, summary
 
 RUN = [
     "run",
@@ -100,3 +100,19 @@ def test_verify_never_passes_because_a_file_is_missing(ewsim, gone):
     if gone == LIST_FILE:
         edit("ranking.csv", "beta,1,", "beta,2,")
     assert ("ranking.csv" if gone == LIST_FILE else gone) in ewsim("verify", "out", code=1).err
+
+
+@pytest.mark.parametrize("name", ["tables.tex", "tables/table_beta.md"])
+def test_a_changed_coverage_is_found_in_an_earlier_layout(ewsim, earlier, name):
+    Path("out", LIST_FILE).unlink(missing_ok=True)
+    ewsim("verify", "out")
+    coverage = f"{summary('out').query('value <= 1')['value'].iloc[0]:.3f}"
+    edit(name, coverage, "0.123")
+    assert f"lacks {coverage}" in ewsim("verify", "out", code=1).err
+
+
+def test_an_edited_heading_does_not_make_a_folder_an_earlier_one(ewsim):
+    ewsim(*RUN)
+    Path("out", LIST_FILE).unlink()
+    edit("ranking.csv", ",run_on,", ",run,")
+    assert "ranking.csv" in ewsim("verify", "out", code=1).err

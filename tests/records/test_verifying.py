@@ -91,6 +91,11 @@ def test_variables_of_hydra_are_honoured(ewsim):
     assert " 7 " in ewsim("replay", "out", "rep=0").out
     assert "REACH" not in os.environ
 
+    stored = store.read(Path("out"))  # and as an earlier release stored it, in the command alone
+    del stored.plans[0].config["env_set"]
+    store.write_merged(Path("earlier"), stored.plans, stored.records)
+    assert " 7 " in ewsim("replay", "earlier", "rep=0").out
+
 
 def test_a_copy_without_the_list_or_with_other_line_ends_is_still_ewsims(ewsim):
     run = [*RUN, "methods=[plugins.witness]"]
@@ -201,3 +206,26 @@ def test_an_edit_that_keeps_the_numbers_passes_and_a_lost_table_is_named(ewsim):
     edit("plugins.py", "estimate - width", "estimate - 1 * width")
     Path("out/tables/table_beta.tex").unlink()
     assert "tables/table_beta.tex, which the folder lacks" in ewsim("verify", "out").out
+
+
+@pytest.mark.slow
+def test_a_script_that_would_overwrite_a_file_is_refused(ewsim):
+    Path("study.py").write_text(
+        "import ewsim, pathlib\n"
+        "REACH = pathlib.Path('pilot.txt').write_text('ab')\n"
+        "def mine(data, rng): return ewsim.Region(0, 0, REACH)\n"
+        "ewsim.run(study='beta', reps=3, jobs=1, methods=[mine], out='out')\n"
+    )
+    subprocess.run([sys.executable, "study.py"], check=True)
+    Path("pilot.txt").write_text("edited")
+    assert "to a module" in ewsim("verify", "out", code=2).err
+    assert Path("pilot.txt").read_text() == "edited"
+
+
+def test_only_a_hidden_file_may_be_written_in_a_folder_that_is_kept(folder):
+    Path("kept/.cache").mkdir(parents=True)
+    Path("new").write_text("")
+    with kept_unchanged(Path("kept")):
+        Path("kept/.cache/fonts").write_text("")
+        with pytest.raises(InputError, match="would change"):
+            Path("new").rename("kept/new")
