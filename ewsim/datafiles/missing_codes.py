@@ -24,13 +24,14 @@ def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
         require(is_code, f"`missing` takes numbers or texts, not {code!r:.40}")
     is_numeric = np.array([kind.kind in "iuf" for kind in frame.dtypes], bool)
     values = frame.iloc[:, is_numeric].to_numpy(float, na_value=np.nan)
-    meanings = frame.iloc[:, ~is_numeric].astype(object).map(_meaning).to_numpy(object)
+    others = frame.iloc[:, ~is_numeric].astype(object)
     is_coded = np.zeros(frame.shape, bool)
     for code in given:
-        meaning, found = _meaning(code), np.zeros(frame.shape, bool)
+        meaning, found = _meaning(code, drops_unit=False), np.zeros(frame.shape, bool)
         if isinstance(meaning, float):  # which a file may hold in single precision
             found[:, is_numeric] = (values == meaning) | (values == _in_single_precision(meaning))
-        found[:, ~is_numeric] = meanings == meaning
+        meanings = others.map(_meaning, drops_unit=isinstance(meaning, float))
+        found[:, ~is_numeric] = meanings.to_numpy(object) == meaning
         counts = zip(frame.columns, found.sum(axis=0), strict=True)
         if places := [f"{name!r} ({count})" for name, count in counts if count]:
             notify(f"note: {code} is taken for a missing value in {listed(places)}")
@@ -51,11 +52,12 @@ def _in_single_precision(code: float) -> float:
     return code if code.is_integer() else float(np.float32(code))
 
 
-def _meaning(cell: Any) -> float | str | None:
+def _meaning(cell: Any, drops_unit: bool) -> float | str | None:
     """Return a cell as a number if it is one, and otherwise as text without case and padding."""
     if isinstance(cell, str):
         mark = getattr(cell, "mark", ".")
         readings = [parse_number(cell, each) for each in (mark, OTHER[mark])]
-        readings += amounts([clean(cell)], mark).values()  # such as -9 kg
+        if drops_unit:
+            readings += amounts([clean(cell)], mark).values()  # such as -9 kg
         return next((each for each in readings if not math.isnan(each)), clean(cell).casefold())
     return float(cell) if isinstance(cell, numbers.Real) and not isinstance(cell, bool) else None

@@ -35,7 +35,7 @@ def advice(
         yield f"The interval without sparsity assumes {_ASSUMPTIONS[MIXED_MODEL]}."
         yield from disagreements or ["It agrees: it says the same of 0, and holds the estimate."]
         if MIXED_MODEL not in set(rows["rests_on"]):
-            yield f"To have it alone and more precisely, {mixed}."
+            yield f"For the interval without sparsity alone, from more chains, {mixed}."
     elif can_use_mixed and set(rows["rests_on"]) <= {SPARSITY, UNCORRELATED_COLUMNS}:
         yield f"For an interval without that assumption, {mixed}."
     if is_least_squares(rows).any():

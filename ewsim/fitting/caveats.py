@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats, Ints
-from ewsim.data import Data
+from ewsim.data import BETA, Data
 from ewsim.datafiles.names import listed, named_rows
 from ewsim.datafiles.table import EncodedTable
 from ewsim.fitting.outliers import coded_rows, outlying_rows
@@ -89,11 +89,12 @@ def of_outliers(table: EncodedTable, response: Hashable) -> Iterator[str]:
         )
 
 
-def of_repeats(rows: pd.Index, are_dropped: bool) -> str:
+def of_repeats(rows: pd.Index, are_certain: bool, target: str) -> str:
     subject = f"exact repeats of earlier rows ({named_rows(rows)})"
-    if are_dropped:
+    if are_certain and target != BETA:
         return f"{subject} say nothing new, and are left out"
-    return f"{subject} make most intervals too short if they are copies: leave them out then"
+    remark = ". Only ew_mixed does that by itself" if are_certain else ""
+    return f"{subject} make most intervals too short if they are copies: then drop them{remark}"
 
 
 def of_flat_directions(regions: Sequence[Region], rows: pd.Index) -> Iterator[str]:

@@ -11,7 +11,7 @@ GAP = 0.5  # between a code and the other values, as a share of their range
 WIDE_GAP = 3  # for controls, which may be thousands, and for a few levels, such as prices
 FEW_LEVELS = 10
 SPIKE = 3  # a code within that range is this many times as common as any other value
-MOST_TYPOS = 0.02  # of the rows, among few levels; more are a group, such as the highest dose
+MOST_TYPOS = 0.02  # of the rows; more are a group, such as those with the highest dose
 JUMP = 5  # a typo is this many times as far from the median as the next value
 TAIL = 20  # values below a typo, which show how long the tail is
 
@@ -70,10 +70,12 @@ def _typos(values: Floats) -> Ints:
     distances = np.abs(values - np.quantile(values, 0.5, method="lower"))
     farthest = np.argsort(-distances)[: np.count_nonzero(distances)]
     ordered = distances[farthest]
-    most = len(ordered) // 10
-    if len(np.unique(values)) < TAIL:
-        most = min(most, max(int(MOST_TYPOS * len(values)), 1))
-    for count in range(most, 0, -1):
+    most = max(int(MOST_TYPOS * len(values)), 1)
+    if (
+        len(np.unique(values)) >= TAIL
+    ):  # among measurements, a far value that recurs is a code, if not 0
+        most = max(most, int(np.count_nonzero(values[values == values[farthest[0]]])))
+    for count in range(min(most, len(ordered) // 10), 0, -1):
         last, following = ordered[count - 1 : count + 1]
         # A long tail has jumps of its own, but they seldom exceed the square of its stretch.
         stretch = following / ordered[count + min(TAIL, len(ordered) // 2)]

@@ -9,6 +9,7 @@ import pandas as pd
 from ewsim.fitting.advice import Spelling, advice
 from ewsim.fitting.columns import CONTROLS
 from ewsim.fitting.summary_text import paragraphs
+from ewsim.text import counted
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -101,7 +102,7 @@ class Inference:
 def summary_of(result: Inference, spelled: Spelling) -> str:
     clusters = f" in {result.n_clusters} clusters" if result.n_clusters else ""
     title = f"{100 * result.level:g}% confidence intervals; {result.nobs} rows{clusters}, "
-    title += f"{result.n_covariates} covariates and an intercept"
+    title += f"{counted(result.n_covariates, 'covariate')} and an intercept"
     can_use_mixed = not (result.n_clusters or result.is_of_all)
     sentences = advice(result.table, result._undeclared, can_use_mixed, spelled)
     parts = paragraphs(result.table, result.controls, sentences, result.level, result.is_of_all)

@@ -32,9 +32,9 @@ class StandardisedTable:
         require(len(table.y), f"too few rows: there are 0, and {FEWEST_ROWS} are needed")
         self.caveats = list(caveats.of_outliers(table, response))
         if table.clusters is None and len(repeats := likely_repeats(table.y, table.x)):
-            are_dropped = target != BETA and len(certain_repeats(table.y, table.x)) > 0
-            self.caveats.append(caveats.of_repeats(table.rows[repeats], are_dropped))
-            if are_dropped:
+            are_certain = len(certain_repeats(table.y, table.x)) > 0
+            self.caveats.append(caveats.of_repeats(table.rows[repeats], are_certain, target))
+            if are_certain and target != BETA:
                 x, y = (np.delete(part, repeats, axis=0) for part in (table.x, table.y))
                 table = replace(table, x=x, y=y, rows=table.rows.delete(repeats))
         assert table.y is not None

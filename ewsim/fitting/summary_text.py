@@ -98,4 +98,5 @@ def _discoveries(label: str, rows: pd.DataFrame, level: float) -> str:
     distance = -(rows["lower"] + rows["upper"]).abs() / (rows["upper"] - rows["lower"])
     order = rows.assign(distance=distance).sort_values(["p_value", "distance"]).index
     strongest = _as_text(rows.loc[order[:STRONGEST]])
-    return f"Discoveries by {label}: {sentence} The top rows, discoveries or not:\n{strongest}"
+    heading = textwrap.fill(f"Discoveries by {label}: {sentence}", WIDTH)
+    return f"{heading}\nThe top rows, discoveries or not:\n{strongest}"

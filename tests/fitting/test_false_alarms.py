@@ -87,7 +87,7 @@ def test_codes_and_typos():
     assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) <= 5  # of 1,800
 
 
-def test_ordinary_values_that_are_spelt_like_codes():
+def test_groups_and_ordinary_values_that_are_spelt_like_codes():
     draws = [
         lambda rng, n: rng.normal(998, 2, n).round(),
         lambda rng, n: np.minimum(rng.normal(97, 1.5, n).round(), 100),
@@ -95,9 +95,11 @@ def test_ordinary_values_that_are_spelt_like_codes():
         lambda rng, n: rng.choice([9, 19, 29, 49, 99], n),
         lambda rng, n: rng.choice([199, 299, 499, 699, 999], n),
         lambda rng, n: rng.choice([90, 95, 99], n),
+        lambda rng, n: rng.normal(size=n) + 30 * (np.arange(n) < 0.08 * n),
+        lambda rng, n: rng.normal(100, 5, n) * (np.arange(n) >= 0.05 * n),
     ]
     rng, cases = np.random.default_rng(0), itertools.product(draws, (100, 1000), range(25))
-    assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) == 0  # of 300
+    assert sum(len(outlying_rows(1.0 * draw(rng, n))) > 0 for draw, n, _ in cases) == 0  # of 400
 
 
 def test_codes_in_controls():

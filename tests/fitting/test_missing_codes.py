@@ -90,6 +90,8 @@ def test_a_code_in_a_covariate(name, code):
 def test_a_code_in_single_precision_or_with_a_unit():
     table = pd.DataFrame({"x": np.float32([-99.9, 1, 2]), "weight": ["70 kg", "-9 kg", "80 kg"]})
     assert without_codes(table, [-99.9, -9]).isna().any(axis=1).tolist() == [True, True, False]
+    table = pd.DataFrame({"x": [0, 1], "stay": ["3 days", "0 days"]})
+    assert without_codes(table, "0 days").isna().any(axis=1).tolist() == [False, True]
 
 
 @pytest.mark.parametrize("code", [-8, 77, 88, 98])

@@ -69,10 +69,19 @@ def test_a_point_mass_is_no_copy(count):
     assert len(likely_repeats(values[:, 0], values[:, 1:])) == 0
 
 
-def test_a_single_copy_among_many_columns_is_named_and_kept():
-    values = np.random.default_rng(0).normal(size=(40, 81))[[*range(40), 0]]
-    with pytest.warns(ReliabilityWarning, match="rows 0, 40 determine each other"):
-        assert infer(values[:, 1:], values[:, 0], target="noise_variance").nobs == 41
+def test_copies_of_one_row_are_named_and_kept():
+    values = np.random.default_rng(0).normal(size=(40, 11))[[*range(40), 0, 0]]
+    with pytest.warns(ReliabilityWarning, match="rows 40, 41.*if they are copies"):
+        assert infer(values[:, 1:], values[:, 0], target="noise_variance").nobs == 42
+
+
+def test_copies_are_found_although_most_responses_are_0():
+    rng = np.random.default_rng(0)
+    y, x = rng.lognormal(size=300) * (rng.random(300) < 0.3), rng.normal(size=(300, 2))
+    rows = [*range(300), *range(150)]
+    assert likely_repeats(y[rows], x[rows]).tolist() == list(range(300, 450))
+    again = rng.lognormal(size=300) * (rng.random(300) < 0.3)  # a second visit is no copy
+    assert len(likely_repeats(np.append(y, again), np.vstack([x, x]))) == 0
 
 
 @pytest.mark.parametrize("times", [2, 3, 5])

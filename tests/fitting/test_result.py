@@ -68,7 +68,7 @@ def test_the_json_has_the_degrees_of_freedom_and_the_controls(ewsim):
 
 def test_all_columns_end_with_the_discoveries():
     result = infer(FEW, "y", "all", adjust="holm")
-    sentence, _, *strongest = str(result).split("\n\n")[-1].splitlines()
+    sentence, _, _, *strongest = str(result).split("\n\n")[-1].splitlines()
     assert "3 of 14 columns, with an adjusted p-value under 0.05" in sentence
     assert {line.split()[0] for line in strongest[:3]} == {"dose", "gene3", "gene40"}
 
