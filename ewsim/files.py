@@ -45,14 +45,16 @@ def require_writable(folder: Path) -> None:
 def kept_unchanged(folder: Path) -> Iterator[None]:
     """Stop any Python code that would delete, move or overwrite the folder or a file in it.
 
-    Libraries may still write to its hidden folders, such as `.cache`.
+    Libraries may still append to a log, and write what is hidden, as in `.cache`.
     """
     is_watching, folder = True, folder.resolve()
 
     def watch(event: str, arguments: tuple[Any, ...]) -> None:
         if not is_watching or event not in ("open", "os.remove", "os.rename", "shutil.rmtree"):
             return
-        if event == "open" and not arguments[2] & (os.O_WRONLY | os.O_RDWR):
+        if event == "open" and not _overwrites(arguments[2]):
+            return
+        if event == "os.remove" and arguments[1] >= 0:  # a step of `rmtree`, in its own folder
             return
         names = arguments[:2] if event == "os.rename" else arguments[:1]
         for path in (Path(os.fsdecode(n)).resolve() for n in names if not isinstance(n, int)):
@@ -65,6 +67,10 @@ def kept_unchanged(folder: Path) -> Iterator[None]:
         yield
     finally:
         is_watching = False
+
+
+def _overwrites(flags: int) -> bool:
+    return bool(flags & (os.O_WRONLY | os.O_RDWR) and not flags & os.O_APPEND)
 
 
 def is_hidden(path: Path) -> bool:

@@ -51,6 +51,6 @@ def spells(text: str, value: Any) -> bool:
     try:
         return format_value(value) in (text, format_value(float(text)))
     except ValueError:
-        if isinstance(value, bool | list | tuple):
+        if isinstance(value, bool | list | tuple) or str(value).startswith("["):  # as in a sweep
             return text.lower().replace(" ", "") == str(value).lower().replace(" ", "")
         return format_value(value) == text

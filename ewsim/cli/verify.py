@@ -45,7 +45,9 @@ def conclude(of_calls: Check, subject: str, current: CurrentRecords, folder: Pat
     print(*of_files.compared)
     of_calls.left_out.append("the times and tuning notes of the calls that were made again")
     if unrepeatable := len(current.calls) - len(verify.repeatable_calls(current)):
-        of_calls.left_out.append(f"the calls that timed out or crashed ({unrepeatable:,})")
+        of_calls.left_out.append(
+            f"failures that cannot be repeated, such as timeouts ({unrepeatable:,})"
+        )
     for text in (*of_calls.left_out, *of_files.left_out):
         print(f"Not compared: {text}.")
     return 0

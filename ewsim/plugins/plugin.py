@@ -56,7 +56,7 @@ class Plugin:
             return self.packed.provenance
         if isinstance(self.factory, RMethod):
             return self.factory.provenance
-        if self.is_ewsims:
+        if self._is_ewsims:
             return of_built_ins()
         return of_module(self._module, self.path.rpartition(".")[2])
 
@@ -73,7 +73,7 @@ class Plugin:
         unedited only if they all have today's.
         """
         stored = fingerprints - {""}
-        if self.is_ewsims or not stored or self.is_among(stored):
+        if self._is_ewsims or not stored or self.is_among(stored):
             return False
         return stored != {self._old_fingerprints.of_format_2}
 
@@ -95,7 +95,7 @@ class Plugin:
         return old_fingerprints.of_saved(module, name, root_of(self._module))
 
     @property
-    def is_ewsims(self) -> bool:
+    def _is_ewsims(self) -> bool:
         return not self.packed and (self.is_built_in or self.path.startswith("ewsim."))
 
     @functools.cached_property
@@ -121,7 +121,7 @@ class Plugin:
         arguments = copied(settings.checked(self.parameters, changed))
         is_class = inspect.isclass(self.factory)
         built = self._instance(arguments) if is_class else _bound(self.factory, arguments)
-        if self.is_ewsims:
+        if self._is_ewsims:
             return built
         guarded = with_resetting(built, arguments, self.parameters)
         return built if guarded is built else declaring_as(guarded, built)

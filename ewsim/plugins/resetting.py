@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-MUTABLE = list | dict | set | np.ndarray
+COLLECTIONS = list | dict | set
+MUTABLE = COLLECTIONS | np.ndarray
 
 
 def copied(value: Any) -> Any:
@@ -33,21 +34,22 @@ def with_resetting(
     """
     holder, names = _holder(built, parameters)
     attributes = _attributes(holder)
-    held = {name: value for name, value in attributes.items() if name.lstrip("_") in names}
+    held = {name: value for name, value in attributes.items() if _is_setting(name, value, names)}
     defaults = [each.default for name, each in parameters.items() if not name.startswith("_")]
     values = (*arguments.values(), *held.values(), *defaults)
     contents = [(each, each.copy()) for each in _containers(values)]
     if not held and not contents:
         return built
+    others = [(each, each.copy()) for each in attributes.values() if isinstance(each, COLLECTIONS)]
 
     def is_changed() -> bool:
         is_same = all(getattr(holder, name, None) is each for name, each in held.items())
         return not (is_same and all(_holds(*each) for each in contents))
 
     def reset() -> None:
-        for container, content in contents:
-            _refill(container, content)
         # All attributes, since another may record that the setting has been changed.
+        for container, content in contents + others:
+            _refill(container, content)
         getattr(holder, "__dict__", {}).clear()
         for name, value in attributes.items():
             object.__setattr__(holder, name, value)
@@ -76,6 +78,14 @@ def _holder(built: Any, parameters: Collection[str]) -> tuple[Any, Collection[st
     if not inspect.isfunction(made_by):  # as for a plain function
         return None, ()
     return given, inspect.signature(made_by).parameters
+
+
+def _is_setting(attribute: str, value: Any, parameters: Collection[str]) -> bool:
+    """Whether it holds a parameter. A private one that starts without items is a cache."""
+    if not attribute.startswith("_"):
+        return attribute in parameters
+    has_items = isinstance(value, np.ndarray) or (isinstance(value, COLLECTIONS) and len(value) > 0)
+    return has_items and attribute[1:] in parameters
 
 
 def _attributes(built: Any) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """Deciding, at the start of a run, whether the stored records of a method or process are stale.
 
 Records belong to a version of their method and of their process. A version is stale if the user
-has edited its code or changed its environment variables, or if a spot check no longer gives its
+has edited its code or changed a variable that it names, or if a spot check no longer gives its
 numbers. Its records stay on disk, and the run begins a new version.
 """
 
 import functools
+import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -34,7 +35,7 @@ class _Version:
     id: str
     parts: dict[str, Any] = field(default_factory=dict)  # its scenarios or methods, by id
     fingerprints: set[str] = field(default_factory=set)  # the fingerprints that it has run with
-    variables: set[str] = field(default_factory=set)  # likewise, as hashes, where they are stored
+    variables: list[dict[str, str]] = field(default_factory=list)  # likewise, where that is stored
     environment: dict[str, str] = field(default_factory=dict)  # when it last ran
     is_discarded: bool = False  # by a later run with `recompute`
 
@@ -78,7 +79,7 @@ class _Versioner:
         self, plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
     ) -> None:
         self._config, self._environment = plans[0].config, plans[-1].environment
-        self._variables = digest(plans[0].variables)
+        self._variables = plans[0].variables
         self._history, self._plugin = _history(stored.plans), plugin
         self._was_stale = stale_versions(stored.plans)
         self._check = SpotCheck(stored, self._config["recheck"], compute)
@@ -178,7 +179,7 @@ class _Versioner:
                 is_edited=plugin.is_edited(version.fingerprints),
                 is_kept=name in self._config["keep"],
                 is_replaced=was_stale or (place > 0 and not usable),
-                has_other_variables=not plugin.is_ewsims and self._has_other_variables(version),
+                has_other_variables=self._has_other_variables(version, plugin),
             )
             status, reason = self._status_of(facts, version, plugin, check)
             if status is VersionStatus.COUNTS_BY_KEEP:
@@ -200,8 +201,14 @@ class _Versioner:
         new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
         return usable or [_Version(new)]
 
-    def _has_other_variables(self, version: _Version) -> bool:
-        return bool(version.variables) and self._variables not in version.variables
+    def _has_other_variables(self, version: _Version, plugin: Plugin) -> bool:
+        """Whether each of its runs differed from this one in a variable that its files name."""
+        if not version.variables or self._variables in version.variables:
+            return False
+        code = "".join(file.read_text(errors="replace") for file in plugin.provenance.files)
+        words = set(re.findall(r"\w+", code))
+        changes = (self._variables.items() ^ each.items() for each in version.variables)
+        return all(any(name in words for name, _ in each) for each in changes)
 
     def _status_of(
         self, facts: Facts, version: _Version, plugin: Plugin, check: Callable[..., Finding]
@@ -224,7 +231,10 @@ class _Versioner:
             return "An earlier release of ewsim made the records."
         if plugin.kind == "process":
             return f"{WHY_OTHER_DATA}."
-        return "Its code is the same, so a file that it reads has changed, or it is not repeatable."
+        return (
+            "Its code is the same, so a variable or a file that it reads has changed, or it is not "
+            "repeatable."
+        )
 
 
 def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
@@ -232,7 +242,6 @@ def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
     found: dict[Subject, dict[str, _Version]] = defaultdict(dict)
     homes: dict[str, Subject] = {}  # by the part's id, which stays the same when its file moves
     for plan in plans:
-        variables = {digest(plan.variables)} if "env_set" in plan.config else set()
         for part in plan.parts:
             subject = _subject(part)
             if (home := homes.get(part.id, subject)) != subject:
@@ -244,7 +253,8 @@ def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
             version = versions[part.version] = versions.pop(part.version, _Version(part.version))
             version.parts[part.id], version.environment = part, plan.environment
             version.fingerprints.add(part.fingerprint)
-            version.variables |= variables
+            if "env_set" in plan.config and plan.variables not in version.variables:
+                version.variables.append(plan.variables)
     return {subject: list(versions.values())[::-1] for subject, versions in found.items()}
 
 

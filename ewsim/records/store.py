@@ -173,12 +173,14 @@ def _read(paths: list[Path]) -> StoredRecords:
 
 
 def _with_variables(plans: list[Plan]) -> list[Plan]:
-    """Give plans from before version 1.0 the variables that their run's command set."""
+    """Give plans from before version 1.0 the variables that their run's command spelt out."""
     found, variables = [], {}
     for plan in plans:
         if plan.command:  # which only the first plan of a run has
             matches = filter(None, map(_VARIABLE.fullmatch, plan.command))
             variables = {each[1]: str(value_of(each[2])) for each in matches}
+            if re.search(r"\$\{(?!oc\.env:)", str(variables)):
+                variables = {}
         if variables and "env_set" not in plan.config:
             plan = replace(plan, config=plan.config | {"env_set": variables})
         found.append(plan)

@@ -15,6 +15,9 @@ from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Replicator
 from ewsim.simulation.seeds import stream_signature
 
+# Formats 1 and 2 took an infinite end for a failure.
+_UNREPEATABLE = "Timeout:|WorkerDied:|InputError: the (?:lower|upper) is NaN or infinite"
+
 
 @dataclass
 class Check:
@@ -33,9 +36,9 @@ class Check:
 
 
 def repeatable_calls(current: CurrentRecords) -> pd.DataFrame:
-    """Return the calls other than those that timed out or killed their worker."""
+    """Return the calls other than those that timed out, crashed, or broke a former rule."""
     calls = current.calls
-    return calls[~calls["error"].astype(str).str.match("Timeout:|WorkerDied:", na=False)]
+    return calls[~calls["error"].astype(str).str.match(_UNREPEATABLE, na=False)]
 
 
 def random_sample(current: CurrentRecords, per_method: int, seed: int) -> pd.DataFrame:

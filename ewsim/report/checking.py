@@ -100,8 +100,10 @@ def _search_tables(check: Check, outputs: Outputs, present: OutputFiles, folder:
         text = "".join(present.content(name).decode(errors="replace") for name in names)
         if pattern == REPORT:
             text = " ".join(_REPORTED_CELL.findall(text))
-        found = Counter(re.findall(rf"(?<![\d(])\d+\.\d{{{digits}}}\b", text))
-        if found.total() >= expected.total() > 0:  # a large report shows only its first tables
+        found = Counter(re.findall(r"(?<![\d(])\d+\.\d+", text))
+        # A large report shows only its first tables, and a user may have deleted some files.
+        is_whole = found.total() >= expected.total() or (text and pattern.startswith("tables."))
+        if is_whole and expected and digits:
             whole.append(pattern)
             if lost := listed(list(expected - found)):
                 check.differences.append(f"{folder / pattern} lacks {lost}, which the records give")

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -108,8 +109,8 @@ def _in_lines(
     """
     titles, styles, lines = [each.title for each in in_panels(cells, "", factors)], {}, []
     for label, own in grouped(cells, lambda cell: cell.label).items():
-        telling = [name for name in factors if _affects(name, own)]
-        idle = [name for name in factors if name not in telling]
+        idle = _idle_keys(factors, own)
+        telling = [name for name in factors if name not in idle]
         for title, _, line in in_panels(own, "", telling, names):
             shown = f"{shown_name(names, label)}, {title}" if title else label
             place = titles.index(describe(line[0], factors))
@@ -125,10 +126,15 @@ def _in_lines(
     return lines, styles
 
 
-def _affects(factor: str, cells: Sequence[Cell]) -> bool:
-    """Whether the factor's values give these cells different records."""
-    alike = grouped(cells, lambda cell: values_of(cell, sorted(cell.factors.keys() - {factor})))
-    return any(len({cell.entry and cell.entry.key for cell in own}) > 1 for own in alike.values())
+def _idle_keys(factors: Sequence[str], cells: Sequence[Cell]) -> set[str]:
+    """Return those swept keys without which the other factors still tell the records apart."""
+    idle: set[str] = set()
+    for key in (name for name in factors if any(name in cell.swept for cell in cells)):
+        others = sorted({name for cell in cells for name in cell.factors} - idle - {key})
+        alike = grouped(cells, partial(values_of, names=others)).values()
+        if all(len({cell.entry and cell.entry.key for cell in own}) == 1 for own in alike):
+            idle.add(key)
+    return idle
 
 
 def _inches(size: Any) -> tuple[float, float]:

@@ -197,7 +197,7 @@ class Planner:
         switches: dict[str, Any],
     ) -> None:
         """Note each default of a process that the study or the reading replaces."""
-        if plugin.path in PAPER_PROCESSES:
+        if plugin.path in PAPER_PROCESSES or point.study.keeps_defaults:
             return
         given = {f"scenario.{name}": values for name, values in grid.items()}
         given |= {f"reading.{name}": [value] for name, value in switches.items()}

@@ -224,3 +224,18 @@ def test_a_switch_takes_no_list_of_its_values(ewsim, values):
 def test_a_treatment_that_gets_the_controls_gets_a_warning(capsys):
     echoed("y, x, d, level", "a = 1")
     assert "the argument d gets z" in capsys.readouterr().err
+
+
+class Loading:
+    def __init__(self, table="table.txt"):
+        self._table = None
+
+    def __call__(self, data, rng):
+        if self._table is None:
+            self._table = [1]
+        return self._table
+
+
+def test_a_cache_that_is_named_like_a_setting_is_left_alone():
+    method = with_resetting(Loading(), {}, parameters(Loading))
+    assert method(None, None) is method(None, None)

@@ -107,7 +107,7 @@ def test_a_changed_coverage_is_found_in_an_earlier_layout(ewsim, earlier, name):
     Path("out", LIST_FILE).unlink(missing_ok=True)
     ewsim("verify", "out")
     coverage = f"{summary('out').query('value <= 1')['value'].iloc[0]:.3f}"
-    edit(name, coverage, "0.123")
+    edit(name, coverage, "0.12")
     assert f"lacks {coverage}" in ewsim("verify", "out", code=1).err
 
 

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tempfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +16,8 @@ from ewsim.files import kept_unchanged
 from ewsim.plugins import scripts
 from ewsim.records import store
 from ewsim.records.output_files import LIST_FILE, OutputFiles
+from ewsim.simulation.plan import Call
+from ewsim.simulation.replication import failure
 from tests.helpers import ROOT, WITHOUT_FIGURES
 
 RUN = ["run", "study=custom", "process=plugins.flat", "methods=[plugins.plain]", "reps=4"]
@@ -222,10 +225,27 @@ def test_a_script_that_would_overwrite_a_file_is_refused(ewsim):
     assert Path("pilot.txt").read_text() == "edited"
 
 
-def test_only_a_hidden_file_may_be_written_in_a_folder_that_is_kept(folder):
+def test_only_a_hidden_file_or_a_log_may_be_written_in_a_folder_that_is_kept(folder):
     Path("kept/.cache").mkdir(parents=True)
     Path("new").write_text("")
     with kept_unchanged(Path("kept")):
         Path("kept/.cache/fonts").write_text("")
+        Path("kept/study.log").open("a").close()
         with pytest.raises(InputError, match="would change"):
             Path("new").rename("kept/new")
+
+
+def test_a_temporary_folder_elsewhere_may_be_deleted(folder):
+    with kept_unchanged(folder), tempfile.TemporaryDirectory() as scratch:
+        Path(scratch, "probe").write_text("")
+    assert not Path(scratch).exists()
+
+
+def test_an_infinite_end_that_an_earlier_release_refused_is_not_compared(ewsim):
+    ewsim(*RUN, "out=out")
+    stored = store.read(Path("out"))
+    call = Call(*stored.plans[0].pairs[0], rep=4)
+    refused = failure(call, "InputError: the upper is NaN or infinite", seconds=0)
+    store.write_chunk(Path("out"), "[]", [refused])
+    ewsim("tables", "out")
+    assert "cannot be repeated, such as timeouts (1)" in ewsim("verify", "out").out

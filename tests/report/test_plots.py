@@ -193,3 +193,12 @@ def test_what_cannot_be_drawn_gets_a_note(folder, capsys):
 
 def test_a_notebook_can_show_a_figure_without_pyplot(result):
     assert result.plot("bias", "beta", {"shift": 0})._repr_png_().startswith(b"\x89PNG")
+
+
+def test_factors_that_move_together_each_get_their_lines(folder):
+    for size in (30, 40):
+        scenario = {"n": size, "p": 2 * size, "rho": [0, 0.5]}
+        result = api.run(study="beta", methods=["ls"], scenario=scenario, reps=2, out="out")
+    assert legend(result.plot("length", "rho", [])) == [
+        f"LS, n = {n}, p = {2 * n}" for n in (30, 40)
+    ]

@@ -184,5 +184,9 @@ def test_other_variables_make_the_users_records_stale(ewsim):
     assert borrowed_in_an_equal_run(*study, first) == {"ls": 3, "read": 3}
     assert borrowed_in_an_equal_run(*study, second) == {"ls": 3}
     assert api.dry_run(*study, second, "out=source", "keep=[read]").empty
+    assert api.dry_run(*study, first, "+hydra.job.env_set.UNREAD=1", "out=source").empty
     assert "other values in hydra.job.env_set" in ewsim("run", *study, second, "out=source").err
     assert set(api.load_records("source").query("method == 'read'")["upper"]) == {2}
+    assert not api.load("source").doubts
+    other = api.run(*study, first, "methods=[plugins.plain]", "out=source")
+    assert "different END" in other.doubts[0]
