@@ -71,9 +71,8 @@ def _typos(values: Floats) -> Ints:
     farthest = np.argsort(-distances)[: np.count_nonzero(distances)]
     ordered = distances[farthest]
     most = max(int(MOST_TYPOS * len(values)), 1)
-    if (
-        len(np.unique(values)) >= TAIL
-    ):  # among measurements, a far value that recurs is a code, if not 0
+    # Among measurements, a far value that recurs is a code, unless it is 0.
+    if len(np.unique(values)) >= TAIL:
         most = max(most, int(np.count_nonzero(values[values == values[farthest[0]]])))
     for count in range(min(most, len(ordered) // 10), 0, -1):
         last, following = ordered[count - 1 : count + 1]
