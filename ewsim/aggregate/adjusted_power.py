@@ -1,6 +1,6 @@
 """Size-adjusted power: power at the critical value that gives the right size under the null."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from ewsim.aggregate.replications import Replications
 from ewsim.arrays import Floats
 
 RESAMPLES = 400
+BLOCK_VALUES = 2**15  # which keeps a block of resamples in the cache
 
 
 def statistics(own: Replications) -> Floats:
@@ -31,17 +32,25 @@ def adjusted_power(own: Replications) -> tuple[float, float]:
     order = np.argsort(statistics(null))
     under_null, null_reps, ours = statistics(null)[order], null.rep[order], statistics(own)
 
-    def power(counts: Floats) -> float:
-        ranks = np.cumsum(counts[null_reps])
-        place = np.searchsorted(ranks, math.ceil((ranks[-1] + 1) * own.level - 1e-9))
-        critical = under_null[min(place, np.searchsorted(ranks, ranks[-1]))]
-        return float(counts[own.rep] @ (ours > critical) / max(counts[own.rep].sum(), 1))
+    def power(counts: Floats) -> Floats:
+        """Return it for each row of `counts`, which says how often each replication is taken."""
+        ranks, taken = np.cumsum(counts[:, null_reps], axis=1), counts[:, own.rep]
+        total = ranks[:, -1:]
+        wanted = np.minimum(np.ceil((total + 1) * own.level - 1e-9), total)
+        critical = under_null[np.sum(ranks < wanted, axis=1)]
+        return np.sum(taken * (ours > critical[:, None]), axis=1) / np.maximum(taken.sum(axis=1), 1)
 
     if (null.reps + 1) * (1 - own.level) < 1 - 1e-9:
         return np.nan, np.nan
-    reps, rng = 1 + max(own.rep.max(), null.rep.max()), np.random.default_rng(0)
-    resampled = [
-        power(np.bincount(rng.integers(reps, size=reps), minlength=reps).astype(float))
-        for _ in range(RESAMPLES)
-    ]
-    return power(np.ones(reps)), float(np.std(resampled, ddof=1))
+    reps = int(1 + max(own.rep.max(), null.rep.max()))
+    resampled = np.concatenate(list(map(power, _resamples(reps))))
+    return float(power(np.ones((1, reps)))[0]), float(np.std(resampled, ddof=1))
+
+
+def _resamples(reps: int) -> Iterator[Floats]:
+    """Yield how often each replication is taken in each resample, a block of rows at a time."""
+    rng, most_rows = np.random.default_rng(0), max(BLOCK_VALUES // reps, 1)
+    for done in range(0, RESAMPLES, most_rows):
+        rows = min(most_rows, RESAMPLES - done)
+        drawn = rng.integers(reps, size=(rows, reps)) + reps * np.arange(rows)[:, None]
+        yield np.bincount(drawn.ravel(), minlength=drawn.size).reshape(rows, reps).astype(float)

@@ -66,6 +66,7 @@ def write_archive(folder: Path, file: Path, added: Sequence[Path]) -> Outcome:
     require(not current.damaged, f"a file in {folder} is damaged: repeat the run, and delete it")
     saved_code.require_unchanged(current, folder)
     _require_no_absolute_values(current)
+    added = list(with_contents(added))
     usage = usage_here(folder)
     with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
         root = Path(scratch)
@@ -150,7 +151,7 @@ def _add_code_and_results(
     roots = [Path(root) for source in sources.values() for root in source["search_path"]]
     roots += [root for own in of_measures for root in own.roots if own.files[0] in code]
     roots += usage.roots
-    users = UsersFiles([*code, *with_contents(added)], roots)
+    users = UsersFiles([*code, *added], roots)
     for file in users.files:
         write_atomically(root / users.place_of(file), file.read_bytes())
     write_atomically(root / users.working_folder / ".keep", "")
