@@ -16,7 +16,7 @@ settings.load_profile("seeded")
 
 # `jobs=all` means one. Tests that need two say so.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ |= {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
 # As in a worker, freed memory is kept. And the collector need not walk the libraries so often.
 os.environ |= {"MALLOC_MMAP_THRESHOLD_": str(32 * 2**20), "MALLOC_TRIM_THRESHOLD_": str(96 * 2**20)}
 gc.set_threshold(100_000)

@@ -14,6 +14,8 @@ import pytest
 
 from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.records.current import read_current
+from ewsim.report.checking import check_folder
 
 ROOT = Path(__file__).parents[1]
 COMMAND = [sys.executable, "-m", "ewsim.cli"]
@@ -120,3 +122,8 @@ def assert_walked_through():
 def has_glmnet():
     command = ["Rscript", "-e", "stopifnot(nzchar(system.file(package = 'glmnet')))"]
     return shutil.which("Rscript") and subprocess.run(command, capture_output=True).returncode == 0
+
+
+def differences(folder):
+    """What `verify` finds wrong in a folder's files, without making a call."""
+    return "\n".join(check_folder(read_current(Path(folder)), Path(folder)).differences)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ewsim.records.output_files import LIST_FILE
-from tests.helpers import ROOT, SMALL, summary
+from tests.helpers import ROOT, SMALL, differences, summary
 
 RUN = [
     "run",
@@ -84,35 +84,36 @@ def test_a_folder_of_an_earlier_release_keeps_working(ewsim, earlier):
     assert old_table in [path.read_text() for path in Path("out").rglob("table_beta.md")]
 
 
-def test_an_earlier_releases_summaries_are_checked_too(ewsim, earlier):
+def test_an_earlier_releases_summaries_are_checked_too(earlier):
     edit("performance.csv", ",mse,", ",mse,1")
-    assert "performance.csv, line" in ewsim("verify", "out", code=1).err
+    assert "performance.csv, line" in differences("out")
     Path("out/ranking.csv").unlink(missing_ok=True)
-    assert ("ranking.csv is missing" in ewsim("verify", "out", code=1).err) == (earlier > 1)
+    assert ("ranking.csv is missing" in differences("out")) == (earlier > 1)
 
 
-@pytest.mark.parametrize("gone", ["ranking.csv", "summary.csv", LIST_FILE, "view.json"])
-def test_verify_never_passes_because_a_file_is_missing(ewsim, gone):
-    ewsim("run", *SMALL, "methods=[ls,ols]", "reps=4", "out=out")
-    ewsim("tables", "out", "--against=LS")
-    ewsim("verify", "out")
-    Path("out", gone).unlink()
-    if gone == LIST_FILE:
-        edit("ranking.csv", "beta,1,", "beta,2,")
-    assert ("ranking.csv" if gone == LIST_FILE else gone) in ewsim("verify", "out", code=1).err
+def test_verify_never_passes_because_a_file_is_missing(ewsim):
+    ewsim("run", *SMALL, "methods=[ls,ols]", "reps=4", "out=whole")
+    ewsim("tables", "whole", "--against=LS")
+    ewsim("verify", "whole")
+    for gone in ("ranking.csv", "summary.csv", LIST_FILE, "view.json"):
+        shutil.copytree("whole", "out", ignore=shutil.ignore_patterns(gone))
+        if gone == LIST_FILE:
+            edit("ranking.csv", "beta,1,", "beta,2,")
+        assert ("ranking.csv" if gone == LIST_FILE else gone) in differences("out")
+        shutil.rmtree("out")
 
 
-@pytest.mark.parametrize("name", ["tables.tex", "tables/table_beta.md"])
-def test_a_changed_coverage_is_found_in_an_earlier_layout(ewsim, earlier, name):
+def test_a_changed_coverage_is_found_in_an_earlier_layout(earlier):
     Path("out", LIST_FILE).unlink(missing_ok=True)
-    ewsim("verify", "out")
+    assert not differences("out")
     coverage = f"{summary('out').query('value <= 1')['value'].iloc[0]:.3f}"
-    edit(name, coverage, "0.12")
-    assert f"lacks {coverage}" in ewsim("verify", "out", code=1).err
+    for name in ("tables.tex", "tables/table_beta.md"):
+        edit(name, coverage, "0.12")
+    assert differences("out").count(f"lacks {coverage}") == 2
 
 
 def test_an_edited_heading_does_not_make_a_folder_an_earlier_one(ewsim):
     ewsim(*RUN)
     Path("out", LIST_FILE).unlink()
     edit("ranking.csv", ",run_on,", ",run,")
-    assert "ranking.csv" in ewsim("verify", "out", code=1).err
+    assert "ranking.csv" in differences("out")

@@ -18,7 +18,7 @@ from ewsim.records import store
 from ewsim.records.output_files import LIST_FILE, OutputFiles
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import failure
-from tests.helpers import ROOT, WITHOUT_FIGURES
+from tests.helpers import ROOT, WITHOUT_FIGURES, differences
 
 RUN = ["run", "study=custom", "process=plugins.flat", "methods=[plugins.plain]", "reps=4"]
 HANDED_OUT = ["tables.tex", "tables.md", "tables/table_beta.tex", "tables/table_beta.md"]
@@ -41,8 +41,10 @@ def test_a_changed_number_is_found_in_every_file(ewsim):
     for name in [*HANDED_OUT, "report.html"]:
         original = Path("out", name).read_bytes()
         edit(f"out/{name}", "2.000", "2.001")
-        assert re.search(rf"{name} has .*2\.001", ewsim("verify", "out", code=1).err)
+        assert re.search(rf"{name} has .*2\.001", differences("out"))
         Path("out", name).write_bytes(original)
+    edit("out/tables.md", "2.000", "2.001")
+    assert "tables.md has" in ewsim("verify", "out", code=1).err
 
 
 def test_rerun_makes_the_same_check_and_compares_the_calls(ewsim):
