@@ -1,5 +1,6 @@
 """Turning codes such as -9 into missing values."""
 
+import functools
 import math
 import numbers
 from collections.abc import Iterable
@@ -26,12 +27,16 @@ def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:
     values = frame.iloc[:, is_numeric].to_numpy(float, na_value=np.nan)
     others = frame.iloc[:, ~is_numeric].astype(object)
     is_coded = np.zeros(frame.shape, bool)
+
+    @functools.cache
+    def meanings(drops_unit: bool) -> np.ndarray:
+        return others.map(_meaning, drops_unit=drops_unit).to_numpy(object)
+
     for code in given:
         meaning, found = _meaning(code, drops_unit=False), np.zeros(frame.shape, bool)
         if isinstance(meaning, float):  # which a file may hold in single precision
             found[:, is_numeric] = (values == meaning) | (values == _in_single_precision(meaning))
-        meanings = others.map(_meaning, drops_unit=isinstance(meaning, float))
-        found[:, ~is_numeric] = meanings.to_numpy(object) == meaning
+        found[:, ~is_numeric] = meanings(drops_unit=isinstance(meaning, float)) == meaning
         counts = zip(frame.columns, found.sum(axis=0), strict=True)
         if places := [f"{name!r} ({count})" for name, count in counts if count]:
             notify(f"note: {code} is taken for a missing value in {listed(places)}")
