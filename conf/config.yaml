@@ -2,7 +2,7 @@ defaults:
   - _self_
   - scenario: base
   - method: paper
-  - reading: published
+  - reading: auto
   - runner: local
   - study: paper
   - override hydra/hydra_logging: none
@@ -23,12 +23,6 @@ recheck: auto  # stored calls of each method that the spot check computes again
 # Each runs wherever it applies.
 methods: [ls, dla, silm, dml, sl, rcv_sis, chive, ew]
 competitors: []  # further methods, such as your own: docs/how-to/compare-methods.md
-
-# For a reading of your own that leaves these switches out.
-reading:
-  extra_x_variance: 0
-  silm_largest_share: 1
-  dml_variance: textbook
 
 hydra:
   sweep:

@@ -42,6 +42,9 @@ class Data:
         A label for each row. Rows with the same label may be dependent.
     kept : tuple of int
         The columns of `z` that every model must hold.
+    unknown_units : bool
+        Whether a method that assumes the paper's scales must rescale. A study sets it for the data
+        of any process that is not built in.
 
     Examples
     --------
@@ -63,6 +66,7 @@ class Data:
     centred: bool = False
     clusters: Ints | None = None
     kept: tuple[int, ...] = ()
+    unknown_units: bool = False
 
     def __post_init__(self) -> None:
         # Copies, so that no method can change what another one sees.

@@ -19,6 +19,7 @@ from ewsim.files import require_writable, write_atomically
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY, BLACK = (
     "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000",
 )  # fmt: skip
+LARGEST = 1e100  # that is drawn; Matplotlib overflows on an axis near the end of the floats
 _SETTINGS: Any = {
     "font.size": 9,
     "axes.titlesize": 9,
@@ -54,8 +55,8 @@ def panels(rows: int, columns: int, height: float, **shared: Any) -> tuple[Figur
 
 
 def within_view(ends: Floats) -> Floats:
-    """Replace each infinite end by a value well beyond the finite ones, so that it can be drawn."""
-    finite = np.append(ends[np.isfinite(ends)], 0)
+    """Replace each infinite or vast end by a value well beyond the others, so that it is drawn."""
+    finite = np.append(ends[np.abs(ends) <= LARGEST], 0)
     margin = np.ptp(finite) / 2 or 1.0
     return np.clip(ends, finite.min() - margin, finite.max() + margin)
 

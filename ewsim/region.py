@@ -1,6 +1,7 @@
 """What a method returns: confidence regions."""
 
 import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -117,6 +118,16 @@ class Region:
             return all(((self.lower <= point) & (point <= self.upper)).ravel().tolist())
         offset = point - self.estimate
         return bool(offset @ np.linalg.solve(self.ellipsoid, offset) <= 1)
+
+    @property
+    def width(self) -> float:
+        """The q-th root of its volume, which for an interval is the length."""
+        q = len(self.estimate)
+        if self.ellipsoid is not None:
+            log_of_unit_ball = q / 2 * math.log(math.pi) - math.lgamma(q / 2 + 1)
+            return math.exp((log_of_unit_ball + np.linalg.slogdet(self.ellipsoid)[1] / 2) / q)
+        sides = list(map(operator.sub, self.upper.tolist(), self.lower.tolist()))
+        return math.inf if math.inf in sides else math.prod(side ** (1 / q) for side in sides)
 
 
 class FailedRow(NamedTuple):

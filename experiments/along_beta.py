@@ -35,6 +35,7 @@ class Matched:
 
 if __name__ == "__main__":
     result = ewsim.run(
+        "reading=published",
         "reading.dml_variance=textbook",
         study="beta",
         scenario={"snr_x": [2, 1000], "rho": [0, 0.8], "beta": [0, 1, 1.5, 2, 3]},

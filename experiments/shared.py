@@ -15,11 +15,13 @@ from ewsim.report import curves, style
 FIGURES = Path(__file__).parents[1] / "docs" / "figures"
 # Fixed here, so that the figures do not move with the constants that are fitted to the paper.
 SETTINGS = (
+    "reading=published",
     "reading.extra_x_variance=0",
     "reading.dml_variance=textbook",
     "reading.silm_variance_inflation=1.14",
     "reading.silm_largest_share=1",
     "method.ew.alphas=[4,8,12]",
+    "method.ew.rescale=false",  # the noise has variance 1 in every process here
     "method.dla.full_paths=all",
     "method.silm.full_paths=all",
 )

@@ -51,11 +51,11 @@ def pickled_base(choices):
         return pickle.dumps(compose_config(hydra, "config", list(choices), RunMode.RUN))
 
 
-def remembered_config(hydra, name, overrides, run_mode, **options):
+def remembered_config(hydra, config_name, overrides, run_mode, **options):
     """Merge ewsim's own files once for each choice of groups, and then set the plain keys."""
     has_files = any(each.scheme() == "file" for each in hydra.config_loader.get_sources())
-    if has_files or options or name != "config" or "hydra" in "".join(overrides):
-        return compose_config(hydra, name, overrides, run_mode, **options)
+    if has_files or options or config_name != "config" or "hydra" in "".join(overrides):
+        return compose_config(hydra, config_name, overrides, run_mode, **options)
     plain = [each for each in overrides if each.startswith("++")]
     config = pickle.loads(pickled_base(tuple(each for each in overrides if each not in plain)))
     ConfigLoaderImpl._apply_overrides_to_config(
@@ -73,7 +73,7 @@ def take_all(patch):
 def undo_where_marked(test, patch):
     if any(map(test.get_closest_marker, ("workers", "slow", "slurm"))):
         patch.setattr("ewsim.runner.compute.LocalPool", LocalPool)
-    if test.get_closest_marker("slow") or test.path.name in ("test_hydra.py", "test_quirks.py"):
+    if test.get_closest_marker("slow") or test.path.name == "test_hydra.py":
         patch.setattr(Hydra, "compose_config", compose_config)
     if test.get_closest_marker("figures"):
         patch.setattr("ewsim.report.figures.plots", plots)

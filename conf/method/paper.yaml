@@ -9,6 +9,7 @@ ew:
   alphas: [4, 6, 12]
   variance_alphas: [5, 8]
   noise_tuning: shared
+  rescale: true
   folds: 5
   burn_in: 3000
   steps: 7000

@@ -1,8 +1,8 @@
-# The published reading, without the slips of DML, SL and CHIVE.
+# The study as the paper describes it, with sound rivals. docs/reference/methods.md explains each switch.
 defaults:
-  - published
+  - stated
   - _self_
 name: corrected
-sl_noise_scale: variance
-chive_noise_scale: variance
-dml_variance: textbook
+decay_rule: difference  # which also satisfies the paper's inequality
+oracle_quantile: t
+noise_divisor: n-u  # as a remark in the paper advises

@@ -1,16 +1,15 @@
 # The settings that regenerate the printed tables. docs/reference/methods.md explains each switch.
-# ${paper_only:A,B} is A on the paper's own processes, and B on any other.
 name: published
 decay_rule: difference
 construction: copula
 noise_law: gaussian
-extra_x_variance: ${paper_only:0.0017,0}
+extra_x_variance: 0.0017
 oracle_quantile: t
 noise_divisor: n-u
 signal_divisor: n-u
 noise_in_signal: complement
-sl_noise_scale: ${paper_only:sd,variance}
-chive_noise_scale: ${paper_only:sd,variance}
+sl_noise_scale: sd
+chive_noise_scale: sd
 silm_variance_inflation: 1.25
-silm_largest_share: ${paper_only:0.38,1}
-dml_variance: ${paper_only:flipped,textbook}
+silm_largest_share: 0.38
+dml_variance: flipped

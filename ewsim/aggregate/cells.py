@@ -1,6 +1,7 @@
 """The cells of the tables, their order, and the notes that go with them."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -14,6 +15,7 @@ from ewsim.aggregate.replications import Replications
 from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats
 from ewsim.config.schema import PAPER_FACTORS, SIZES
+from ewsim.datafiles.names import listed
 from ewsim.records.current import Entry
 from ewsim.simulation import quirks
 from ewsim.text import format_value
@@ -66,6 +68,10 @@ class Cell(Replications):
         return self.entry.scenario.stream if self.entry else ""
 
     @property
+    def reading(self) -> str:
+        return self.entry.plan.reading if self.entry else ""
+
+    @property
     def is_oracle(self) -> bool:
         return bool(self.entry and self.entry.method.oracle)
 
@@ -90,6 +96,8 @@ class Cell(Replications):
 
     @cached_property
     def validity(self) -> Validity:
+        if self.repeats_its_data:
+            return Validity.UNDECIDED
         return validity(self.misses, self.reps + self.failed, self.most_misses)
 
     def metric(self, name: str) -> Metric:
@@ -109,13 +117,14 @@ class Cell(Replications):
         """Return a built-in metric that is a mean, in each replication."""
         by_replication = metric_named(metric).by_replication
         assert by_replication is not None
-        return by_replication(self)
+        with np.errstate(over="ignore"):
+            return by_replication(self)
 
     def mean_and_error(self, metric: str) -> Mean:
         """A metric's value, and its Monte Carlo standard error."""
-        function = self.metric(metric).of_cell
-        is_defined = self.reps or metric in self.measured or metric == "seconds"
-        return function(self) if is_defined else (np.nan, np.nan)
+        if self.reps or metric in self.measured or metric == "seconds":
+            return self.metric(metric).of(self)
+        return np.nan, np.nan
 
 
 def quirk_note(cells: Iterable[Cell]) -> str:
@@ -125,6 +134,21 @@ def quirk_note(cells: Iterable[Cell]) -> str:
     more = [f"and {len(clauses) - MOST_CLAUSES} more"] if len(clauses) > MOST_CLAUSES else []
     listed = "; ".join(clauses[:MOST_CLAUSES] + more)
     return f"To imitate the printed tables, {listed}." if clauses else ""
+
+
+def label_note(cells: Iterable[Cell]) -> str:
+    """Return a sentence on where these cells' data are not as labelled, or an empty string."""
+    by_dist: dict[str, dict[str, None]] = defaultdict(dict)
+    for scenario in {c.scenario: c.entry.scenario for c in cells if c.entry}.values():
+        for clause in quirks.mislabellings(scenario):
+            by_dist[scenario.factors["dist"]][clause] = None
+    parts = [f"for {dist}, {listed([*own], MOST_CLAUSES)}" for dist, own in by_dist.items()]
+    return f"The data are not as labelled: {'; '.join(parts)}." if parts else ""
+
+
+def imitation_note(cells: Sequence[Cell]) -> str:
+    """Return all that these cells do only to imitate the printed tables."""
+    return f"{quirk_note(cells)} {label_note(cells)}".strip()
 
 
 def slip_note(cells: Iterable[Cell]) -> str:

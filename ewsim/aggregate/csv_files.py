@@ -13,66 +13,61 @@ from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.summary import IN_PERFORMANCE, performance, summary
+from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.aggregate.tuning import tuning
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 
 _OPTIONAL = ("comparison.csv", "paired.csv")
-# Each release that changed these files has an edition. Up to 4 it is the format of its records.
-EDITION = 5
-_FIRST_EDITION = {"ranking.csv": 2, "tuning.csv": 4}  # that has the file, if it is not the first
-_NEW_IN_EDITION_3 = "z verdict passed_by cause printed_rounding printed_reps".split()
-REDEFINED = ("ranking.csv", "tuning.csv")  # since the edition before
+# How the files of the releases before 2.0 differ from today's.
+_REDEFINED = ("ranking.csv", "tuning.csv")
+_UNCHANGED_METRICS = ("bias", "empirical_se", "model_se", "mse")
+_CHANGED_COLUMNS = {
+    "summary.csv": ["reading", "mcse"],
+    "performance.csv": ["mcse"],
+    "paired.csv": ["mcse"],
+    "comparison.csv": "mcse z verdict passed_by cause printed_rounding printed_reps".split(),
+}
 
 
-def edition_of(current: CurrentRecords, folder: Path) -> int:
-    """Return the edition of the folder's summaries, going by what each edition added."""
-    present = OutputFiles(folder)
-    has_run_since = current.plans[-1].environment["ewsim"] != "0.1.0"
-    if has_run_since or b",run_on," in present.content("ranking.csv").partition(b"\n")[0]:
-        return EDITION
-    return 4 if present.has_list else max(plan.format for plan in current.plans)
+def is_of_earlier_release(current: CurrentRecords, folder: Path) -> bool:
+    """Whether the folder's summaries were written before version 2.0."""
+    has_run_since = not current.plans[-1].environment["ewsim"].startswith(("0.", "1."))
+    columns = OutputFiles(folder).content("ranking.csv").partition(b"\n")[0]
+    return not has_run_since and b",relative_width" not in columns
 
 
 def summary_differences(
-    expected: Mapping[str, pd.DataFrame], edition: int, folder: Path
+    expected: Mapping[str, pd.DataFrame], is_earlier: bool, folder: Path
 ) -> Iterator[str]:
     """Describe each CSV file that is missing, left over, or not the `expected` one.
 
-    The `REDEFINED` files of an earlier edition are not compared.
+    The `_REDEFINED` files of an earlier release are not compared.
     """
     present = OutputFiles(folder)
     for name in _OPTIONAL:
         if present.has(name) and name not in expected:
             yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
     for name, frame in expected.items():
-        path = folder / name
+        path, is_compared = folder / name, not (is_earlier and name in _REDEFINED)
         if not path.is_file():
-            if _FIRST_EDITION.get(name, 1) <= edition:
+            if is_compared or present.has_list:  # a release without the list may lack these too
                 yield f"{path} is missing"
-        elif edition == EDITION or name not in REDEFINED:
-            texts = _read(path), csv_text(frame)
-            yield from _differences(path, *(_comparable(_rows(t), name, edition) for t in texts))
+        elif is_compared:
+            both = [_rows(path.read_text("utf-8", errors="replace")), _rows(csv_text(frame))]
+            yield from _differences(path, *(_unchanged(r, name) if is_earlier else r for r in both))
 
 
-def _read(path: Path) -> str:
-    return path.read_text(encoding="utf-8", errors="replace")
-
-
-def _comparable(rows: list[list[str]], name: str, edition: int) -> list[list[str]]:
-    """Keep what this edition and today's code define alike."""
-    if edition == EDITION or not rows or any(len(row) != len(rows[0]) for row in rows):
+def _unchanged(rows: list[list[str]], name: str) -> list[list[str]]:
+    """Keep what every release defines alike."""
+    if not rows or "metric" not in rows[0] or any(len(row) != len(rows[0]) for row in rows):
         return rows
-    if name == "performance.csv" and "metric" in rows[0]:
-        # Before edition 3 an interval that ends at 0 counted as power.
-        known = {"metric", *IN_PERFORMANCE} - ({"power"} if edition < 3 else set())
-        return [row for row in rows if row[rows[0].index("metric")] in known] or rows
-    if name == "comparison.csv" and edition < 3:
-        places = [place for place, column in enumerate(rows[0]) if column not in _NEW_IN_EDITION_3]
-        return [[row[place] for place in places] for row in rows]
-    return rows
+    header, *body = rows
+    if name == "performance.csv":
+        body = [row for row in body if row[header.index("metric")] in _UNCHANGED_METRICS]
+    places = [place for place, column in enumerate(header) if column not in _CHANGED_COLUMNS[name]]
+    return [[row[place] for place in places] for row in (header, *body)]
 
 
 def _differences(path: Path, found: list[list[str]], derived: list[list[str]]) -> Iterator[str]:

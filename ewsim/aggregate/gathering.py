@@ -12,12 +12,15 @@ from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
 from ewsim.aggregate.metrics import mean_and_error
 from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.config.schema import PAPER_TABLES
 from ewsim.data import BETA, TARGETS
 from ewsim.records.current import CurrentRecords, Entry, given_order
-from ewsim.records.store import PAIR, ROW, positions_by
+from ewsim.records.store import OF_WHOLE_REGION, PAIR, ROW, positions_by
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation.plan import digest
 from ewsim.text import InFull, format_value
+
+_NUMBERS = [*BY_REPLICATION, *OF_WHOLE_REGION]
 
 
 def gather_cells(current: CurrentRecords) -> list[Cell]:
@@ -27,7 +30,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     """
     records, calls = current.records, current.calls
     first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
-    values, reps = first[BY_REPLICATION].to_numpy(float), first["rep"].to_numpy(np.int64)
+    values, reps = first[_NUMBERS].to_numpy(float), first["rep"].to_numpy(np.int64)
     notes = np.asarray(first["tuning"], object)
     by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
     by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
@@ -63,7 +66,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                     label=f"{name}: {label}" if is_renamed else label,
                     method=name,
                     dimension=dimension,
-                    **dict(zip(BY_REPLICATION, values[rows].T, strict=True)),
+                    **dict(zip(_NUMBERS, values[rows].T, strict=True)),
                     rep=reps[rows],
                     failed_reps=np.setdiff1d(call_reps[own], reps[rows]) if has_failed else none,
                     left_out=int(has_answer[own].sum()) - answered,
@@ -131,7 +134,7 @@ def _shared_labels(entries: Iterable[Entry], labels: dict[tuple[str, str], set[s
 
 
 def _position(cell: Cell, names: list[str]) -> tuple[Any, ...]:
-    table = paper.TABLES.index(cell.table) if cell.table else len(paper.TABLES)
+    table = PAPER_TABLES.index(cell.table) if cell.table else len(PAPER_TABLES)
     factors = [value_order(cell.factors.get(name)) for name in names]
     return table, TARGETS.index(cell.target), factors, label_order(cell.label)
 

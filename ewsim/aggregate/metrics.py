@@ -1,6 +1,7 @@
 """The metrics: each one's name, heading, definition and function.
 
-The Monte Carlo errors are those of Morris, White & Crowther (2019), where they give one.
+The Monte Carlo errors are those of Morris, White & Crowther (2019), where they give one. Theirs for
+the empirical standard error assumes normal estimates, and ours does not.
 """
 
 from collections.abc import Callable
@@ -25,9 +26,10 @@ class Need(NamedTuple):
 
 NOTHING = Need("nothing", lambda own: True)
 ONE_NUMBER = Need("a single coefficient", lambda own: own.dimension == 1)
+WIDTH = Need("a single coefficient, or records from ewsim 2.0 or later", lambda own: own.has_width)
 STANDARD_ERROR = Need(
     "a single coefficient, and a method that gives its standard error",
-    lambda own: own.dimension == 1 and bool(np.sum(own.se) > 0),
+    lambda own: own.dimension == 1 and bool(own.se.max(initial=0) > 0),
 )
 NULL_SCENARIO = Need(
     "a single coefficient, and a scenario that differs only by a true value of 0",
@@ -45,10 +47,16 @@ class Metric(NamedTuple):
     is_share: bool = False  # of the replications
     by_replication: Callable[[Replications], Floats] | None = None  # if it is the mean of these
 
+    def of(self, own: Replications) -> Mean:
+        """Return its value and its error, which is NaN if the replications cannot give one."""
+        with np.errstate(invalid="ignore", over="ignore"):
+            value, error = self.of_cell(own)
+        return value, np.nan if own.repeats_its_data else error
+
 
 def share_and_error(flags: Floats) -> Mean:
     share = float(np.mean(flags))
-    return share, float(np.sqrt(share * (1 - share) / len(flags)))
+    return share, float(np.sqrt(share * (1 - share) / len(flags))) if len(flags) > 1 else np.nan
 
 
 def mean_and_error(values: Floats) -> Mean:
@@ -58,10 +66,13 @@ def mean_and_error(values: Floats) -> Mean:
         return float(np.mean(values)), float(error)
 
 
-def _mean(heading: str, definition: str, values: Callable[[Replications], Floats]) -> Metric:
-    return Metric(
-        heading, definition, lambda own: mean_and_error(values(own)), by_replication=values
-    )
+def _mean(
+    heading: str,
+    definition: str,
+    values: Callable[[Replications], Floats],
+    needs: Need = ONE_NUMBER,
+) -> Metric:
+    return Metric(heading, definition, lambda c: mean_and_error(values(c)), needs, False, values)
 
 
 def _share(
@@ -79,6 +90,16 @@ def _scores(own: Replications) -> Floats:
     return own.upper - own.lower + 2 / (1 - own.level) * miss
 
 
+def _widths(own: Replications) -> Floats:
+    return own.upper - own.lower if own.dimension == 1 else own.region_width
+
+
+def _excludes_zero(own: Replications) -> Floats:
+    if own.dimension > 1:
+        return own.excludes_zero
+    return ((own.lower > 0) | (own.upper < 0)).astype(float)
+
+
 def _covers_without_bias(own: Replications) -> Floats:
     aim = own.truth + _errors(own).mean()
     return ((own.lower <= aim) & (aim <= own.upper)).astype(float)
@@ -92,16 +113,21 @@ def _root_mean_square(values: Floats) -> Mean:
 def _empirical_se(own: Replications) -> Mean:
     if own.reps < 2:
         return np.nan, np.nan
-    spread = float(np.std(_errors(own), ddof=1))
-    return spread, spread / np.sqrt(2 * (own.reps - 1))
+    count, spread = own.reps, float(np.std(_errors(own), ddof=1))
+    if not spread > 0:
+        return spread, spread
+    kurtosis = np.mean(((_errors(own) - _errors(own).mean()) / spread) ** 4)
+    return spread, spread / 2 * float(np.sqrt((kurtosis - (count - 3) / (count - 1)) / count))
 
 
 def _relative_se_error(own: Replications) -> Mean:
-    (model, of_model), (spread, of_spread) = _root_mean_square(own.se), _empirical_se(own)
+    """Its error is by the delta method, since an estimate and its standard error may be linked."""
+    model, spread = _root_mean_square(own.se)[0], _empirical_se(own)[0]
     if not spread > 0:
         return np.nan, np.nan
-    ratio = model / spread
-    return 100 * (ratio - 1), 100 * ratio * float(np.hypot(of_model / model, of_spread / spread))
+    standardised, ratio = (_errors(own) - _errors(own).mean()) / spread, model / spread
+    influences = ((own.se / model) ** 2 - standardised**2) / 2
+    return 100 * (ratio - 1), 100 * ratio * mean_and_error(influences)[1]
 
 
 METRICS = {
@@ -113,6 +139,12 @@ METRICS = {
     ),
     "length": _mean(
         "AvgLen", "The mean length of the intervals", lambda own: own.upper - own.lower
+    ),
+    "width": _mean(
+        "AvgWidth",
+        "The mean of the q-th root of a region's volume, which for an interval is its length",
+        _widths,
+        WIDTH,
     ),
     "score": _mean(
         "AvgScore",
@@ -148,11 +180,7 @@ METRICS = {
         "The share of intervals that hold the true value plus the bias",
         _covers_without_bias,
     ),
-    "power": _share(
-        "Power",
-        "The share of intervals that exclude 0",
-        lambda own: ((own.lower > 0) | (own.upper < 0)).astype(float),
-    ),
+    "power": _share("Power", "The share of regions that exclude 0", _excludes_zero, WIDTH),
     "adjusted_power": Metric(
         "AdjPower",
         "The power once the intervals are scaled to have the right size at a true value of 0",

@@ -12,6 +12,7 @@ from ewsim.aggregate.replications import BY_REPLICATION
 from ewsim.aggregate.summary import row
 from ewsim.aggregate.table_options import labels_named
 from ewsim.errors import require
+from ewsim.records.store import OF_WHOLE_REGION
 from ewsim.simulation.data_signature import is_same_data
 
 
@@ -41,9 +42,9 @@ def paired_cells(
 def paired(differences: Sequence[Cell]) -> pd.DataFrame:
     """Return the rows of `paired.csv`, from what `paired_cells` gives."""
     rows = [
-        (cell, row(cell, metric, *numbers))
+        (cell, row(cell, metric, *cell.mean_and_error(metric)))
         for cell in differences
-        for metric, numbers in cell.measured.items()
+        for metric in cell.measured
     ]
     return as_frame(list(differences), rows)
 
@@ -52,11 +53,14 @@ def _less(cell: Cell, other: Cell) -> Cell:
     _, ours, theirs = np.intersect1d(cell.rep, other.rep, return_indices=True)
     is_same = is_same_data(cell.data_signature[ours], other.data_signature[theirs])
     ours, theirs, means = ours[is_same], theirs[is_same], {}
-    for metric in [*cell.metrics, "score"] if cell.dimension == 1 else cell.metrics:
+    metrics = ["coverage", "length", "score"] if cell.dimension == 1 else ["coverage", "width"]
+    for metric in (name for name in metrics if cell.has(name) and other.has(name)):
         with np.errstate(invalid="ignore"):  # two infinite lengths have no difference
             differences = cell.values(metric)[ours] - other.values(metric)[theirs]
         means[metric] = mean_and_error(differences) if len(ours) else (np.nan, np.nan)
-    common = {name: getattr(cell, name)[ours] for name in (*BY_REPLICATION, "rep")}
+    common = {
+        name: getattr(cell, name)[ours] for name in (*BY_REPLICATION, *OF_WHOLE_REGION, "rep")
+    }
     return replace(cell, **common, measured=means, printed={})
 
 

@@ -2,18 +2,18 @@
 
 import itertools
 
+from ewsim.config.schema import PAPER_GRID, PAPER_LEVEL, PAPER_TABLES
 from ewsim.data import BETA, NOISE_VARIANCE, SIGNAL_VARIANCE
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation.plan import Scenario
 
 DISTRIBUTIONS = {"z": "Gaussian", "e": "double exponential", "t": "scaled t"}
-TABLES = ["1", "2", "3", *(f"S{number}" for number in range(1, 14))]
 ROWS = "LS DLA SILM DML SL RCV-SIS CHIVE_0 CHIVE_2 CHIVE_4 CHIVE_6 EW_I EW_II EW_III".split()
 HEADLINE = {"dist": "z", "q": 1, "beta": 0, "snr_x": 1000, "rho": 0.8, "s": 3}
 
 # Keyed by (dist, beta, q) and by (target, s).
 _BETA_TABLES = dict(
-    zip(itertools.product(DISTRIBUTIONS, (0, 1), (1, 3)), ["1", *TABLES[3:14]], strict=True)
+    zip(itertools.product(DISTRIBUTIONS, (0, 1), (1, 3)), ["1", *PAPER_TABLES[3:14]], strict=True)
 )
 _VARIANCE_TABLES: dict[tuple[str, int], str] = {
     (SIGNAL_VARIANCE, 3): "2",
@@ -28,10 +28,8 @@ def table_of(scenario: Scenario, target: str) -> str:
     factors = scenario.factors
     is_on_grid = (
         scenario.process in PAPER_PROCESSES
-        and (factors["n"], factors["p"], scenario.level) == (100, 500, 0.95)
-        and factors["rho"] in (0, 0.8)
-        and factors["s"] in (3, 15)
-        and factors.get("snr_x", 2) in (2, 1000)
+        and scenario.level == PAPER_LEVEL
+        and all(factors[name] in PAPER_GRID[name] for name in factors.keys() & PAPER_GRID)
     )
     if not is_on_grid:
         return ""

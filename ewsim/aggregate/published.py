@@ -19,6 +19,7 @@ import pandas as pd
 from ewsim.aggregate.cells import Cell, PrintedValue, factor_names
 from ewsim.aggregate.grouping import symbol
 from ewsim.aggregate.metrics import METRICS
+from ewsim.config.readings import CORRECTED
 from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import clean, find_column, has_name
 from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, parse_number, plain_numeral
@@ -143,8 +144,11 @@ def _roundings(numbers: Sequence[Decimal]) -> Iterator[float]:
 
 
 def with_papers_values(cells: Sequence[Cell]) -> list[Cell]:
-    """Give each cell on the paper's grid the numbers that Law & Ritov print for it."""
-    on_grid = [cell for cell in cells if cell.table]
+    """Give each cell on the paper's grid the numbers that Law & Ritov print for it.
+
+    Under `corrected` it gets none, since that reading is not meant to give them.
+    """
+    on_grid = [cell for cell in cells if cell.table and cell.reading != CORRECTED]
     matches = _matches(_papers_rows(), on_grid) if on_grid else []
     return _with_values(cells, [(row, cell) for row, own in matches for cell in own], source="")
 

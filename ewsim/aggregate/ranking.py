@@ -1,4 +1,7 @@
-"""Ranking the methods on the scenarios of a target that all of them were run on."""
+"""Ranking the methods on the scenarios of a target that all of them were run on.
+
+Each method gets a sort key from its own cells alone, so no third method changes the order of two.
+"""
 
 import functools
 import math
@@ -9,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, quirk_note
-from ewsim.aggregate.grouping import grouped, with_swept_in_labels
+from ewsim.aggregate.grouping import grouped, labels_of, with_swept_in_labels
 from ewsim.aggregate.validity import Validity, is_shown_invalid, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
@@ -23,8 +26,9 @@ FEWEST_REPS = 10  # with fewer, resampling says nothing, and any rank is possibl
 COLUMNS = (
     "target rank method oracle scenarios valid_share worst_coverage relative_length interval_score "
     "relative_score seconds failed score_with_failures note rank_lower rank_upper "
-    "shown_valid undecided valid_together run_on slip"
+    "shown_valid undecided valid_together run_on slip relative_width"
 ).split()
+_AS_OBSERVED = np.ones((1, 1))  # the counts of a sample that takes each replication once
 
 
 def contenders(cells: Sequence[Cell]) -> list[Cell]:
@@ -35,7 +39,8 @@ def contenders(cells: Sequence[Cell]) -> list[Cell]:
 def ranking(cells: Sequence[Cell]) -> pd.DataFrame:
     """Return the rows of `ranking.csv`: for each target, the methods from best to worst."""
     by_target = grouped(contenders(cells), lambda cell: cell.target)
-    rows = [row for target in TARGETS if target in by_target for row in _rows(by_target[target])]
+    with np.errstate(over="ignore"):  # a vast score counts as infinite
+        rows = [row for name in TARGETS if name in by_target for row in _rows(by_target[name])]
     ranks = dict.fromkeys(["rank", "rank_lower", "rank_upper"], "Int64")
     return pd.DataFrame(rows, columns=COLUMNS).astype(ranks)
 
@@ -50,23 +55,24 @@ def common_scenarios(cells: Sequence[Cell]) -> set[str]:
 def _rows(every: Sequence[Cell]) -> Iterator[dict[str, Any]]:
     common = common_scenarios(every)
     cells = [cell for cell in every if cell.scenario in common]
-    intervals = [cell for cell in cells if cell.dimension == 1]
-    answered = [cell for cell in intervals if cell.reps]
-    lengths, scores = ({c: c.values(name).mean() for c in answered} for name in ("length", "score"))
-    charged = _scores_with_failures(intervals)
+    lengths, widths, scores = (
+        {cell: cell.values(name).mean() for cell in cells if cell.reps and cell.has(name)}
+        for name in ("length", "width", "score")
+    )
     ratios = {
         "relative_length": _ratios(lengths, lambda cell: not cell.undercovers),
+        "relative_width": _ratios(widths, lambda cell: not cell.undercovers),
         "relative_score": _ratios(scores),
-        "score_with_failures": _ratios({cell: own.mean() for cell, own in charged.items()}),
+        "score_with_failures": _ratios({cell: _observed_score(cell) for cell in cells}),
     }
     by_label = grouped(cells, lambda cell: cell.label)
     rows = {
-        label: _identity(own) | _performance(by_label.get(label, []), scores, ratios)
+        label: _identity(own, common) | _performance(by_label.get(label, []), scores, ratios)
         for label, own in grouped(every, lambda cell: cell.label).items()
     }
     ranked = sorted(label for label, own in by_label.items() if all(c.competes for c in own))
     ranked.sort(key=lambda label: rows[label]["failed"])  # which, and then the name, breaks a tie
-    ranks = _ranks([by_label[label] for label in ranked], charged, len(common)) if ranked else []
+    ranks = _ranks([by_label[label] for label in ranked], len(common)) if ranked else []
     for label, (rank, lower, upper) in sorted(zip(ranked, ranks, strict=True), key=lambda x: x[1]):
         yield rows[label] | {"rank": rank, "rank_lower": lower, "rank_upper": upper}
     yield from (rows[label] for label in sorted(rows.keys() - ranked))
@@ -77,14 +83,16 @@ def needed(scenarios: int) -> int:
     return math.ceil(RELIABLE_SHARE * scenarios - 1e-9)
 
 
-def is_too_small(cell: Cell) -> bool:
-    """Whether it has too few replications to resample. One that always fails needs no more."""
-    return cell.reps > 0 and cell.reps + cell.failed < FEWEST_REPS
+def why_no_range(cell: Cell) -> str:
+    """Say what keeps the cell from ruling out any rank. One that always fails needs nothing."""
+    if cell.reps and cell.reps + cell.failed < FEWEST_REPS:
+        return "has too few replications"
+    if cell.repeats_its_data:
+        return "has repeated data sets"
+    return "" if cell.has_width else "has records from before ewsim 2.0, without a width,"
 
 
-def _ranks(
-    methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int
-) -> list[tuple[int, int, int]]:
+def _ranks(methods: Sequence[Sequence[Cell]], total: int) -> list[tuple[int, int, int]]:
     """Return each method's rank, and the range that holds 95% of its ranks in the resamples.
 
     A resample cannot hold a miss that has not occurred. So the range also allows that a method
@@ -93,12 +101,17 @@ def _ranks(
     cells = [cell for own in methods for cell in own]
     blocks = min(1 + max(_all_reps(cell).max() for cell in cells), MOST_BLOCKS)
     # Every method and scenario gets the same resamples, so what they share cancels.
-    places, holding = _order(methods, scores, total, _block_counts(int(blocks)))
+    counts = _block_counts(int(blocks))
+    holding, failing, score = np.stack([_standing(own, counts) for own in methods], axis=-1)
+    is_unbounded = np.broadcast_to([any(map(_is_unbounded, own)) for own in methods], score.shape)
+    # This is the order. All reliable methods are level in the second key.
+    places = _sorted_by(is_unbounded, -np.minimum(holding, needed(total)), failing, score, -holding)
     ranks = np.argsort(np.argsort(places[0], kind="stable")) + 1
-    if any(map(is_too_small, cells)):
+    if any(map(why_no_range, cells)):
         return [(int(rank), 1, len(methods)) for rank in ranks]
 
-    is_reliable, is_shown = holding >= needed(total), np.array(list(map(_is_shown_valid, methods)))
+    is_reliable = (holding >= needed(total)) & ~is_unbounded
+    is_shown = np.array(list(map(_is_shown_valid, methods)))
     ahead, surely_ahead = _count_below(places, places), _count_below(places[:, is_shown], places)
     last = _count_below(places, places + 1)
     best = 1 + np.where(is_reliable, surely_ahead, ahead)
@@ -108,11 +121,85 @@ def _ranks(
     return list(zip(ranks.tolist(), lowers.tolist(), uppers.tolist(), strict=True))
 
 
+def _standing(cells: Sequence[Cell], counts: Floats) -> Floats:
+    """Sum up a method once for each row of `counts`, which says how often each block is taken.
+
+    Return in how many scenarios it holds, which is not to be shown invalid, in how many it is shown
+    to fail often, and the mean logarithm of its scores.
+    """
+    holding, failing, logs = np.zeros((3, len(counts)))
+    for cell in cells:
+        misses, calls = _totals(counts, cell, np.append(1 - cell.covered, np.ones(cell.failed)))
+        is_invalid = is_shown_invalid(misses.astype(int), calls.astype(int), cell.most_misses)
+        holding += ~is_invalid
+        if cell.failed:
+            failed = _totals(counts, cell, np.repeat([0, 1], [cell.reps, cell.failed]))[0]
+            failing += is_shown_invalid(failed.astype(int), calls.astype(int), RARE_FAILURES)
+        # A score of 0 must not erase the other scenarios.
+        logs += np.log(np.maximum(_scores(cell, counts, is_invalid), np.finfo(float).tiny))
+    return np.array([holding, failing, (logs / len(cells)).round(10)])
+
+
+def _scores(cell: Cell, counts: Floats, is_invalid: Any) -> Floats:
+    """Return the cell's mean score in each sample.
+
+    A region's width stands in for its score. But a width charges nothing for a miss, so where the
+    region is shown invalid, the interval score of its first coefficient counts.
+    """
+    scores = _means(counts, cell, "score")
+    if cell.dimension == 1 or not cell.has_width:
+        return scores
+    return np.where(is_invalid, scores, _means(counts, cell, "width"))
+
+
+def _observed_score(cell: Cell) -> float:
+    if _is_unbounded(cell):
+        return np.inf
+    return float(_scores(cell, _AS_OBSERVED, cell.validity is Validity.INVALID)[0])
+
+
+def _means(counts: Floats, cell: Cell, metric: str) -> Floats:
+    """Average a metric in each sample. A failure gets the method's own worst value."""
+    if not cell.reps:
+        return np.full(len(counts), np.inf)
+    answers = cell.values(metric)
+    values = np.append(answers, np.full(cell.failed, answers.max()))
+    means = np.full(len(counts), values.mean())
+    if np.isfinite(means[0]):
+        sums, sizes = _totals(counts, cell, values)
+        np.divide(sums, sizes, means, where=sizes > 0)
+    return means
+
+
+def _is_unbounded(cell: Cell) -> bool:
+    """Whether its mean score or width is infinite, as it is if every call has failed."""
+    metrics = ["score", "width"] if cell.dimension > 1 and cell.has_width else ["score"]
+    return any(np.isinf(_means(_AS_OBSERVED, cell, name)[0]) for name in metrics)
+
+
+def _all_reps(cell: Cell) -> Ints:
+    return np.append(cell.rep, cell.failed_reps)
+
+
+def _totals(counts: Floats, cell: Cell, values: Any) -> tuple[Floats, Floats]:
+    """Sum and count the values of a cell's replications, the failed ones last, in each sample."""
+    block, blocks = _all_reps(cell) % counts.shape[1], counts.shape[1]
+    return counts @ np.bincount(block, values, blocks), counts @ np.bincount(block, None, blocks)
+
+
 @functools.lru_cache(1)
 def _block_counts(blocks: int) -> Floats:
     """Return how often each block is taken: once in the first row, and then in each resample."""
     resamples = np.random.default_rng(0).multinomial(blocks, np.full(blocks, 1 / blocks), RESAMPLES)
     return np.vstack([np.ones(blocks), resamples])
+
+
+def _sorted_by(*keys: Any) -> Ints:
+    """Return numbers that sort as the arrays' entries do, with each array breaking earlier ties."""
+    flat = np.array(keys).reshape(len(keys), -1)
+    order, numbers = np.lexsort(flat[::-1]), np.zeros(flat.shape[1], np.int64)
+    numbers[order[1:]] = np.cumsum((flat[:, order[1:]] != flat[:, order[:-1]]).any(axis=0))
+    return numbers.reshape(keys[0].shape)
 
 
 def _count_below(values: Ints, limits: Ints) -> Ints:
@@ -142,123 +229,52 @@ def _is_valid_together(cells: Sequence[Cell]) -> bool:
     that none is shown invalid.
     """
     at_best = {validity(0, cell.reps + cell.failed, cell.most_misses) for cell in cells}
-    return at_best == {Validity.VALID} and _is_shown_valid(cells)
+    are_sound = not any(cell.repeats_its_data for cell in cells)
+    return are_sound and at_best == {Validity.VALID} and _is_shown_valid(cells)
 
 
-def _order(
-    methods: Sequence[Sequence[Cell]], scores: dict[Cell, Floats], total: int, counts: Floats
-) -> tuple[Ints, Ints]:
-    """Order the methods once for each row of `counts`, which says how often each block is taken.
+def demotion_note(cells: Sequence[Cell]) -> str:
+    """Return sentences on the methods that stand behind others whatever their score."""
 
-    A method holds in a scenario unless it is shown to be invalid there. Reliable methods
-    come first, and the others follow by how often they hold. Among equals, those that fail often in
-    fewer scenarios come first, and then the score decides. Return numbers that sort in this
-    order, and how often each method holds.
-    """
-    column = {cell: place for place, own in enumerate(methods) for cell in own}
-    holding, failing, log_ratios, scored = np.zeros((4, len(counts), len(methods)))
-    for rivals in grouped(column, lambda cell: cell.scenario).values():
-        for cell in rivals:
-            misses, reps = _totals(counts, cell, np.append(1 - cell.covered, np.ones(cell.failed)))
-            is_invalid = is_shown_invalid(misses.astype(int), reps.astype(int), cell.most_misses)
-            holding[:, column[cell]] += ~is_invalid
-            if cell.failed:
-                failed = _totals(
-                    counts, cell, np.append(np.zeros(cell.reps), np.ones(cell.failed))
-                )[0]
-                failing[:, column[cell]] += _fails_often(cell, failed.astype(int), reps.astype(int))
-        if rivals := [cell for cell in rivals if cell in scores]:
-            own = np.column_stack([_means(counts, cell, scores[cell]) for cell in rivals])
-            least, places = own.min(axis=1, keepdims=True), [column[cell] for cell in rivals]
-            is_usable = (least > 0) & (least < np.inf)
-            ratios = np.divide(own, least, np.ones_like(own), where=is_usable)
-            log_ratios[:, places] += np.log(ratios)
-            scored[:, places] += is_usable
-    score = np.divide(log_ratios, scored, np.full_like(scored, np.inf), where=scored > 0).round(10)
-    keys = np.array([-np.minimum(holding, needed(total)), failing, score, -holding]).reshape(4, -1)
-    order, numbers = np.lexsort(keys[::-1]), np.zeros(score.size, np.int64)
-    numbers[order[1:]] = np.cumsum((keys[:, order[1:]] != keys[:, order[:-1]]).any(axis=0))
-    return numbers.reshape(score.shape), holding.astype(np.int64)
+    def labels(is_demoted: Callable[[Cell], Any]) -> str:
+        return listed(labels_of(cell for cell in cells if cell.competes and is_demoted(cell)))
 
-
-def _fails_often(cell: Cell, failed: Any, calls: Any) -> Any:
-    """Whether these counts show more than rare failures. No score can say what they would cost."""
-    return is_shown_invalid(failed, calls, RARE_FAILURES) | (cell.reps == 0)
-
-
-def failure_note(cells: Sequence[Cell]) -> str:
-    """Return a sentence on the methods that their failures put behind others, if there are any."""
-    failing = (
-        c.label for c in cells if c.competes and _fails_often(c, c.failed, c.reps + c.failed)
-    )
-    if not (labels := list(dict.fromkeys(failing))):
-        return ""
-    return (
-        f"Failures in over {RARE_FAILURES:.0%} of a scenario's calls put {listed(labels)} behind "
-        "methods that hold as often, whatever the score."
-    )
-
-
-def _all_reps(cell: Cell) -> Ints:
-    return np.append(cell.rep, cell.failed_reps)
-
-
-def _totals(counts: Floats, cell: Cell, values: Floats) -> tuple[Floats, Floats]:
-    """Sum and count the values of a cell's replications, the failed ones last, in each sample."""
-    block, blocks = _all_reps(cell) % counts.shape[1], counts.shape[1]
-    return counts @ np.bincount(block, values, blocks), counts @ np.bincount(block, None, blocks)
-
-
-def _means(counts: Floats, cell: Cell, values: Floats) -> Floats:
-    means = np.full(len(counts), values.mean())
-    if np.isfinite(means[0]):
-        sums, sizes = _totals(counts, cell, values)
-        np.divide(sums, sizes, means, where=sizes > 0)
-    return means
-
-
-def _scores_with_failures(cells: Sequence[Cell]) -> dict[Cell, Floats]:
-    """Return the interval score of each cell's replications, and then those of its failures.
-
-    A failure gets the worst score of any method on that data set, and at least the method's own
-    mean. A method that is always unbounded says nothing about a data set, and is left out of that.
-    """
-    scores = {}
-    for rivals in grouped(cells, lambda cell: cell.scenario).values():
-        own = {cell: cell.values("score") for cell in rivals}
-        worst = np.zeros(1 + max(_all_reps(cell).max() for cell in rivals))
-        for cell, values in own.items():
-            if np.isfinite(values).any():
-                np.maximum.at(worst, cell.rep, values)
-        # For a method that has no mean, the worst mean stands in.
-        means = {cell: values.mean() for cell, values in own.items() if cell.reps}
-        worst_mean = max(filter(np.isfinite, means.values()), default=np.inf)
-        for cell, values in own.items():
-            floor = means.get(cell, worst_mean)
-            scores[cell] = np.append(values, np.maximum(worst[cell.failed_reps], floor))
-    return scores
+    sentences = []
+    if often := labels(lambda c: is_shown_invalid(c.failed, c.reps + c.failed, RARE_FAILURES)):
+        sentences.append(
+            f"Failures in over {RARE_FAILURES:.0%} of a scenario's calls put {often} behind "
+            "methods that hold as often, whatever the score."
+        )
+    with np.errstate(over="ignore"):
+        if last := labels(_is_unbounded):
+            sentences.append(
+                f"An infinite mean score, or no answer in a scenario, puts {last} last."
+            )
+    return " ".join(sentences)
 
 
 def _ratios(
     values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
 ) -> dict[Cell, float]:
-    """Divide each value by the least of a competing method in its scenario."""
-    least: dict[str, float] = {}
-    for cell, value in values.items():
-        if may_be_best(cell) and cell.competes:
-            least[cell.scenario] = min(least.get(cell.scenario, np.inf), value)
-    usable = {scenario: value for scenario, value in least.items() if 0 < value < np.inf}
-    return {c: value / usable[c.scenario] for c, value in values.items() if c.scenario in usable}
+    """Divide each value by the least positive one of a competing method in its scenario."""
+    ratios: dict[Cell, float] = {}
+    for rivals in grouped(values, lambda cell: cell.scenario).values():
+        if candidates := [values[cell] for cell in rivals if cell.competes and may_be_best(cell)]:
+            least = min((each for each in candidates if 0 < each < np.inf), default=np.nan)
+            # 0 and infinity are the same against anything.
+            ratios |= {c: values[c] / (least if 0 < values[c] < np.inf else 1) for c in rivals}
+    return {cell: ratio for cell, ratio in ratios.items() if not np.isnan(ratio)}
 
 
-def _identity(cells: Sequence[Cell]) -> dict[str, Any]:
+def _identity(cells: Sequence[Cell], common: set[str]) -> dict[str, Any]:
+    ranked_on = [cell for cell in cells if cell.scenario in common]
     return {
         "target": cells[0].target,
         "method": cells[0].label,
         "oracle": cells[0].is_oracle,
         "slip": any(cell.imitates_a_slip for cell in cells),
         "run_on": len(cells),
-        "note": f"{failure_note(cells)} {quirk_note(cells)}".strip(),
+        "note": f"{demotion_note(ranked_on)} {quirk_note(cells)}".strip(),
     }
 
 
@@ -273,17 +289,20 @@ def _performance(
     def own(values: dict[Cell, float]) -> list[float]:
         return [values[cell] for cell in cells if cell in values] or [np.nan]
 
-    with np.errstate(divide="ignore", invalid="ignore"):
-        geometric_means = {name: np.exp(np.log(own(each)).mean()) for name, each in ratios.items()}
     return {
         "scenarios": len(cells),
         "valid_share": mean([not cell.undercovers for cell in cells]),
         "worst_coverage": min((cell.covered.mean() for cell in cells if cell.reps), default=np.nan),
         "interval_score": mean(own(scores)),
-        **geometric_means,
+        **{name: _geometric_mean(own(each)) for name, each in ratios.items()},
         "seconds": mean([cell.seconds for cell in cells]),
         "failed": sum(cell.failed for cell in cells),
         "shown_valid": sum(cell.validity is Validity.VALID for cell in cells),
         "undecided": sum(cell.validity is Validity.UNDECIDED for cell in cells),
         "valid_together": _is_valid_together(cells),
     }
+
+
+def _geometric_mean(values: Sequence[float]) -> float:
+    with np.errstate(divide="ignore"):
+        return np.inf if np.inf in values else float(np.exp(np.log(values).mean()))

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ewsim.arrays import Floats
+from ewsim.aggregate.replications import MOST_REPEATS, repeats
 from ewsim.methods import BUILT_IN
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
@@ -69,20 +69,21 @@ def doubts_about_data(current: CurrentRecords) -> Iterator[str]:
     calls = calls[calls["data_signature"].notna()]
     reps, signatures = calls["rep"].to_numpy(), calls["data_signature"].to_numpy(float)
     estimates = calls["estimate"].to_numpy(float)
-    alike, unlike, repeats = [], [], 0
+    alike, unlike, copies = [], [], 0
     for (key,), own in positions_by(calls, ["scenario"]).items():  # in the order of `rep`
         is_same_rep = np.diff(reps[own]) == 0
         firsts = own[np.append(True, ~is_same_rep)]
-        if count := _repeats(signatures[firsts], estimates[firsts]):
+        if count := repeats(signatures[firsts], estimates[firsts]):
             alike.append(scenarios[key])
-            repeats += count
+            copies += count
         if not is_same_data(signatures[own][1:], signatures[own][:-1])[is_same_rep].all():
             unlike.append(scenarios[key])
     if alike:
         yield (
             f"groups of data sets are all alike in {_places(alike)}, with "
-            f"{counted(repeats, 'repeat')}. Those say nothing new, so the Monte Carlo errors are "
-            "wrong. A process must draw from its rng, and keep no generator of its own"
+            f"{counted(copies, 'repeat')}. Those say nothing new, so a scenario with over "
+            f"{MOST_REPEATS:.0%} of them gets no Monte Carlo error and no verdict. A process must "
+            "draw from its rng, and keep no generator of its own"
         )
     if unlike:
         yield (
@@ -97,16 +98,6 @@ def doubts_about_variables(current: CurrentRecords) -> Iterator[str]:
     counts = Counter(name for name, _ in {item for e in own for item in e.plan.variables.items()})
     if names := sorted(name for name, count in counts.items() if count > 1):
         yield f"these rows come from runs with different {', '.join(names)} in hydra.job.env_set"
-
-
-def _repeats(signatures: Floats, estimates: Floats) -> int:
-    """Count the replications that have the data of an earlier one.
-
-    Signatures in single precision also coincide by chance, so there the estimates must too.
-    """
-    is_rough = (signatures == signatures.astype(np.float32)) & (np.ptp(signatures) > 0)
-    keys = signatures + 1j * np.where(is_rough, np.nan_to_num(estimates), 0)
-    return len(keys) - len(np.unique(keys))
 
 
 def _places(scenarios: Sequence[Scenario]) -> str:

@@ -22,24 +22,27 @@ _TAKEN = ("coverage", "length", "score", "power")  # which the ranking and the p
 
 def summary(cells: list[Cell]) -> pd.DataFrame:
     """Return the rows of `summary.csv`: coverage, length and the user's own measures."""
-    rows = (
-        (cell, row(cell, metric, *cell.mean_and_error(metric)))
-        for cell in cells
-        for metric in [*cell.metrics, *cell.measured]
-    )
-    return as_frame(cells, rows)
+    return _with_reading(cells, [(c, name) for c in cells for name in [*c.metrics, *c.measured]])
+
+
+def _with_reading(cells: list[Cell], pairs: Sequence[tuple[Cell, str]]) -> pd.DataFrame:
+    """Return a row for each cell and metric. A sweep over the reading has that column already."""
+    frame = as_frame(cells, ((c, row(c, name, *c.mean_and_error(name))) for c, name in pairs))
+    return frame.assign(reading=[cell.factors.get("reading", cell.reading) for cell, _ in pairs])
 
 
 def performance(cells: list[Cell], further: Sequence[str] = ()) -> pd.DataFrame:
     """Return the rows of `performance.csv`, with any further metrics that no summary holds."""
     rows = []
     for cell in cells:
-        usual = IN_PERFORMANCE if cell.dimension == 1 and cell.reps > 1 else ()
+        usual = [*IN_PERFORMANCE, "width"] if cell.dimension > 1 else IN_PERFORMANCE
         in_summary = [*cell.metrics, *cell.measured]
         asked = [name for name in further if name in METRICS and name not in in_summary]
-        for name in dict.fromkeys([*usual, *asked] if cell.reps else ()):
+        for name in dict.fromkeys(
+            [*usual, *asked] if cell.reps > 1 else asked if cell.reps else ()
+        ):
             if METRICS[name].needs.is_met(cell):
-                rows.append((cell, row(cell, name, *METRICS[name].of_cell(cell))))
+                rows.append((cell, row(cell, name, *METRICS[name].of(cell))))
     return as_frame(cells, rows)
 
 
@@ -55,8 +58,7 @@ def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
 
 def chosen_metrics(cells: list[Cell], metrics: Sequence[str]) -> pd.DataFrame:
     """Return rows like those of `summary.csv` for these metrics, where the cells have them."""
-    pairs = ((cell, metric) for cell in cells for metric in metrics if cell.has(metric))
-    return as_frame(cells, ((c, row(c, name, *c.mean_and_error(name))) for c, name in pairs))
+    return _with_reading(cells, [(c, name) for c in cells for name in metrics if c.has(name)])
 
 
 def measured(

@@ -36,7 +36,6 @@ from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
 from ewsim.records import saved_code, store
 from ewsim.records.current import CurrentRecords, read_current
-from ewsim.records.spot_check import moved
 from ewsim.report.outputs import write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.simulation import environment
@@ -315,10 +314,11 @@ def _for_others(
         )
         for path in {part.path for part in plan.parts} & sources.keys()
     }
-    methods = [moved(method, new_path(method.path)) for method in plan.methods]
     return replace(
         plan,
-        methods=[replace(m, settings=_scrubbed(m.settings), first_id=m.id) for m in methods],
+        methods=[
+            replace(m, path=new_path(m.path), settings=_scrubbed(m.settings)) for m in plan.methods
+        ],
         scenarios=[replace(s, factors=_scrubbed(s.factors)) for s in plan.scenarios],
         swept=_scrubbed(plan.swept),
         config=_scrubbed(plan.config | {"out": RESULTS, "runner": {}}),

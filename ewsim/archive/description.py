@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ewsim.aggregate.cells import Cell, quirk_note
+from ewsim.aggregate.cells import Cell, imitation_note
 from ewsim.aggregate.grouping import grouped, labels_of, symbol
 from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.summary import IN_PERFORMANCE, Measure
@@ -54,7 +54,7 @@ def sections(
         Section("Aim", AIM),
         Section(
             "Processes and factors",
-            f"The study has {counted(scenarios, 'scenario')}. {quirk_note(cells)}".strip(),
+            f"The study has {counted(scenarios, 'scenario')}. {imitation_note(cells)}".strip(),
             list(_processes(cells, plugins)),
         ),
         Section("Targets", "The methods estimate these quantities.", list(_targets(cells))),

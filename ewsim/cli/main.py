@@ -19,7 +19,7 @@ keys, with their defaults:
   study=paper        or table_1 ... table_s13, stress, confounded, variance_stress, linear;
                      beta and variance are one scenario each
   study=custom process=MODULE.NAME   your own process, at its own defaults
-  reading=published  or corrected, which is without the slips, or stated
+  reading=auto       published for the paper's tables, or else corrected; or stated
   methods=[ls,dla,silm,dml,sl,rcv_sis,chive,ew]  also ew_joint, ew_mixed, ew_equivariant,
                      double_selection, ols, eigenprism, dicker, MODULE.NAME or FILE.R
   competitors=[]     further methods, to run besides those
@@ -32,7 +32,7 @@ keys, with their defaults:
 
 examples:
   ewsim run study=table_1 reps=100
-  ewsim run study=table_1 'competitors=[ridge.ridge]' reading=corrected reuse=results
+  ewsim run study=table_1 'competitors=[ridge.ridge]' reuse=results
   ewsim run -m study=beta scenario.rho=0,0.5,0.9 scenario.n=100,200 out=outputs/sweep
 """
 

@@ -1,6 +1,7 @@
 """Using Hydra without its side effects on the process, and showing what it composes."""
 
 import contextlib
+import functools
 import logging
 import os
 import re
@@ -20,12 +21,12 @@ from hydra.core.singleton import Singleton
 from hydra.core.utils import JobRuntime
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, ListConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
-from ewsim.config.overrides import parse_override, quoted
+from ewsim.config.overrides import parse_override
+from ewsim.config.readings import PUBLISHED, needs_published
 from ewsim.errors import InputError, require, unknown
-from ewsim.scenarios import PAPER_PROCESSES
 
 _ON_CARRYING_OUT = re.compile(
     r"\+*(out|reuse|jobs|runner|hydra[./](launcher|sweep)|retry_failed|recompute|keep|recheck)[.=]"
@@ -67,7 +68,6 @@ def session(request: RunRequest) -> Iterator[Hydra]:
     level, handlers = root.level, list(root.handlers)
     try:
         version.setbase("1.3")
-        _resolve_quirks(on_paper=True)
         yield Hydra.create_main_hydra2("ewsim", search_path)
     except InputError:
         raise
@@ -87,6 +87,14 @@ def session(request: RunRequest) -> Iterator[Hydra]:
         instances.update(callers)
 
 
+@functools.cache
+def built_in_config(*overrides: str) -> Any:
+    """Return what ewsim's own files compose to, with the interpolations unresolved."""
+    with session(RunRequest()) as hydra:
+        config = hydra.compose_config("config", list(overrides), RunMode.RUN)
+        return OmegaConf.to_container(config, resolve=False)
+
+
 def own_configs(hydra: Hydra, name: str, overrides: list[str], config: DictConfig) -> list[str]:
     """Return the user's files that went into this config, relative to the working folder."""
     sources = config.hydra.runtime.config_sources
@@ -98,54 +106,14 @@ def own_configs(hydra: Hydra, name: str, overrides: list[str], config: DictConfi
     return [os.path.relpath(file) for file in files if file.is_file()]
 
 
-def each_kind_of_process(config: DictConfig) -> Iterator[list[str]]:
-    """Yield the config's processes in two lists, the paper's and the others, skipping an empty one.
-
-    Until the next list is taken, `${paper_only:A,B}` resolves as it should for these processes.
-    """
-    named = config.get("process")
-    processes = list(named) if isinstance(named, ListConfig) else [named]
-    for on_paper in (True, False):
-        own = [each for each in processes if (each in PAPER_PROCESSES) == on_paper]
-        if own or not processes:
-            _resolve_quirks(on_paper)
-            yield own
-
-
-def _resolve_quirks(on_paper: bool) -> None:
-    OmegaConf.register_new_resolver(
-        "paper_only", lambda printed, textbook: printed if on_paper else textbook, replace=True
-    )
-
-
 def show_config(request: RunRequest, part: str, package: str | None, resolve: bool) -> None:
-    """Print the config as Hydra's --cfg does, once for each kind of process in the run."""
+    """Print the config as Hydra's --cfg does."""
     with session(request) as hydra:
         overrides = _single_point(hydra, request)
-        config = hydra.compose_config(request.config_name, overrides, RunMode.RUN)
-        HydraConfig.instance().set_config(config)
-        decided = list(_decided_quirks(config)) if part != "hydra" else [[]]
-        for more in decided:
-            if len(decided) > 1:
-                print("---")
-            try:
-                hydra.show_cfg(request.config_name, overrides + more, part, package, resolve)
-            except SystemExit as error:
-                raise InputError("correct --package") from error
-
-
-def _decided_quirks(config: DictConfig) -> Iterator[list[str]]:
-    """For each kind of process, yield overrides that spell out the values of the quirks."""
-    if OmegaConf.is_missing(config, "process"):
-        config.process = "your own"
-    reading = config.get("reading", OmegaConf.create())
-    written: Any = OmegaConf.to_container(reading, resolve=False)
-    undecided = [key for key, value in written.items() if "${paper_only:" in str(value)]
-    for processes in each_kind_of_process(config):
-        overrides = [f"reading.{key}={reading[key]}" for key in undecided]
-        if isinstance(config.get("process"), ListConfig) and processes != config.process:
-            overrides.append(f"process=[{','.join(map(quoted, processes))}]")
-        yield overrides
+        try:
+            hydra.show_cfg(request.config_name, overrides, part, package, resolve)
+        except SystemExit as error:
+            raise InputError("correct --package") from error
 
 
 def show_info(request: RunRequest, topic: str) -> None:
@@ -155,10 +123,14 @@ def show_info(request: RunRequest, topic: str) -> None:
 
 
 def _single_point(hydra: Hydra, request: RunRequest) -> list[str]:
+    """Return the overrides of a request that is no sweep, with the reading that it would take."""
     overrides = [parse_override(hydra, argument) for argument in request.overrides]
     for each in overrides:
         require(not each.is_sweep_override(), f"give {each.key_or_group} one value to see a config")
-    return [str(each.input_line) for each in overrides]
+    lines = [str(each.input_line) for each in overrides]
+    config = hydra.compose_config(request.config_name, lines, RunMode.RUN)
+    HydraConfig.instance().set_config(config)
+    return [*lines, f"reading={PUBLISHED}"] if needs_published(config) else lines
 
 
 def _missing_config(error: MissingConfigException) -> InputError:

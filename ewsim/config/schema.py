@@ -11,12 +11,27 @@ MOST_POINTS = 50_000  # of a sweep
 MOST_SCENARIOS = 200_000
 MOST_CALLS = 100_000_000
 
-# These are columns of the records and summaries. A factor cannot have a reserved name.
+# What Law & Ritov's study holds.
 PAPER_FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 SIZES = ["n", "p"]
+PAPER_GRID: dict[str, list[Any]] = {
+    "n": [100],
+    "p": [500],
+    "dist": ["z", "e", "t"],
+    "q": [1, 3],
+    "beta": [0, 1],
+    "snr_x": [2, 1000],
+    "rho": [0, 0.8],
+    "s": [3, 15],
+}
+PAPER_LEVEL = 0.95
+PAPER_TABLES = ["1", "2", "3", *(f"S{number}" for number in range(1, 14))]
+
+# These are columns of the records and summaries. A factor cannot have a reserved name.
 RESERVED = (
     "table target process scenario method variant label rep metric value mcse reps failed "
-    "coordinate truth estimate se lower upper covered tuning error seconds printed z verdict"
+    "coordinate truth estimate se lower upper covered tuning error seconds printed z verdict "
+    "region_width excludes_zero reading"
 ).split()
 
 
@@ -73,7 +88,7 @@ class StudyConfig:
 
     name: str
     targets: tuple[Target, ...] = PAPER_TARGETS
-    keeps_defaults: bool = False  # the default reading sets no switch of a user's process
+    keeps_defaults: bool = False  # of a user's process, also against a reading that is not named
 
 
 @dataclass(frozen=True)
@@ -107,15 +122,11 @@ class LauncherConfig:
 
 @dataclass(frozen=True)
 class SweepPoint:
-    """The config of one point of a sweep. A run without a sweep has a single point.
-
-    A point that names both the paper's processes and others is split in two, since the quirks apply
-    only to the former.
-    """
+    """The config of one point of a sweep. A run without a sweep has a single point."""
 
     config: RunConfig
-    processes: list[str]  # of those in the config
-    untouched_switches: set[str]  # those of the reading that the user has not set
+    needs_published: bool  # it names no reading, and only reproduces the paper
+    unasked_switches: set[str]  # those that the user has not set, by themselves or by a reading
     study: StudyConfig
     runner: RunnerConfig
     launcher: LauncherConfig | None  # None to run here

@@ -1,8 +1,8 @@
 """Expanding a request into the points of its sweep, and checking what Hydra composes for each."""
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,8 +13,8 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from ewsim.config import hydra_session
-from ewsim.config.hydra_session import RunRequest
+from ewsim.config import hydra_session, readings
+from ewsim.config.hydra_session import RunRequest, built_in_config
 from ewsim.config.overrides import count_of, parse_override
 from ewsim.config.schema import (
     MOST_CALLS,
@@ -55,25 +55,10 @@ class _Composed(NamedTuple):
 
 def compose_points(request: RunRequest) -> list[SweepPoint]:
     """Return the checked config of each point of the request's sweep."""
-    _defaults()  # in a session of its own
-    points: list[SweepPoint] = []
-    with hydra_session.session(request) as hydra:
-        previous, files = None, {}
-        for composed in _compositions(hydra, request):
-            if previous:  # as in Hydra, ${now:...} is the same for all points
-                OmegaConf.copy_cache(from_config=previous.config, to_config=composed.config)
-            HydraConfig.instance().set_config(composed.config)  # for ${hydra:...}
-            choices = str(composed.config.hydra.runtime.choices)  # which decide the files
-            if choices not in files:
-                files[choices] = hydra_session.own_configs(
-                    hydra, request.config_name, composed.overrides, composed.config
-                )
-            points += [
-                _sweep_point(composed, own, files[choices])
-                for own in hydra_session.each_kind_of_process(composed.config)
-            ]
-            _require_within_limits(points[-1].config, composed.among)
-            previous = composed
+    points = _points(request)
+    if all(point.needs_published for point in points):
+        named = [*request.overrides, f"reading={readings.PUBLISHED}"]
+        points = _points(replace(request, overrides=named))
     first = points[0]
     for point in points[1:]:
         require(point.config.out == first.config.out, "a sweep needs one folder: add out=DIR")
@@ -88,11 +73,24 @@ def compose_points(request: RunRequest) -> list[SweepPoint]:
     return points
 
 
-@functools.cache
-def _defaults() -> Any:
-    """Return ewsim's own config, with its interpolations unresolved."""
-    with hydra_session.session(RunRequest()) as hydra:
-        return _as_written(hydra.compose_config("config", [], RunMode.RUN))
+def _points(request: RunRequest) -> list[SweepPoint]:
+    built_in_config()  # in a session of its own
+    points: list[SweepPoint] = []
+    with hydra_session.session(request) as hydra:
+        previous, files = None, {}
+        for composed in _compositions(hydra, request):
+            if previous:  # as in Hydra, ${now:...} is the same for all points
+                OmegaConf.copy_cache(from_config=previous.config, to_config=composed.config)
+            HydraConfig.instance().set_config(composed.config)  # for ${hydra:...}
+            choices = str(composed.config.hydra.runtime.choices)  # which decide the files
+            if choices not in files:
+                files[choices] = hydra_session.own_configs(
+                    hydra, request.config_name, composed.overrides, composed.config
+                )
+            points.append(_sweep_point(composed, files[choices]))
+            _require_within_limits(points[-1].config, composed.among)
+            previous = composed
+    return points
 
 
 def _compositions(hydra: Hydra, request: RunRequest) -> Iterator[_Composed]:
@@ -160,8 +158,8 @@ def _require_within_limits(run_config: RunConfig, points: int) -> None:
     require_within(calls, MOST_CALLS, "the run has up to", "calls")
 
 
-def _sweep_point(composed: _Composed, processes: list[str], configs: list[str]) -> SweepPoint:
-    config, defaults = composed.config, _defaults()
+def _sweep_point(composed: _Composed, configs: list[str]) -> SweepPoint:
+    config, defaults = composed.config, built_in_config()
     values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
     require(
         values.keys() >= {"method", "reading", "runner"},
@@ -175,15 +173,17 @@ def _sweep_point(composed: _Composed, processes: list[str], configs: list[str]) 
     require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
     _require_honoured(config, has_launcher=bool(launcher))
     typed_keys = {each.key_or_group for each in composed.given}
-    untouched = {
+    unasked = {
         key
-        for key, value in _as_written(config.reading).items()
-        if value == defaults["reading"][key] and f"reading.{key}" not in typed_keys
+        for key, value in run_config.reading.items()
+        if not readings.names_a_reading(config)
+        and value == defaults["reading"][key]
+        and f"reading.{key}" not in typed_keys
     }
     return SweepPoint(
         run_config,
-        processes,
-        untouched,
+        readings.needs_published(config),
+        unasked,
         StudyConfig(**checked(parameters(StudyConfig), run_config.study, "study.")),
         runner,
         launcher,
@@ -233,7 +233,7 @@ def _require_honoured(config: DictConfig, has_launcher: bool) -> None:
     for group in ("job_logging", "hydra_logging"):
         if config.hydra.runtime.choices[f"hydra/{group}"] == "disabled":
             honoured.append(group)
-    usual = dict(_leaves(_defaults()["hydra"]))
+    usual = dict(_leaves(built_in_config()["hydra"]))
     for key, value in _leaves(_as_written(config.hydra)):
         is_honoured = any(f"{key}.".startswith(f"{prefix}.") for prefix in honoured)
         if not is_honoured and value not in (
@@ -258,6 +258,6 @@ def _swept(composed: _Composed) -> dict[str, Any]:
     for key in _swept_keys(composed.given):
         if _head(key) not in _SHOWN_ALREADY:
             value = chosen[key] if key in chosen else _plain(OmegaConf.select(composed.config, key))
-            name = f"{key}_config" if key in RESERVED else key
+            name = f"{key}_config" if key in RESERVED and key != "reading" else key
             swept[name] = str(value) if isinstance(value, list | dict) else value
     return swept

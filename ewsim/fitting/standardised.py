@@ -14,7 +14,7 @@ from ewsim.fitting import caveats
 from ewsim.fitting.collinearity import determined
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.repeats import certain_repeats, likely_repeats
-from ewsim.methods.shared.scaled_lasso import scaled_lasso
+from ewsim.methods.shared.scaled_lasso import noise_level
 
 FEWEST_ROWS = 10
 LEAST_SHARE = 0.01  # of the models, for a control to be listed
@@ -60,7 +60,7 @@ class StandardisedTable:
                 "so there is no noise to measure: leave out what is derived from it"
                 f"{hint if is_of_rows else ''}"
             )
-        noise = max(scaled_lasso(x, y).sigma, 1e-3)
+        noise = noise_level(x, y)
         self.y_unit = float(spread * noise)
         kept = tuple(self.place[j] for j in table.kept if j in self.place)
         self.data = Data(

@@ -9,8 +9,9 @@ import numpy as np
 from ewsim.arrays import Floats
 from ewsim.data import PAPER_TARGETS, Data
 from ewsim.errors import require
-from ewsim.methods.shared.linear import require_identified
+from ewsim.methods.shared.linear import require_identified, standardise
 from ewsim.methods.shared.memo import draw_seed, remember_last
+from ewsim.methods.shared.scaled_lasso import noise_level
 from ewsim.methods.shared.variances import FORMS, VarianceSwitches, divisor_for, noise_sums
 from ewsim.methods.shared.weights import Fit, FoldedDesign, Sampling, with_chain_error
 from ewsim.region import Region
@@ -21,12 +22,13 @@ class ExponentialWeights(Sampling, VarianceSwitches):
     """EW_I, EW_II and EW_III, which differ in how they estimate the noise variance.
 
     With V and W the residuals of X and of Y on Z, beta is estimated by (V'V)^-1 V'W, with
-    covariance sigma^2 (V'V)^-1. The temperatures are absolute: they suit noise of variance 1.
+    covariance sigma^2 (V'V)^-1. The temperatures suit noise, and an X, of variance 1.
     """
 
     variance_alphas: tuple[float, ...] = (5.0, 8.0)
     # Of the fit of Y on (X, Z): that of Y on Z, the same with room for X as well, or its own.
     noise_tuning: Literal["shared", "enlarged", "own"] = "shared"
+    rescale: bool = True  # data in unknown units, to the scale that the temperatures suit
 
     targets: ClassVar = PAPER_TARGETS
 
@@ -48,6 +50,15 @@ class ExponentialWeights(Sampling, VarianceSwitches):
 
     def __call__(self, data: Data, rng: np.random.Generator) -> list[Region]:
         self.check(data)
+        if not (self.rescale and data.unknown_units):
+            return self._regions(data, rng)
+        design, _, spreads = standardise(data.design, ddof=1)
+        y, _, spread = standardise(data.y, ddof=1)
+        y_unit, x_units = spread * noise_level(design, y), spreads[: data.q]
+        regions = self._regions(replace(data, y=data.y / y_unit, x=data.x / x_units), rng)
+        return [_times(y_unit / x_units if data.q else y_unit**2, each) for each in regions]
+
+    def _regions(self, data: Data, rng: np.random.Generator) -> list[Region]:
         if data.q == 0:
             sampling = replace(self, alphas=self.variance_alphas)
             fit = FoldedDesign(data.z, self.folds, rng).fit(data.y, sampling, rng)
@@ -88,6 +99,14 @@ class ExponentialWeights(Sampling, VarianceSwitches):
                 tuning=fit.tuning,
             )
         ]
+
+
+def _times(units: Floats, region: Region) -> Region:
+    """Multiply each coordinate of a region by its unit."""
+    scaled = {name: units * getattr(region, name) for name in ("estimate", "lower", "upper", "se")}
+    if region.ellipsoid is not None:
+        scaled["ellipsoid"] = np.outer(units, units) * region.ellipsoid
+    return replace(region, **scaled)
 
 
 @remember_last

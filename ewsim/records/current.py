@@ -21,8 +21,7 @@ import pandas as pd
 
 from ewsim.errors import require
 from ewsim.records import store
-from ewsim.scenarios import PAPER_PROCESSES
-from ewsim.simulation import environment, quirks
+from ewsim.simulation import environment
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
 from ewsim.text import format_value
 
@@ -144,47 +143,26 @@ def stale_versions(plans: Sequence[Plan]) -> set[tuple[str, str]]:
 
 
 def shared_keys(plan: Plan) -> dict[str, Any]:
-    """Return the seed, the level and the reading, less the quirks, which vary with the process."""
-    reading = plan.config["reading"]
-    switches = {f"reading.{key}": reading[key] for key in reading if key not in quirks.SWITCHES}
+    """Return the seed, the level and the reading's name and switches, by their keys."""
+    switches = {f"reading.{key}": value for key, value in plan.config["reading"].items()}
     return {"seed": plan.config["seed"], "level": plan.config["level"], **switches}
-
-
-def extra_x_variance(plan: Plan) -> float:
-    return float(plan.config["reading"].get(quirks.EXTRA_X_VARIANCE, 0))
 
 
 def _as_last_run(plans: Sequence[Plan]) -> list[Entry]:
     """Return the entries of these plans, with each method and process as it ran last (rule 2)."""
-    methods = _latest_methods(plans)
-    processes = {
-        s.process: (s.version, extra_x_variance(plan)) for plan in plans for s in plan.scenarios
-    }
+    methods = {method.name: method for plan in plans for _, method in plan.pairs}
+    versions = {each.process: each.version for plan in plans for each in plan.scenarios}
     entries: dict[tuple[str, str], Entry] = {}
     for plan in plans:
         for scenario, as_planned in plan.pairs:
-            if (scenario.version, extra_x_variance(plan)) != processes[scenario.process]:
+            if scenario.version != versions[scenario.process]:
                 continue
-            method = methods[as_planned.name, scenario.process in PAPER_PROCESSES]
+            method = methods[as_planned.name]
             key = scenario.id, method.name
             asked = set(plan.targets) | (entries[key].targets if key in entries else set())
             if targets := asked & set(scenario.targets) & set(method.targets):
                 entries[key] = Entry(scenario, method, frozenset(targets), plan)
     return list(entries.values())
-
-
-def _latest_methods(plans: Sequence[Plan]) -> dict[tuple[str, bool], Method]:
-    """Return each method as it ran last, by its name and by whether the process is the paper's.
-
-    The two differ at most in the quirks.
-    """
-    pairs = [pair for plan in plans for pair in plan.pairs]
-    latest = {method.name: method for _, method in pairs}
-    by_kind = {(method.name, s.process in PAPER_PROCESSES): method for s, method in pairs}
-    return {
-        (name, kind): own if quirks.is_only_difference(own, latest[name]) else latest[name]
-        for (name, kind), own in by_kind.items()
-    }
 
 
 def dated_last(plans: Sequence[Plan], earlier: Sequence[Plan]) -> list[Plan]:

@@ -6,17 +6,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from ewsim.config import readings
+from ewsim.config.hydra_session import built_in_config
 from ewsim.records import store
-from ewsim.records.current import (
-    Entry,
-    current_entries,
-    extra_x_variance,
-    shared_keys,
-)
-from ewsim.simulation import quirks
+from ewsim.records.current import Entry, current_entries
 from ewsim.simulation.plan import Method, Plan, digest
-
-_FOR_FORMAT_1 = " and the overrides that CHANGELOG.md gives for format 1"
 
 
 def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:
@@ -25,25 +19,21 @@ def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> It
         (entry.key, str(entry.swept)) for entry in current_entries([*stored.plans, *plans])
     }
     displaced = {
-        (id(entry.plan), entry.scenario.process, entry.method.id): entry
+        (id(entry.plan), entry.method.id): entry
         for entry in current_entries(stored.plans)
         if (entry.key, str(entry.swept)) not in still_shown
     }
     by_swept = {digest(plan.swept): plan for plan in plans}
-    by_process = {(digest(p.swept), each.process): p for p in plans for each in p.scenarios}
-    restoring: dict[str, None] = {}
-    more = ""
-    for entry in displaced.values():
-        swept = digest(entry.swept)
-        if plan := by_process.get((swept, entry.scenario.process), by_swept.get(swept)):
-            has_process = (swept, entry.scenario.process) in by_process
-            restoring |= dict.fromkeys(_restoring(entry, plan, has_process))
-            if plan.config["reading"].keys() - entry.plan.config["reading"].keys():
-                more = _FOR_FORMAT_1
+    restoring = dict.fromkeys(
+        override
+        for entry in displaced.values()
+        if (plan := by_swept.get(digest(entry.swept)))
+        for override in _restoring(entry, plan)
+    )
     if restoring and len(stored.records):
         yield (
             "this run's settings take over the summaries. The earlier records are kept: to see "
-            f"them again, repeat their command with {shlex.join(restoring)}{more}"
+            f"them again, repeat their command with {shlex.join(restoring)}"
         )
 
 
@@ -72,23 +62,22 @@ def renaming_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterat
             )
 
 
-def _restoring(entry: Entry, plan: Plan, has_process: bool) -> Iterator[str]:
-    """Yield the overrides with which `plan` would show the entry.
-
-    Quirks are compared only if the plan has the entry's process.
-    """
-    before, now = shared_keys(entry.plan), shared_keys(plan)
+def _restoring(entry: Entry, plan: Plan) -> Iterator[str]:
+    """Yield the overrides with which `plan` would show the entry."""
+    before, now, old = entry.plan.config, plan.config, entry.method
     yield from _differences({key: before[key] for key in ("seed", "level")}, now, "")
-    if before.get("reading.name") != now.get("reading.name"):
-        yield f"reading={before.get('reading.name')}"
-        return
-    yield from _differences(before, now, "")
-    if has_process and extra_x_variance(entry.plan) != extra_x_variance(plan):
-        yield f"reading.{quirks.EXTRA_X_VARIANCE}={extra_x_variance(entry.plan):g}"
-    old = entry.method
+    settings = old.settings
+    if before["reading"] != now["reading"]:
+        yield f"reading={(name := entry.plan.reading)}"
+        if name in readings.BUILT_IN:
+            usual = built_in_config(f"reading={name}")["reading"]
+            yield from _differences(before["reading"], usual, "reading.")
+        if name == plan.reading:
+            yield from _differences(before["reading"], now["reading"], "reading.")
+        written = built_in_config()["method"].get(old.path, {})
+        settings = {k: v for k, v in settings.items() if "${reading." not in str(written.get(k))}
     new = next((m for m in plan.parts if isinstance(m, Method) and m.name == old.name), old)
-    if has_process or not quirks.is_only_difference(old, new):
-        yield from _differences(old.settings, new.settings, f"method.{old.name}.")
+    yield from _differences(settings, new.settings, f"method.{old.name}.")
     if old.path != new.path:
         yield f"method.{old.name}._target_={old.path}"
 

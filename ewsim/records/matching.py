@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ewsim.records.store import CALL, NUMBERS, PAIR, belongs_to
+from ewsim.records.store import CALL, FLAGS, NUMBERS, OF_WHOLE_REGION, PAIR, belongs_to
 from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Record
@@ -86,9 +86,11 @@ def difference(stored: list[Record], fresh: list[Record]) -> str:
         return "the stored regions are not those that the method returns"
     for key, row in old.items():
         length = _finite_length(row)
-        for name in [*NUMBERS, "covered"]:
+        for name in [*NUMBERS, *FLAGS]:
             was, now = _number(row, name), _number(new[key], name)
-            slack = 0.0 if name == "covered" else TOLERANCE * length
+            if name in OF_WHOLE_REGION and math.isnan(was):
+                continue
+            slack = 0.0 if name in FLAGS else TOLERANCE * length
             are_absent = math.isnan(was) and math.isnan(now)
             if not (are_absent or math.isclose(was, now, rel_tol=1e-9, abs_tol=slack)):
                 return f"{name} of {row.label} is stored as {was:.9g}, but comes out as {now:.9g}"

@@ -76,7 +76,7 @@ def edited_and_lost(current: CurrentRecords, folder: Path) -> tuple[list[str], l
                 lost.append(f"{part.name} ({source['files'][0]})")
             elif has_changed(source, files):
                 edited.append(part.name)
-        elif plan.format in (2, 3) and _is_edited_here(part):
+        elif part.fingerprint and not plan.working_folder and _is_edited_here(part):
             edited.append(part.name)
     return edited, lost
 

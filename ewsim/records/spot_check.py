@@ -140,15 +140,8 @@ class SpotCheck:
 def with_todays_code(parts: Iterable[Any], plugin: Plugin) -> dict[str, Any]:
     """Return stored scenarios or methods by their ids, for a worker to run as they are now."""
     today = {"fingerprint": plugin.provenance.fingerprint, "packed": plugin.packed}
-    return {
-        each.id: replace(moved(each, plugin.path) if each.kind == "method" else each, **today)
-        for each in parts
-    }
-
-
-def moved(method: Method, path: str) -> Method:
-    """Return the method at another path, with the same id."""
-    return method if method.path == path else replace(method, path=path, first_id=method.id)
+    moved = {"path": plugin.path} if plugin.kind == "method" else {}
+    return {each.id: replace(each, **today, **moved) for each in parts}
 
 
 def _builds(plugin: IsolatedPlugin, method: Method) -> bool:

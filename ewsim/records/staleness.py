@@ -98,13 +98,14 @@ class _Versioner:
             plugin = self._plugin("process", path)
             sound |= with_todays_code(version.parts.values(), plugin)
             # A process that has only gained switches, at their defaults, keeps its scenarios.
-            same = {_meaning(each, plugin): each.switches for each in version.parts.values()}
+            same = {_meaning(each, plugin): each for each in version.parts.values()}
             chosen[path] = version.id, plugin, same
 
         def in_version(scenario: Scenario) -> Scenario:
             version_id, plugin, same = chosen[scenario.process]
-            switches = same.get(_meaning(scenario, plugin), scenario.switches)
-            return replace(scenario, version=version_id, switches=switches)
+            if stored := same.get(_meaning(scenario, plugin)):
+                scenario = replace(scenario, switches=stored.switches, stored_id=stored.id)
+            return replace(scenario, version=version_id)
 
         faulty = {key for each in self.findings for key in each.faulty}
         return (
@@ -137,9 +138,11 @@ class _Versioner:
             if method.id not in asked:
                 return method
             version_id, plugin, same = chosen[_subject(method)]
-            as_stored = same.get(_meaning(method, plugin), replace(method, version=version_id))
-            own = replace(method, version=as_stored.version, settings=as_stored.settings)
-            return own if own.id == as_stored.id else replace(own, first_id=as_stored.id)
+            if not (stored := same.get(_meaning(method, plugin))):
+                return replace(method, version=version_id)
+            return replace(
+                method, version=stored.version, settings=stored.settings, stored_id=stored.id
+            )
 
         return [replace(plan, methods=list(map(in_version, plan.methods))) for plan in plans]
 

@@ -8,7 +8,7 @@ import re
 import time
 import uuid
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -19,34 +19,39 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ewsim.arrays import Ints
-from ewsim.config.overrides import value_of
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
+from ewsim.records import migration
 from ewsim.simulation.plan import Plan
 from ewsim.simulation.replication import Record
 
-FORMAT = 4
+FORMAT = 5
 PRINTED_LOGS = "logs/printed-*.log"
 PAIR = ["scenario", "variant"]
 CALL = [*PAIR, "rep"]
 ROW = [*PAIR, "target", "label"]
-NUMBERS = ["truth", "estimate", "se", "lower", "upper"]
+NUMBERS = ["truth", "estimate", "se", "lower", "upper", "region_width"]
+FLAGS = ["covered", "excludes_zero"]
+OF_WHOLE_REGION = ["region_width", "excludes_zero"]  # empty in records from before format 5
 TEXTS = ["scenario", "method", "variant", "error", "target", "label", "tuning", "warning_text"]
 _TYPES = {
     "rep": pa.int32(),
     "seconds": pa.float32(),
     "data_signature": pa.float64(),
     "coordinate": pa.int32(),
-    "covered": pa.bool_(),
 }
+_TYPES |= dict.fromkeys(FLAGS, pa.bool_())
 _TYPES |= dict.fromkeys(NUMBERS, pa.float64()) | dict.fromkeys(TEXTS, pa.string())
 SCHEMA = pa.schema([(name, _TYPES[name]) for name in Record._fields])
-_NEW_IN_FORMAT_2 = ["data_signature", "warning_text"]
+_IN_MEMORY = pa.schema(
+    (name, pa.dictionary(pa.int32(), pa.string()) if name in TEXTS else _TYPES[name])
+    for name in SCHEMA.names
+)
+_METADATA = (b"ewsim.format", b"ewsim.plans")
 MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
 _OWN_NAME = re.compile(r"(chunk|plan|merged)-")
 _TIMEOUT = re.compile(r"Timeout: no answer within (\S+) s")
-_VARIABLE = re.compile(r"\+*hydra\.job\.env_set\.(\w+)=(.*)")
 
 
 @dataclass(frozen=True)
@@ -125,7 +130,7 @@ def _write(folder: Path, prefix: str, plans_json: str, frame: pd.DataFrame) -> N
         store_schema=False,
     ) as writer:
         writer.write_table(table.replace_schema_metadata())
-        writer.add_key_value_metadata({"ewsim.format": str(FORMAT), "ewsim.plans": plans_json})
+        writer.add_key_value_metadata(dict(zip(_METADATA, (str(FORMAT), plans_json), strict=True)))
     stamp = time.strftime("%Y%m%dT%H%M%S", time.gmtime())
     name = f"{prefix}-{stamp}-{uuid.uuid4().hex[:12]}.parquet"
     write_atomically(folder / "records" / name, sink.getvalue().to_pybytes())
@@ -143,22 +148,31 @@ def read(folder: Path) -> StoredRecords:
 
 
 def _read(paths: list[Path]) -> StoredRecords:
-    plans: dict[bytes, list[Plan]] = {}
+    plans: dict[bytes, Any] = {}  # by their JSON, which most files share
+    old_plans: dict[bytes, Any] = {}
     tables, sound, damaged = [], [], []
     for path in paths:
         content = path.read_bytes()
         try:
-            file = pq.ParquetFile(
-                pa.BufferReader(content),
-                read_dictionary=[name for name in TEXTS if name not in _NEW_IN_FORMAT_2],
-                page_checksum_verification=True,
+            source = pa.BufferReader(content)
+            metadata = pq.read_metadata(source)
+            version, text = ((metadata.metadata or {})[key] for key in _METADATA)
+            require(
+                int(version) <= FORMAT,
+                f"{path} has format {int(version)}: upgrade ewsim to read it",
             )
-            metadata = file.metadata.metadata or {}
-            version = int(metadata[b"ewsim.format"])
-            require(version <= FORMAT, f"{path} has format {version}: upgrade ewsim to read it")
-            if (text := metadata[b"ewsim.plans"]) not in plans:
-                plans[text] = _with_variables([Plan.from_dict(each) for each in json.loads(text)])
-            tables.append(_in_current_format(file.read(), version))
+            table = pq.ParquetFile(
+                source,
+                metadata=metadata,
+                read_dictionary=[name for name in TEXTS if name in metadata.schema.names],
+                page_checksum_verification=True,
+            ).read()
+            if int(version) < FORMAT:
+                table = migration.upgraded_records(table, SCHEMA)
+                old_plans[text] = old_plans.get(text) or migration.upgraded_run(json.loads(text))
+            elif text not in plans:
+                plans[text] = list(map(Plan.from_dict, json.loads(text)))
+            tables.append(table.select(SCHEMA.names).replace_schema_metadata().cast(_IN_MEMORY))
             sound.append(path)
         except InputError:
             raise
@@ -166,38 +180,11 @@ def _read(paths: list[Path]) -> StoredRecords:
             if _OWN_NAME.match(path.name):  # any other file is the user's, and no loss
                 damaged.append(path)
     records = pa.concat_tables([_IN_MEMORY.empty_table(), *tables]).to_pandas()
-    source = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
-    distinct = {json.dumps(plan.as_dict()): plan for group in plans.values() for plan in group}
+    chunk = np.repeat(np.arange(len(tables)), [len(table) for table in tables])
+    runs = [migration.joined(old_plans.values()), *plans.values()]
+    distinct = {json.dumps(plan.as_dict()): plan for run in runs for plan in run}
     ordered = sorted(distinct.values(), key=lambda plan: plan.created)
-    return StoredRecords(ordered, _each_call_once(records, source), sound, damaged)
-
-
-def _with_variables(plans: list[Plan]) -> list[Plan]:
-    """Give plans from before version 1.0 the variables that their run's command spelt out."""
-    found, variables = [], {}
-    for plan in plans:
-        if plan.command:  # which only the first plan of a run has
-            matches = filter(None, map(_VARIABLE.fullmatch, plan.command))
-            variables = {each[1]: str(value_of(each[2])) for each in matches}
-            if re.search(r"\$\{(?!oc\.env:)", str(variables)):
-                variables = {}
-        if variables and "env_set" not in plan.config:
-            plan = replace(plan, config=plan.config | {"env_set": variables})
-        found.append(plan)
-    return found
-
-
-_IN_MEMORY = pa.schema(
-    (name, pa.dictionary(pa.int32(), pa.string()) if name in TEXTS else _TYPES[name])
-    for name in SCHEMA.names
-)
-
-
-def _in_current_format(table: pa.Table, version: int) -> pa.Table:
-    if version == 1:
-        for name in _NEW_IN_FORMAT_2:
-            table = table.append_column(name, pa.nulls(len(table), _TYPES[name]))
-    return table.select(SCHEMA.names).replace_schema_metadata().cast(_IN_MEMORY)
+    return StoredRecords(ordered, _each_call_once(records, chunk), sound, damaged)
 
 
 def _each_call_once(records: pd.DataFrame, chunk: np.ndarray) -> pd.DataFrame:

@@ -83,13 +83,15 @@ def compare_rerun(
 
 def _unequal_calls(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
     """Return the calls whose records are not exactly the same in both."""
-    columns = [*store.CALL, "target", "label", "coordinate", *store.NUMBERS, "covered"]
+    columns = [*store.CALL, "target", "label", "coordinate", *store.NUMBERS, *store.FLAGS]
+    if first["region_width"].isna().all():
+        columns = [name for name in columns if name not in store.OF_WHOLE_REGION]
     both = pd.concat([_as_hashes(each, columns) for each in (first, second)])
     return both[~both.duplicated(keep=False)][store.CALL].drop_duplicates()
 
 
 def _as_hashes(records: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
-    comparable = records[columns].astype({"covered": float, "coordinate": float})
+    comparable = records[columns].astype(dict.fromkeys(["coordinate", *store.FLAGS], float))
     return _keys(records).assign(hash=pd.util.hash_pandas_object(comparable, index=False))
 
 

@@ -6,7 +6,7 @@ from fnmatch import fnmatch
 from itertools import zip_longest
 from pathlib import Path
 
-from ewsim.aggregate.csv_files import EDITION, REDEFINED, edition_of, summary_differences
+from ewsim.aggregate.csv_files import is_of_earlier_release, summary_differences
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.datafiles.names import listed
 from ewsim.records.current import CurrentRecords
@@ -27,17 +27,17 @@ CONTEXT = 30  # characters that are shown on each side of a difference
 def check_folder(current: CurrentRecords, folder: Path) -> Check:
     """Check the records against themselves, and the other files against them. It makes no call."""
     outputs = Outputs(StudyResult(current, folder), TableOptions.stored_in(folder))
-    present, edition = OutputFiles(folder), edition_of(current, folder)
+    present, is_earlier = OutputFiles(folder), is_of_earlier_release(current, folder)
     check = Check([f"{path} is damaged" for path in current.damaged])
     check.differences += inconsistent_records(current)
-    check.differences += summary_differences(outputs.frames, edition, folder)
+    check.differences += summary_differences(outputs.frames, is_earlier, folder)
     check.compared.append(f"The summaries match all {len(current.calls):,} stored calls.")
     differences = _check_texts(check, outputs, present, folder)
-    if edition == EDITION:
+    if not is_earlier:
         check.differences += differences.values()
     else:  # whose layout is another, and whose edits only the checksums can show in full
         _search_tables(check, outputs, present, folder)
-        others = [name for name in (*REDEFINED, *differences) if (folder / name).is_file()]
+        others = [name for name in (*outputs.frames, *differences) if (folder / name).is_file()]
         edited = filter(present.is_edited, others)
         check.differences += [f"{folder / name} has been edited" for name in edited]
         if others:

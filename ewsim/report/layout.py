@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ewsim.aggregate import paper
-from ewsim.aggregate.cells import SLIP_MARK, Cell, factor_names, quirk_note, slip_note
+from ewsim.aggregate.cells import SLIP_MARK, Cell, factor_names, imitation_note, slip_note
 from ewsim.aggregate.comparison import Verdict, verdict
 from ewsim.aggregate.grouping import (
     columns_of,
@@ -100,7 +100,9 @@ def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
             header += [name for name in varying_factors(members) if name not in header]
             table = _table(members, header, options, "Simulations")
             name, title = f"table_{number.lower()}", f"Table {number}"
-            tables.append(replace(table, name=name, number=number, title=title))
+            readings = " or ".join(dict.fromkeys(cell.reading for cell in members))
+            note = f"The reading is {readings}. {table.note}".strip()
+            tables.append(replace(table, name=name, number=number, title=title, note=note))
     others = grouped((cell for cell in cells if cell.table not in numbers), lambda c: c.target)
     tables += [whole_table(_side_by_side(members), options) for members in others.values()]
     return [table for table in tables if table.blocks]
@@ -194,13 +196,13 @@ def _table(
 
     target = cells[0].target
     caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
-    notes = [slip_note(cells), quirk_note(cells)]
+    notes = [slip_note(cells), imitation_note(cells)]
     if any(cell.failed for cell in cells):
         notes.append("Failed replications are counted and left out of the averages.")
     if any(number is None for _, lines in blocks for line in lines for number in line.numbers):
         notes.append("A dash stands where a method was not run, or a region has no length.")
     for name in (name for name in options.metrics if name in METRICS):
-        if not all(cell.has(name) for cell in cells if cell.dimension == 1):
+        if not all(cell.has(name) for cell in cells):
             notes.append(f"{shown(name, METRICS[name].heading)} needs {METRICS[name].needs.text}.")
     table = Table(
         f"table_{target}",
@@ -244,7 +246,8 @@ def _precision(
     largest = []
     for block, lines in blocks:
         errors = [each.mcse for line in lines for each in line.numbers if each]
-        if finite := [error for error in errors if np.isfinite(error)]:
+        # A share of 0 or 1 has an estimated error of 0, which says nothing of its true one.
+        if finite := [error for error in errors if 0 < error < np.inf]:
             largest.append(f"{max(finite):.2g} for {block}")
     errors_text = f"The largest Monte Carlo standard error over {count} is {' and '.join(largest)}."
     return errors_text if largest else f"It rests on {count}."

@@ -8,9 +8,15 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, quirk_note, slip_note
+from ewsim.aggregate.cells import Cell, imitation_note, slip_note
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
-from ewsim.aggregate.ranking import common_scenarios, contenders, failure_note, is_too_small, needed
+from ewsim.aggregate.ranking import (
+    common_scenarios,
+    contenders,
+    demotion_note,
+    needed,
+    why_no_range,
+)
 from ewsim.aggregate.validity import Validity, reps_to_settle
 from ewsim.datafiles.names import listed
 from ewsim.text import counted, format_value
@@ -42,6 +48,7 @@ class Overview:
 
     target: str
     verdict: str
+    size: str  # the heading of the column of widths
     basis: str  # which scenarios the ranking rests on
     notes: list[str]
     scenarios: list[dict[str, Any]]  # the factors of each column of the map
@@ -61,7 +68,13 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
     cells = [cell for cell in cells if cell.scenario in common] or cells
     varying, every = varying_factors(cells), columns_of(cells)
     step = math.ceil(len(every) / MOST_MARKS)
-    notes = [_replications_note(cells), _undecided_note(cells), slip_note(cells), quirk_note(cells)]
+    notes = [
+        _replications_note(cells),
+        _undecided_note(cells),
+        slip_note(cells),
+        imitation_note(cells),
+    ]
+    size = "Length" if all(cell.dimension == 1 for cell in cells) else "Width"
     columns = [
         [cell for column in every[begin : begin + step] for cell in column]
         for begin in range(0, len(every), step)
@@ -76,10 +89,8 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
         notes.append(f"Each mark is the worst of up to {step} neighbouring scenarios.")
     if len(ranking) > MOST_METHODS:
         notes.append(f"These are the first {MOST_METHODS} of the {len(ranking):,} in ranking.csv.")
-    if ranking["relative_length"].isna().any():
-        notes.append("Length is a dash where no method is valid, or the regions have no length.")
-    if ranking["score_with_failures"].isna().any():
-        notes.append("Score is a dash without finite intervals from a method with a rank.")
+    if ranking["relative_width"].isna().any():
+        notes.append(f"{size} is a dash where no method is valid, or the records hold none.")
     if any(mark is None for _, marks in rows for mark in marks):
         notes.append("A blank mark is a scenario that the method was not run on.")
     bands = []
@@ -88,10 +99,11 @@ def _overview(cells: Sequence[Cell], ranking: pd.DataFrame) -> Overview:
         texts = [format_value(value) or "mixed" for value in own]
         values = list(dict.fromkeys(texts))
         bands.append(Band(symbol(name), values, list(map(values.index, texts))))
-    basis = [_basis(ranking, len(common), scenario_count), failure_note(cells), _zero_note(cells)]
+    basis = [_basis(ranking, len(common), scenario_count), demotion_note(cells), _zero_note(cells)]
     return Overview(
         target=symbol(cells[0].target),
-        verdict=_verdict(ranking, len(common)),
+        verdict=_headline(cells, ranking, len(common)),
+        size=size,
         basis=" ".join(filter(None, basis)),
         notes=list(filter(None, notes)),
         scenarios=scenarios,
@@ -123,9 +135,9 @@ def _zero_note(cells: Sequence[Cell]) -> str:
 
 def _replications_note(cells: Sequence[Cell]) -> str:
     """Say what keeps the replications from telling the methods apart on like terms."""
-    if small := next((cell for cell in cells if cell.competes and is_too_small(cell)), None):
-        place = describe(small, varying_factors(cells) or small.factors)
-        return f"{small.label} has too few replications at {place} for any rank to be ruled out."
+    for cell in (cell for cell in cells if cell.competes and why_no_range(cell)):
+        place = describe(cell, varying_factors(cells) or cell.factors)
+        return f"{cell.label} {why_no_range(cell)} at {place}, so no rank is ruled out."
     for own in grouped(cells, lambda cell: cell.scenario).values():
         if len({cell.reps + cell.failed for cell in own if cell.reps}) > 1:
             return "The methods differ in their numbers of replications, and so in their data sets."
@@ -134,7 +146,8 @@ def _replications_note(cells: Sequence[Cell]) -> str:
 
 def _undecided_note(cells: Sequence[Cell]) -> str:
     """Say how many cells are undecided, and how many replications would settle them."""
-    if not (undecided := [cell for cell in cells if cell.validity is Validity.UNDECIDED]):
+    undecided = [c for c in cells if c.validity is Validity.UNDECIDED and not c.repeats_its_data]
+    if not undecided:
         return ""
     typical = statistics.median_high(map(_to_settle, undecided))
     exact = max(reps_to_settle(1 - cell.level, cell.most_misses) for cell in undecided)
@@ -158,8 +171,24 @@ def _common_factors(cells: Sequence[Cell]) -> dict[str, Any]:
     return {name: value for name, value in cells[0].factors.items() if name not in varying}
 
 
+def _headline(cells: Sequence[Cell], ranking: pd.DataFrame, scenarios: int) -> str:
+    """Return the verdict, with the leader's score, which a valid but vast region cannot hide."""
+    if any(cell.repeats_its_data for cell in cells):
+        return "no verdict, since the process repeats its data sets"
+    verdict, ranked = _verdict(ranking, scenarios), ranking[ranking["rank"].notna()]
+    if ranked.empty:
+        return verdict
+    leader = ranked.iloc[0]
+    if leader.score_with_failures == math.inf:
+        return "no winner, since every method has an infinite mean score or no answer somewhere"
+    if len(ranked) == 1:
+        return verdict
+    ratio = f"{float(f'{leader.score_with_failures:.3g}'):,g}"
+    return f"{verdict}. The score of {leader.method} is {ratio} times the best in each scenario"
+
+
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
-    """Return the headline.
+    """Say which method is first, and how sure that is.
 
     A winner needs the range 1 to 1, few scenarios that show it invalid, and coverage that has been
     shown, in nearly each of them or in all together.
@@ -185,7 +214,7 @@ def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:
         return _tie(ranked, holding, scenarios)
     if is_pooled or best.shown_valid >= enough:
         return f"{best.method} ranks first, {where}"
-    outcome = "no winner yet" if may_hold else "none is valid throughout"
+    outcome = "no winner yet" if may_hold else f"{_none(ranked)} is valid throughout"
     return f"{outcome}: {best.method} leads, {where}"
 
 
@@ -198,11 +227,15 @@ def _tie(ranked: pd.DataFrame, holding: pd.Series, scenarios: int) -> str:
     tie = f"{', '.join(others)} and {last} cannot be told apart yet"
     if not holding.any():
         return f"{tie}, and no method is valid in any scenario"
-    if holding.max() < needed(scenarios):
-        return f"{tie}, and none is valid throughout"
+    if holding.iloc[0] < needed(scenarios):
+        return f"{tie}, and {_none(ranked)} is valid throughout"
     if invalid := scenarios - holding.iloc[0]:
         return f"{tie}, and {ranked['method'].iloc[0]} is shown invalid in {invalid:,}"
     return tie
+
+
+def _none(ranked: pd.DataFrame) -> str:
+    return "none with a finite score" if math.inf in {*ranked["score_with_failures"]} else "none"
 
 
 def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
@@ -223,7 +256,7 @@ def _mark(cells: Sequence[Cell], varying: Sequence[str]) -> Mark | None:
     shade, shortfall = cell.validity.value, cell.level - cell.coverage_with_failures
     if cell.validity is Validity.INVALID:
         shade = f"under{1 + sum(shortfall > each for each in SHORTFALLS)}"
-    elif cell.validity is Validity.UNDECIDED:
+    elif cell.validity is Validity.UNDECIDED and not cell.repeats_its_data:
         numbers.append(f"undecided until {_about(_to_settle(cell))}")
     return Mark(
         shade, f"{cell.label} at {describe(cell, varying or cell.factors)}: {', '.join(numbers)}"

@@ -78,7 +78,7 @@ def dots(rows: list[list[Cell]], metric: str, styles: style.Styles) -> Figure:
     first = grid[0, 0]
     first.xaxis.set_major_locator(MaxNLocator(3 if across > 3 else 6))
     lengths = [cell.mean_and_error("length")[0] for cell in cells if metric == "length"]
-    if lengths and 0 < 4 * min(lengths) < max(lengths) < math.inf:
+    if lengths and 0 < 4 * min(lengths) < max(lengths) <= plotting.LARGEST:
         style.log_scale(first, "x", is_narrow=across > 3)
     for axes in grid[:, 0]:
         _name_rows(axes, rows)

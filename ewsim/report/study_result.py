@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from ewsim.aggregate.cells import Cell, factor_names, quirk_note
+from ewsim.aggregate.cells import Cell, factor_names, imitation_note
 from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.gathering import gather_cells
 from ewsim.aggregate.grouping import grouped
@@ -48,13 +48,15 @@ class StudyResult:
     summary : pandas.DataFrame
         The coverage and the mean length of each method in each scenario.
     performance : pandas.DataFrame
-        The bias, empirical and model standard error, mean squared error and power.
+        The bias, empirical and model standard error, mean squared error and power, and the width
+        of a region for several coefficients.
     ranking : pandas.DataFrame
         For each target, the methods from best to worst.
     tuning : pandas.DataFrame
         What the methods' `tuning` notes were in each scenario, as shares or quantiles.
     comparison : pandas.DataFrame
-        The cells that the paper prints, if any, beside its numbers.
+        The cells that the paper prints, if any, beside its numbers. Under the reading `corrected`
+        there are none.
     records : pandas.DataFrame
         Every replication, as `load_records` gives it.
     failures, warnings : pandas.DataFrame
@@ -139,7 +141,8 @@ class StudyResult:
         Returns
         -------
         pandas.DataFrame
-            Each method's mean coverage, length and interval score, less those of `against`.
+            Each method's mean coverage, length and interval score, less those of `against`. A
+            region for several coefficients has its coverage and width.
         """
         return self._with_numbers(paired(paired_cells(self.cells, against)))
 
@@ -433,11 +436,11 @@ class StudyResult:
 
     def __repr__(self) -> str:
         table = self._overview().to_string(float_format="{:.3f}".format, max_rows=60)
-        return f"{table}\n{quirk_note(self.cells)}".rstrip()
+        return f"{table}\n{imitation_note(self.cells)}".rstrip()
 
     def _repr_html_(self) -> str:
         table = self._overview().to_html(float_format="{:.3f}".format, max_rows=60)
-        note = quirk_note(self.cells)
+        note = imitation_note(self.cells)
         return f"{table}<p>{html.escape(note)}</p>" if note else str(table)
 
 

@@ -10,7 +10,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ewsim.aggregate.cells import Cell
 from ewsim.arrays import Floats
-from ewsim.plotting import BLACK, BLUE, GREEN, ORANGE, PURPLE, SKY, VERMILION
+from ewsim.plotting import BLACK, BLUE, GREEN, LARGEST, ORANGE, PURPLE, SKY, VERMILION
 from ewsim.text import counted
 
 BAND = "#DDDDDD"
@@ -47,7 +47,7 @@ def undrawn_note(cells: Sequence[Cell], metrics: Sequence[str]) -> str:
     values = (c.mean_and_error(m)[0] for c in cells for m in metrics if c.reps and c.has(m))
     causes = {
         "every call failed": sum(not cell.reps for cell in cells),
-        "the value is infinite": sum(map(np.isinf, values)),
+        "the value is infinite or vast": sum(abs(value) > LARGEST for value in values),
     }
     clauses = [f"{counted(count, 'mark')} where {why}" for why, count in causes.items() if count]
     return f"Not drawn: {', and '.join(clauses)}." if clauses else ""
@@ -65,8 +65,9 @@ def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]
     A share gets Wilson's interval, which does not vanish at 0 or 1.
     """
     values, errors = np.transpose([cell.mean_and_error(metric) for cell in cells])
-    values[np.isinf(values)] = np.nan  # an infinite length has no place on an axis
-    below = above = np.nan_to_num(1.96 * errors)
+    values[np.abs(values) > LARGEST] = np.nan
+    has_bar = errors <= LARGEST
+    below = above = 1.96 * np.where(has_bar, errors, 0)
     if cells[0].is_share(metric):
         k = 1.96**2 / np.array([cell.reps for cell in cells])
         centre = (values + k / 2) / (1 + k)
@@ -77,7 +78,7 @@ def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]
         above = np.clip(np.maximum(centre + reach - values, wider), 0, 1 - values)
     elif metric in ("length", "seconds"):  # which must stay positive on a logarithmic axis
         below = np.minimum(below, values / 2)
-    return values, np.array([below, above])
+    return values, has_bar * np.array([below, above])
 
 
 def log_scale(axes: Axes, which: str, *, is_narrow: bool = False) -> None:

@@ -12,6 +12,7 @@ from hydra.types import HydraContext, RunMode
 from omegaconf import DictConfig
 
 from ewsim.config import hydra_session
+from ewsim.config.overrides import quoted
 from ewsim.config.schema import LauncherConfig
 from ewsim.cores import worker_count
 from ewsim.errors import one_line, require
@@ -87,7 +88,7 @@ def _run_through_hydra(
         plugin = Plugins.instance().instantiate_launcher(
             context, functools.partial(_run_one, tasks), config
         )
-        own_folder = f"hydra.sweep.dir={hydra_session.quoted(launcher.logs)}"
+        own_folder = f"hydra.sweep.dir={quoted(launcher.logs)}"
         batch = [
             [*config.hydra.overrides.task, own_folder, f"+task={number}"]
             for number in range(len(tasks))

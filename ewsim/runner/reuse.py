@@ -1,6 +1,6 @@
 """Taking the calls that a run lacks from another folder, which is only read."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,11 +17,19 @@ from ewsim.simulation.plan import Plan, Scenario, digest
 PairIds = tuple[str, str]  # of a scenario and a method
 
 
-def require_reusable(source: Path, out: Path | None) -> None:
-    require(source.is_dir(), f"reuse: there is no folder {source}")
-    require(any(source.glob("records/*.parquet")), f"reuse: {source} holds no records")
-    is_inside = out and out.resolve().is_relative_to(source.resolve())
-    require(not is_inside, f"reuse never writes to {source}, so give a folder outside it as `out`")
+def sources_in(folder: Path, plans: Sequence[Plan], out: Path | None) -> list[Path]:
+    """Return where to look for each plan's calls: in `folder`/READING, or else in the folder."""
+    require(folder.is_dir(), f"reuse: there is no folder {folder}")
+    by_reading = (folder / plan.reading for plan in plans)
+    sources = list(dict.fromkeys(own if _holds_records(own) else folder for own in by_reading))
+    require(all(map(_holds_records, sources)), f"reuse: {folder} holds no records")
+    is_inside = out and out.resolve().is_relative_to(folder.resolve())
+    require(not is_inside, f"reuse never writes to {folder}, so give a folder outside it as `out`")
+    return sources
+
+
+def _holds_records(folder: Path) -> bool:
+    return any(folder.glob("records/*.parquet"))
 
 
 def reusable_records(
@@ -65,11 +73,16 @@ def reusable_records(
     return records
 
 
-def with_borrowing_noted(plans: Sequence[Plan], source: Path, records: pd.DataFrame) -> list[Plan]:
-    """Note in the first plan how many calls of each scenario and method came from the source."""
-    counts = records.drop_duplicates(store.CALL).groupby(store.PAIR).size()
-    borrowed = [[source.resolve().name, *pair, count] for pair, count in counts.items()]
-    return [replace(plans[0], config=plans[0].config | {"borrowed": borrowed}), *plans[1:]]
+def with_borrowing_noted(
+    plans: Sequence[Plan], folder: Path, borrowed: Mapping[Path, pd.DataFrame]
+) -> list[Plan]:
+    """Note in the first plan how many calls of each scenario and method came from each source."""
+    counts = [
+        [str(folder.resolve().name / source.relative_to(folder)), *pair, count]
+        for source, records in borrowed.items()
+        for pair, count in records.drop_duplicates(store.CALL).groupby(store.PAIR).size().items()
+    ]
+    return [replace(plans[0], config=plans[0].config | {"borrowed": counts}), *plans[1:]]
 
 
 def _candidates(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import pandas as pd
 from hydra.core.utils import env_override
 
+from ewsim.config import readings
 from ewsim.config.hydra_session import RunRequest
 from ewsim.config.sweep import compose_points
 from ewsim.cores import worker_count
@@ -56,10 +57,10 @@ class Run:
         self.out = Path(self._first.config.out).expanduser()
         self.launcher = self._first.launcher
         self.is_kept = saves or self._first.names_folder  # and not made in a temporary folder
-        source = self._first.config.reuse
-        self._source = Path(source).expanduser() if source else None
-        if self._source:
-            reuse.require_reusable(self._source, self.out if self.is_kept else None)
+        self._reused, self._sources = Path(self._first.config.reuse or "").expanduser(), []
+        if self._first.config.reuse:
+            out = self.out if self.is_kept else None
+            self._sources = reuse.sources_in(self._reused, self.plans, out)
 
     def carry_out(self, folder: Path, progress: Progress) -> RunOutcome:
         """Compute and store the calls that the folder lacks."""
@@ -69,9 +70,9 @@ class Run:
         stored, options = store.read(folder), self._options(folder)
         with env_override(self._first.variables), open_pool(options) as pool:
             workload = self._workload(stored, folder, pool)
-            if self._source and len(borrowed := self._borrowed(workload, stored, pool)):
-                plans = reuse.with_borrowing_noted(workload.plans, self._source, borrowed)
-                store.write_borrowed(folder, plans, borrowed)
+            if borrowed := self._borrowed(workload, stored, pool):
+                plans = reuse.with_borrowing_noted(workload.plans, self._reused, borrowed)
+                store.write_borrowed(folder, plans, pd.concat(borrowed.values()))
                 workload, stored = replace(workload, plans=plans), store.read(folder)
             stored = store_plans(workload.plans, stored, folder)
             count = self._compute(workload, stored, options, pool, progress)
@@ -85,15 +86,16 @@ class Run:
         stored, options = store.read(folder), self._options(folder)
         with env_override(self._first.variables), open_pool(options) as pool:
             workload = self._workload(stored, folder, pool)
-            borrowed = self._borrowed(workload, stored, pool).drop_duplicates(store.CALL)
-            calls = pd.concat([stored.calls, borrowed]) if len(borrowed) else stored.calls
+            calls = _calls_with(stored, self._borrowed(workload, stored, pool))
             table = forecast(workload, calls, partial(compute_now, pool, timeout=options.timeout))
         table.attrs["cores"] = min(worker_count(options.jobs), worker_count("all"))
-        table.attrs["reused"] = len(borrowed)
+        table.attrs["reused"] = len(calls) - len(stored.calls)
         return table
 
     def _workload(self, stored: store.StoredRecords, folder: Path, pool: Pool) -> Workload:
         """Fit the plans to what the folder holds, and tell the user what follows from that."""
+        for name in dict.fromkeys(plan.reading for plan in self.plans):
+            notify(readings.described(name))
         for note in self._planner.notes.values():
             notify(f"note: {note}")
         config, versioned = self._first.config, self._versioned(stored, pool)
@@ -119,14 +121,16 @@ class Run:
 
     def _borrowed(
         self, workload: Workload, stored: store.StoredRecords, pool: Pool
-    ) -> pd.DataFrame:
-        """Return the records that `reuse` supplies."""
-        if not self._source:
-            return stored.records[:0]
-        missing = workload.missing(done_reps(stored.calls, workload.retry))
+    ) -> dict[Path, pd.DataFrame]:
+        """Return the records that `reuse` supplies, by their source."""
         versioned_by = partial(self._versioned, pool=pool)
-        timeout = self._first.config.timeout or math.inf
-        return reuse.reusable_records(self._source, workload.plans, missing, timeout, versioned_by)
+        timeout, borrowed = self._first.config.timeout or math.inf, dict[Path, pd.DataFrame]()
+        for source in self._sources:
+            missing = workload.missing(done_reps(_calls_with(stored, borrowed), workload.retry))
+            records = reuse.reusable_records(source, workload.plans, missing, timeout, versioned_by)
+            if len(records):
+                borrowed[source] = records
+        return borrowed
 
     def _compute(
         self,
@@ -148,3 +152,9 @@ class Run:
         setup = WorkerSetup.of_this_process(point.variables)
         config, scheduler = point.config, point.runner.scheduler
         return RunOptions(folder.absolute(), setup, config.jobs, config.timeout, scheduler)
+
+
+def _calls_with(stored: store.StoredRecords, borrowed: Mapping[Path, pd.DataFrame]) -> pd.DataFrame:
+    """Return the first record of each call that is stored or borrowed."""
+    more = [records.drop_duplicates(store.CALL) for records in borrowed.values()]
+    return pd.concat([stored.calls, *more]) if more else stored.calls

@@ -41,6 +41,20 @@ def draw_equicorrelated(
     return rows if source == dist else from_gaussian(dist, rows)
 
 
+@lru_cache
+def drawn_covariance(
+    dist: Distribution, construction: Construction, rho: float, variance: float
+) -> float:
+    """The true covariance of two entries of `draw_equicorrelated`, or at rho = 1 the variance."""
+    if construction == "factor" or dist == "z":
+        return rho * variance
+    nodes, weights = special.roots_hermitenorm(80)
+    weights = weights / weights.sum()
+    entries = np.sqrt(variance) * (np.sqrt(rho) * nodes[:, None] + np.sqrt(1 - rho) * nodes)
+    given_the_common_draw = from_gaussian(dist, entries) @ weights
+    return float(weights @ given_the_common_draw**2)
+
+
 def from_gaussian(dist: Distribution, values: Floats) -> Floats:
     """F^-1(Phi(values)) for e or t, to six digits, and far faster than the quantile function."""
     per_unit, table = _quantile_table(dist)

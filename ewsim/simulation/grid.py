@@ -170,7 +170,7 @@ class Planner:
                 raise unknown("key", f"scenario.{name}", [f"scenario.{each}" for each in known])
             require(values != [], f"scenario.{name} is empty")
         seen = set()
-        for plugin in (each for path, each in plugins.items() if path in point.processes):
+        for plugin in plugins.values():
             for name in plugin.parameters.keys() & RESERVED:
                 raise InputError(
                     f"rename the factor {name!r} of {plugin.path}: a column has that name"
@@ -237,7 +237,7 @@ def _slip_note(plans: Sequence[Plan]) -> str:
         return ""
     return (
         f"the rows of {', '.join(slips)} imitate slips in the printed tables. For a fair "
-        "comparison, add reading=corrected"
+        "comparison, use reading=corrected"
     )
 
 
@@ -261,12 +261,9 @@ def _switches(plugin: Plugin, point: SweepPoint) -> dict[str, Any]:
     reading = point.config.reading
     named = (reading.keys() & plugin.parameters.keys()) - point.config.scenario.keys() - {"name"}
     switches = {name: reading[name] for name in sorted(named)}
-    if plugin.path not in PAPER_PROCESSES:
-        for name in named & point.untouched_switches & plugin.defaults.keys():
-            if point.study.keeps_defaults:
-                del switches[name]
-            elif name in quirks.SWITCHES:
-                switches[name] = plugin.defaults[name]
+    if point.study.keeps_defaults and plugin.path not in PAPER_PROCESSES:
+        for name in named & point.unasked_switches & plugin.defaults.keys():
+            del switches[name]
     checked({name: plugin.parameters[name] for name in switches}, switches, "reading.")
     return switches
 

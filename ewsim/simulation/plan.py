@@ -2,15 +2,12 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, TypedDict
 
 from ewsim.plugins.packing import Packed
 from ewsim.text import format_value
-
-# The format of the records fixes these keys.
-_STORED_AS = {"version": "code", "fingerprint": "source", "swept": "tags"}
 
 
 def digest(*parts: Any) -> str:
@@ -39,13 +36,15 @@ class Scenario:
     fingerprint: str = ""  # of the process's code
     packed: Packed | None = field(default=None, compare=False)  # never stored
     shape: list[int] = field(default_factory=list)  # n and p of its first data set
+    stored_id: str = ""  # once it has one in a folder
 
     kind: ClassVar = "process"
 
     @cached_property
     def id(self) -> str:
+        """What its records hold as `scenario`. A new one is the hash of what decides its data."""
         parts = self.process, self.version, self.factors, self.switches, self.seed, self.level
-        return digest(*parts)[:12]
+        return self.stored_id or digest(*parts)[:12]
 
     @cached_property
     def stream(self) -> str:
@@ -78,14 +77,14 @@ class Method:
     oracle: bool = False
     fingerprint: str = ""  # of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
-    first_id: str = ""  # the id that its records have, if its file has been moved since
+    stored_id: str = ""  # once it has one in a folder
 
     kind: ClassVar = "method"
 
     @cached_property
     def id(self) -> str:
-        """The hash of its name, version and settings, which records hold as `variant`."""
-        return self.first_id or digest(self.name, self.path, self.version, self.settings)[:12]
+        """What its records hold as `variant`. A new one is the hash of its name and settings."""
+        return self.stored_id or digest(self.name, self.path, self.version, self.settings)[:12]
 
 
 class Source(TypedDict):
@@ -131,27 +130,22 @@ class Plan:
 
     @classmethod
     def from_dict(cls, stored: dict[str, Any]) -> "Plan":
-        """Read a plan in any format that a release has stored."""
-        scenarios = [Scenario(**_from_stored(each)) for each in stored["scenarios"]]
-        # Format 1 does not say which methods are oracles.
-        methods = [
-            Method(**{"oracle": each["path"] == "ls", **_from_stored(each)})
-            for each in stored["methods"]
-        ]
-        return cls(**{**_from_stored(stored), "scenarios": scenarios, "methods": methods})
+        """Read a plan as `as_dict` gives it."""
+        scenarios = [Scenario(**each) for each in stored["scenarios"]]
+        methods = [Method(**each) for each in stored["methods"]]
+        return replace(cls(**stored), scenarios=scenarios, methods=methods)
 
     def as_dict(self) -> dict[str, Any]:
         """The plan as it is stored, ready for JSON."""
-        return _to_stored(self) | {
-            "scenarios": list(map(_to_stored, self.scenarios)),
-            "methods": list(map(_to_stored, self.methods)),
+        return _fields_of(self) | {
+            "scenarios": [_fields_of(each) | {"stored_id": each.id} for each in self.scenarios],
+            "methods": [_fields_of(each) | {"stored_id": each.id} for each in self.methods],
         }
 
     @property
-    def format(self) -> int:
-        """The format that the plan was first stored in, going by what each format added."""
-        first = self.scenarios[0]
-        return 4 if self.working_folder else 3 if first.shape else 2 if first.fingerprint else 1
+    def reading(self) -> str:
+        """The name of its reading."""
+        return str(self.config["reading"].get("name", ""))
 
     @property
     def variables(self) -> dict[str, str]:
@@ -175,11 +169,5 @@ class Plan:
         return [*self.scenarios, *(method for method in self.methods if method.name in running)]
 
 
-def _to_stored(part: Plan | Scenario | Method) -> dict[str, Any]:
-    names = (each.name for each in fields(part) if each.name != "packed")
-    return {_STORED_AS.get(name, name): getattr(part, name) for name in names}
-
-
-def _from_stored(stored: dict[str, Any]) -> dict[str, Any]:
-    names = {key: name for name, key in _STORED_AS.items()}
-    return {names.get(key, key): value for key, value in stored.items()}
+def _fields_of(part: Plan | Scenario | Method) -> dict[str, Any]:
+    return {each.name: getattr(part, each.name) for each in fields(part) if each.name != "packed"}

@@ -1,12 +1,15 @@
-"""The quirks: switches that only imitate the printed tables, being a slip or a fitted constant.
+"""What only imitates the printed tables: the quirks, and data that are not as they are labelled.
 
-`conf/reading/published.yaml` gives them to the paper's processes alone.
+A quirk is a switch that is a slip or a fitted constant.
 """
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ewsim.methods import BUILT_IN
-from ewsim.simulation.plan import Method, Scenario, digest
+from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.scenarios.distributions import drawn_covariance
+from ewsim.simulation.plan import Method, Scenario
 from ewsim.text import format_value
 
 
@@ -20,6 +23,7 @@ class Quirk(NamedTuple):
     is_slip: bool = True  # and not a fitted constant
 
 
+NOTICEABLE = 0.01  # as a share of a label's value
 EXTRA_X_VARIANCE = "extra_x_variance"  # the one that belongs to a process
 OF_METHODS = {
     "dml_variance": Quirk("dml", "variance", "textbook", "has a flipped sign in its variance"),
@@ -29,18 +33,6 @@ OF_METHODS = {
         "silm", "largest_share", 1, "caps its nodewise fits", is_slip=False
     ),
 }
-SWITCHES = (EXTRA_X_VARIANCE, *OF_METHODS)
-
-
-def is_only_difference(first: Method, second: Method) -> bool:
-    """Whether these are the same method, with settings that differ only in quirks."""
-    differing = {
-        key
-        for key in first.settings | second.settings
-        if digest(first.settings.get(key)) != digest(second.settings.get(key))
-    }
-    quirky = {quirk.setting for quirk in _of(first).values()}
-    return first.path == second.path and bool(differing) and differing <= quirky
 
 
 def imitates_a_slip(method: Method) -> bool:
@@ -57,6 +49,25 @@ def notes(scenario: Scenario, method: Method) -> list[str]:
     if scenario.process == "coefficient" and (value := scenario.switches.get(EXTRA_X_VARIANCE)):
         found.append(f"X has added noise ({EXTRA_X_VARIANCE}={format_value(value)})")
     return found
+
+
+def mislabellings(scenario: Scenario) -> Iterator[str]:
+    """Describe each way in which the data of one of the paper's scenarios differ from its label."""
+    if scenario.process not in PAPER_PROCESSES:
+        return
+    values = scenario.switches | scenario.factors
+    dist, rho, snr_x = values["dist"], values["rho"], values.get("snr_x")
+    law = dist, values["construction"]
+    if dist != "z" and values["noise_law"] == "gaussian":
+        yield "the errors are Gaussian"
+    if abs((real_rho := drawn_covariance(*law, rho, 1)) - rho) > NOTICEABLE * rho + 1e-9:
+        yield f"ρ = {format_value(rho)} is about {real_rho:.2g}"
+        if snr_x is None:
+            yield "σ²(μ) is then not exactly 2"
+    if snr_x is not None:
+        noise = drawn_covariance(*law, 1, 1 / (1 + snr_x)) + values.get(EXTRA_X_VARIANCE, 0)
+        if abs((real_snr := snr_x / (1 + snr_x) / noise) - snr_x) > NOTICEABLE * snr_x:
+            yield f"SNR_X = {format_value(snr_x)} is about {float(f'{real_snr:.2g}'):g}"
 
 
 def _in_effect(method: Method) -> dict[str, Quirk]:

@@ -21,6 +21,7 @@ from ewsim.plugins.fingerprint import of_whole, parsed
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.plugin import is_oracle
 from ewsim.region import FailedRow, Region
+from ewsim.scenarios import is_built_in
 from ewsim.simulation import seeds
 from ewsim.simulation.data_signature import signature
 from ewsim.simulation.isolation import IsolatedPlugin
@@ -51,6 +52,8 @@ class Record(NamedTuple):
     lower: float | None = None
     upper: float | None = None
     covered: bool | None = None  # by the whole region, in all coordinates at once
+    excludes_zero: bool | None = None  # likewise
+    region_width: float | None = None
     tuning: str | None = None
     data_signature: float | None = None
     warning_text: str | None = None  # the call's distinct warnings, one a line
@@ -143,7 +146,7 @@ class Replicator:
     def run(self, call: Call) -> list[Record]:
         """Make the call and return its records, failed rows first. A method's error is raised."""
         _, (data, truth), truths, data_signature = self._drawn(call.scenario, call.rep)
-        data = _copy_at_level(data, call.scenario.level)
+        data = _copy_for(call.scenario, data)
         if call.nudge:
             data = _nudged(data, np.random.default_rng(call.nudge))
         method = self.load(call.method)
@@ -199,20 +202,21 @@ class Replicator:
 
 def _coordinates(region: Region, truth: Floats) -> Iterator[tuple[Any, ...]]:
     """Yield the record's columns from `target` to `tuning`, for each coordinate of the region."""
-    covered = region.covers(truth)
+    of_whole_region = region.covers(truth), not region.covers(0.0), region.width
     tuning = json.dumps(region.tuning, default=_plain) if region.tuning else "{}"
     se = [None] * len(truth) if region.se is None else region.se.tolist()
     ends = region.lower.tolist(), region.upper.tolist()
     numbers = zip(truth.tolist(), region.estimate.tolist(), se, *ends, strict=True)
     for coordinate, own in enumerate(numbers):
-        yield region.target, region.label, coordinate, *own, covered, tuning
+        yield region.target, region.label, coordinate, *own, *of_whole_region, tuning
 
 
-def _copy_at_level(data: Data, level: float) -> Data:
-    """Copy the data and set their level, so that no method changes what another one sees."""
+def _copy_for(scenario: Scenario, data: Data) -> Data:
+    """Copy the data, so that no method changes what another sees, and add what the study knows."""
     clusters = None if data.clusters is None else data.clusters.copy()
     y, z, x = data.y.copy(), data.z.copy(), data.x.copy()
-    return replaced(data, y=y, z=z, x=x, clusters=clusters, level=level)
+    known = {"level": scenario.level, "unknown_units": not is_built_in(scenario.process)}
+    return replaced(data, y=y, z=z, x=x, clusters=clusters, **known)
 
 
 def _nudged(data: Data, rng: np.random.Generator) -> Data:

@@ -27,7 +27,23 @@ def test_measures_match_rsimsum(method):
     }
     assert len(ours) == len(expected)
     for name, figures in expected.items():
-        assert list(ours[NAMES.get(name, name)]) == pytest.approx(list(figures.values()), rel=1e-8)
+        count = 1 if name == "empse" else 2  # its error there assumes normal estimates
+        right = pytest.approx(list(figures.values())[:count], rel=1e-8)
+        assert list(ours[NAMES.get(name, name)])[:count] == right
+
+
+@pytest.mark.parametrize("law", ["standard_normal", "laplace", "exponential"])
+@pytest.mark.parametrize("metric", ["empirical_se", "relative_se_error"])
+def test_the_error_of_a_spread_is_its_spread_over_repeated_studies(law, metric):
+    """The standard errors grow with the estimates, as those of a variance do."""
+    studies, reps = 400, 1000
+    found = []
+    for estimate in getattr(np.random.default_rng(0), law)(size=(studies, reps)):
+        values = np.zeros(reps), estimate, 1 + np.abs(estimate) / 2, estimate, estimate, estimate
+        found.append(cell_of(*values).mean_and_error(metric))
+    values, errors = np.transpose(found)
+    ratio = np.sqrt(np.mean(errors**2)) / values.std(ddof=1)
+    assert ratio == pytest.approx(1, abs=3.5 / np.sqrt(2 * studies))
 
 
 @pytest.mark.parametrize(

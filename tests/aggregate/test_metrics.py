@@ -52,7 +52,8 @@ def test_the_new_metrics_against_their_formulas(result):
     found = {row.metric: [row.value, row.mcse] for row in found.itertuples()}
     n, centre, ratio = 99, own.estimate.mean(), (own.se**2).mean() ** 0.5 / own.estimate.std()
     covered = ((own.lower <= centre) & (centre <= own.upper)).mean()
-    variance = (own.se**2).var() / (4 * n * (own.se**2).mean() ** 2) + 1 / (2 * (n - 1))
+    squares = own.se**2 / (own.se**2).mean(), (own.estimate - centre) ** 2 / own.estimate.var()
+    variance = (squares[0].var() + squares[1].var() - 2 * squares[0].cov(squares[1])) / (4 * n)
     right = {
         "seconds": [own.seconds.mean(), stats.sem(own.seconds)],
         "bias_eliminated_coverage": [covered, (covered * (1 - covered) / n) ** 0.5],

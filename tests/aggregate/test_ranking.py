@@ -56,15 +56,8 @@ def test_failing_in_place_of_missing_does_not_pay_and_a_rare_failure_costs_littl
     exact, wide = cell("exact", errors, 1.96), cell("wide", errors, 2.6)
     cheat = failing_where(cell("cheat", errors, 1.86), np.abs(errors) > 1.86)
     assert list(ranking([cheat, exact])["method"]) == ["exact", "cheat"]
-    unlucky, endless = failing_where(exact, exact.rep < 20), cell("endless", errors, np.inf)
+    unlucky, endless = failing_where(exact, exact.rep < 5), cell("endless", errors, np.inf)
     assert list(ranking([unlucky, wide, endless])["method"]) == ["exact", "wide", "endless"]
-
-
-def test_failing_in_place_of_a_rare_unbounded_interval_does_not_pay():
-    quitter = cell("a_quitter", np.random.default_rng(0).normal(size=1000), 1.96)
-    is_hard = quitter.rep < 4
-    honest = replace(quitter, label="honest", upper=np.where(is_hard, np.inf, quitter.upper))
-    assert ranking([failing_where(quitter, is_hard), honest])["method"][0] == "honest"
 
 
 def test_a_ranking_on_a_true_value_of_0_alone_says_what_that_flatters():

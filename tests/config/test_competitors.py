@@ -62,19 +62,6 @@ def test_a_run_points_to_the_corrected_reading_only_beside_a_slip(ewsim, capsys)
         planned("methods=[ls,dml]", *words)
         return "reading=corrected" in capsys.readouterr().err
 
-    assert points("competitors=[plugins.plain]")
-    assert not points("competitors=[plugins.plain]", "reading=corrected")
-    assert not points()
-
-
-def test_the_corrected_reading_changes_only_the_slips(folder):
-    def records(reading):
-        sizes = {"n": 40, "p": 30, "dist": "z", "rho": 0, "s": 3}
-        studies = (api.run(study=s, scenario=sizes, reading=reading, reps=1) for s in studied)
-        return {m: own for each in studies for m, own in each.records.groupby(["target", "method"])}
-
-    studied, numbers = ("beta", "variance"), ["data_signature", "lower", "upper"]
-    published, corrected = records("published"), records("corrected")
-    same = {key: own[numbers] == corrected[key][numbers] for key, own in published.items()}
-    assert all(own["data_signature"].all() for own in same.values())
-    assert {key[1] for key, own in same.items() if not own.all(axis=None)} == {"dml", "sl", "chive"}
+    assert points("competitors=[plugins.plain]", "reading=published")
+    assert not points("competitors=[plugins.plain]")
+    assert not points("reading=published")

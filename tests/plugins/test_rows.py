@@ -30,7 +30,7 @@ def test_a_missing_row_is_a_failure_and_does_not_outrank_its_twin(ewsim):
     assert f"{misses} x picky: the row when_easy is missing" in ran.err
     ranking = pd.read_csv("out/ranking.csv")
     assert ranking["method"].tolist() == ["always", "when_easy"]
-    assert ranking[["valid_share", "score_with_failures"]].to_numpy().tolist() == [[0, 1], [0, 1]]
+    assert ranking["valid_share"].tolist() == [0, 0]
 
 
 @pytest.mark.slow

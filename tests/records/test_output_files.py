@@ -88,7 +88,7 @@ def test_an_earlier_releases_summaries_are_checked_too(earlier):
     edit("performance.csv", ",mse,", ",mse,1")
     assert "performance.csv, line" in differences("out")
     Path("out/ranking.csv").unlink(missing_ok=True)
-    assert ("ranking.csv is missing" in differences("out")) == (earlier > 1)
+    assert ("ranking.csv is missing" in differences("out")) == (earlier > 3)
 
 
 def test_verify_never_passes_because_a_file_is_missing(ewsim):

@@ -21,7 +21,7 @@ def test_a_chunk_describes_itself(ewsim):
     ewsim("tables", "copy")
     assert summary_text("copy") == original
     metadata = pq.read_metadata(chunks("out")[0]).metadata
-    assert metadata[b"ewsim.format"] == b"4"
+    assert metadata[b"ewsim.format"] == b"5"
     assert all(word in metadata[b"ewsim.plans"] for word in (b'"numba"', b'"noise_divisor": "n-u"'))
     assert '"alpha"' in load_records("copy")["tuning"][0]
 
@@ -60,7 +60,7 @@ def test_a_folder_in_each_format_opens_whole(ewsim, version):
 def test_a_folder_in_each_format_can_be_topped_up(ewsim, version):
     shutil.copytree(ROOT / f"tests/stored/format_{version}/records", "old/records")
     plan = store.read(Path("old")).plans[-1]
-    reading = {"extra_x_variance": 0} | plan.config["reading"]
+    reading = plan.config["reading"]
     run = ["run", *SMALL, "methods=[ls]", "jobs=1"]
     run += [f"reading.{key}={value}" for key, value in reading.items()]
     assert f"0 of {20 - plan.reps} calls" in ewsim(*run, "reps=20", "out=old").err
@@ -95,10 +95,8 @@ def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     run = ["run", *SMALL, "reps=3", "jobs=1", "out=old"]
     message = ewsim(*run).err
     assert "15 calls stored under other settings" in message
-    assert "the overrides that CHANGELOG.md gives" in message
     ewsim(*run[:-1], "out=fresh")
     assert summary_text("old") == summary_text("fresh") != summary_text(stored)
-    page = (ROOT / "CHANGELOG.md").read_text()
-    overrides = shlex.split(page.split("```")[1].replace("\\\n", ""))[3:]
+    overrides = shlex.split(message.partition("repeat their command with ")[2].splitlines()[0])
     assert "Nothing to compute" in ewsim(*run, *overrides).out
-    assert summary_text("old") == summary_text(stored)
+    assert_frame_equal(summary("old").drop(columns="reading"), summary(stored))

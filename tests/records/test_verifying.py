@@ -85,7 +85,7 @@ def test_rerun_only_notes_that_another_python_reads_the_code_otherwise(ewsim):
 
 
 @pytest.mark.workers
-def test_variables_of_hydra_are_honoured(ewsim):
+def test_variables_of_hydra_are_honoured(ewsim, monkeypatch):
     Path("shaded.py").write_text(
         "import os, ewsim\nREACH = float(os.environ['REACH'])\n"
         "def mine(data, rng): return ewsim.Region(0, 0, REACH)\n"
@@ -98,7 +98,9 @@ def test_variables_of_hydra_are_honoured(ewsim):
 
     stored = store.read(Path("out"))  # and as an earlier release stored it, in the command alone
     del stored.plans[0].config["env_set"]
-    store.write_merged(Path("earlier"), stored.plans, stored.records)
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT", 4)
+        store.write_merged(Path("earlier"), stored.plans, stored.records)
     assert " 7 " in ewsim("replay", "earlier", "rep=0").out
 
 

@@ -185,7 +185,9 @@ def test_along_a_text_factor_markers_tell_series_apart_and_null_has_a_label(fold
 def test_what_cannot_be_drawn_gets_a_note(folder, capsys):
     keys = {"study": "custom", "process": process, "methods": [reaching], "reps": 3}
     result = api.run("method.reaching.reach=0,1,9", multirun=True, **keys)
-    note = "Not drawn: 1 mark where every call failed, and 1 mark where the value is infinite."
+    note = (
+        "Not drawn: 1 mark where every call failed, and 1 mark where the value is infinite or vast."
+    )
     result.plot("length")
     assert note in capsys.readouterr().err
     assert note in next(plots(result.cells)).caption

@@ -58,7 +58,7 @@ def borrowed_in_an_equal_run(*words, multirun=False):
     [
         (["reps=4"], {"ls": 8, "dml": 8, "plain": 8}),
         (["reps=9"], {"ls": 12, "dml": 12, "plain": 12}),
-        (["method.plain.width=2", "reading=corrected"], {"ls": 12}),
+        (["method.plain.width=2", "reading.dml_variance=flipped"], {"ls": 12}),
         (["scenario.rho=[0.5,0.9]"], {"ls": 6, "dml": 6, "plain": 6}),
     ],
 )
@@ -75,12 +75,24 @@ def test_other_replications_settings_and_scenarios(source, change, taken):
         ("level=0.9", "it has another seed or level"),
         ("scenario.n=41", "it has none of these scenarios"),
         ("methods=[ols]", "it has no answers of ols"),
-        ("reading.noise_law=design", "its records of them are stale, or have other settings"),
+        ("reading.noise_law=gaussian", "its records of them are stale, or have other settings"),
     ],
 )
 def test_a_run_that_takes_nothing_says_why(source, capsys, change, reason):
     assert borrowed_in_an_equal_run(*STUDY, "reps=2", change) == {}
     assert f"source supplies no calls: {reason}" in capsys.readouterr().err
+
+
+def test_a_subfolder_with_the_readings_name_supplies_that_reading(source):
+    study = [*SMALL, "methods=[ls]", "reps=3"]
+    api.run(*study, "reading=stated", out=source / "stated")
+    assert api.run(*study, "reading=stated", reuse=source).results.borrowed == {
+        "source/stated": {"ls": 3}
+    }
+    swept = api.run(*study, "reading=stated,corrected", reuse=source, multirun=True)
+    assert swept.results.borrowed == {"source/stated": {"ls": 3}, "source": {"ls": 3}}
+    fresh = api.run(*study, "reading=stated,corrected", multirun=True)
+    assert_frame_equal(swept.summary, fresh.summary)
 
 
 def test_a_sweep(source):
@@ -125,7 +137,7 @@ def test_calls_over_the_time_limit_are_not_taken(source):
 def test_a_folder_of_each_format(ewsim, version):
     shutil.copytree(ROOT / f"tests/stored/format_{version}/records", "source/records")
     plan = store.read(Path("source")).plans[-1]
-    reading = {"extra_x_variance": 0} | plan.config["reading"]
+    reading = plan.config["reading"]
     switches = [f"reading.{key}={value}" for key, value in reading.items()]
     taken = borrowed_in_an_equal_run(*SMALL, *switches, "methods=[ls]", "reps=8")
     assert taken == {"ls": plan.reps}

@@ -6,6 +6,7 @@ import pytest
 
 from ewsim.aggregate import paper
 from ewsim.config.hydra_session import RunRequest
+from ewsim.config.schema import PAPER_TABLES
 from ewsim.config.sweep import compose_points
 from ewsim.cores import worker_count
 from ewsim.plugins.plugin import Plugin
@@ -34,7 +35,7 @@ def places(planned):
     }
 
 
-@pytest.mark.parametrize("table", [*paper.TABLES, None])
+@pytest.mark.parametrize("table", [*PAPER_TABLES, None])
 def test_each_study_is_exactly_its_printed_table(table):
     rows = csv.DictReader((ROOT / "ewsim/aggregate/published.csv").read_text().splitlines())
     printed = {tuple(row[key] for key in ["table", "target", *FACTORS]) for row in rows}
@@ -54,7 +55,8 @@ def test_the_default_is_the_papers_effort():
 
 
 def test_a_scenario_is_identified_by_its_values_alone():
-    alone = plan("study=beta", "scenario.rho=0.8", "scenario.snr_x=1000.0").scenarios[0]
+    corner = ["study=beta", "scenario.rho=0.8", "scenario.snr_x=1000.0"]
+    alone = plan(*corner, "reading=published").scenarios[0]
     assert alone.id in [scenario.id for scenario in plan("study=table_1").scenarios]
     other_seed = plan("study=beta", "scenario.rho=0.8", "scenario.snr_x=1000", "seed=1")
     assert other_seed.scenarios[0].stream != alone.stream

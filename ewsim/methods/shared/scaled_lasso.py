@@ -37,6 +37,11 @@ def scaled_lasso(design: Floats, y: Floats) -> ScaledLassoFit:
     return ScaledLassoFit(coef, sigma)
 
 
+def noise_level(design: Floats, y: Floats) -> float:
+    """Estimate the noise's standard deviation from standardised columns and a standardised y."""
+    return max(scaled_lasso(design, y).sigma, 1e-3)
+
+
 @lru_cache
 def unit_penalty(n: int, p: int) -> float:
     """The penalty at sigma = 1: L sqrt(2 / n), where L = -Phi^-1((L^4 + 2 L^2) / p)."""

@@ -1,0 +1,47 @@
+"""Which reading a run takes if it names none: `published` to reproduce, or else `corrected`."""
+
+from omegaconf import DictConfig, ListConfig
+
+from ewsim.config.schema import PAPER_GRID, PAPER_LEVEL, PAPER_TABLES
+from ewsim.methods import OF_THE_PAPER
+from ewsim.scenarios import PAPER_PROCESSES
+
+PUBLISHED, CORRECTED, STATED = BUILT_IN = ("published", "corrected", "stated")
+_PAPER_STUDIES = ["paper", *(f"table_{number.lower()}" for number in PAPER_TABLES)]
+_MEANINGS = {
+    PUBLISHED: "which imitates the printed tables, even where their data are not as labelled",
+    CORRECTED: "which is the study as the paper describes it, with sound rivals",
+    STATED: "which takes the paper's text at its word",
+}
+
+
+def names_a_reading(config: DictConfig) -> bool:
+    """Whether the user has chosen one. If not, the config holds `corrected`."""
+    return bool(config.hydra.runtime.choices.get("reading") != "auto")
+
+
+def needs_published(config: DictConfig) -> bool:
+    """Whether it names no reading, and is a study of the paper's with nothing added."""
+    if names_a_reading(config) or config.hydra.runtime.choices.get("study") not in _PAPER_STUDIES:
+        return False
+    factors, settings = (config.get(key) for key in ("scenario", "method"))
+    if not (isinstance(factors, DictConfig) and isinstance(settings, DictConfig)):
+        return False
+    names = [*_as_list(config.get("methods")), *_as_list(config.get("competitors", []))]
+    return (
+        config.get("level") == PAPER_LEVEL
+        and all(each in PAPER_PROCESSES for each in _as_list(config.get("process")))
+        and all(
+            v in PAPER_GRID.get(str(key), ()) for key in factors for v in _as_list(factors[key])
+        )
+        and all(str(name) in OF_THE_PAPER for name in names)
+    )
+
+
+def _as_list(value: object) -> list[object]:
+    return list(value) if isinstance(value, ListConfig | list) else [value]
+
+
+def described(name: str) -> str:
+    """Return a sentence that says which reading a run has taken."""
+    return ", ".join(filter(None, [f"the reading is {name}", _MEANINGS.get(name)]))
