@@ -41,7 +41,9 @@ plugins:
             separate_signature: true
 
 # The paths are from the top of the repository: see docs/site.py.
-not_in_nav: tests/
+not_in_nav: |
+  tests/
+  results/
 nav:
   - Home: README.md
   - Tutorial: docs/tutorial.md

@@ -12,7 +12,8 @@ from mkdocs.structure.files import File, Files
 ROOT = Path(__file__).parents[1]
 PUBLISHED = (
     "README.md CHANGELOG.md LICENSE CITATION.cff docs/**/*.md docs/*.css docs/figures/* "
-    "tests/reference/README.md results/report.html results/*.csv results/figures/*"
+    "tests/reference/README.md results/report.html results/*.csv results/figures/* "
+    "results/corrected/tables.md"
 ).split()
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 

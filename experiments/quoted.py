@@ -13,6 +13,7 @@ import pandas as pd
 
 from ewsim.aggregate.cells import PrintedValue
 from ewsim.aggregate.comparison import MONTE_CARLO, judge
+from experiments import claims
 
 ROOT = Path(__file__).parents[1]
 MARKED = re.compile(r"<!--([\w.]+)-->(.*?)<!--/-->", re.S)
@@ -147,6 +148,22 @@ def reproduction() -> Figures:
         for method, name in names.items()
     ]
     yield "table_1", table(["Method", "s = 3", "s = 15"], rows)
+
+
+def section_5() -> Figures:
+    summaries = {
+        "Printed": claims.as_printed(read("comparison.csv")),
+        "`published`": read("summary.csv"),
+        "`corrected`": read("corrected/summary.csv"),
+    }
+    found = [dict(claims.findings(each)) for each in summaries.values()]
+    rows = ([claim.text, *(own[name] for own in found)] for name, claim in claims.CLAIMS.items())
+    yield "claims", table(["Claim", *summaries], rows, left=4)
+    corrected = found[-1]
+    yield "claims.count", str(len(corrected))
+    yield "claims.failing", str(sum("Fails" in each.verdict for each in corrected.values()))
+    for name, each in corrected.items():
+        yield f"claims.{name}", each.span
 
 
 def joint() -> Figures:
@@ -297,7 +314,7 @@ def along_beta() -> Figures:
 
 
 def main(write: bool) -> int:
-    parts = reproduction, joint, on_the_grid, mixed, without_sparsity, along_beta
+    parts = reproduction, section_5, joint, on_the_grid, mixed, without_sparsity, along_beta
     figures, outdated = dict(figure for part in parts for figure in part()), 0
     for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))):
         text = page.read_text()

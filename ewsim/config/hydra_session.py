@@ -24,8 +24,8 @@ from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
+from ewsim.config import readings
 from ewsim.config.overrides import parse_override
-from ewsim.config.readings import PUBLISHED, needs_published
 from ewsim.errors import InputError, require, unknown
 
 _ON_CARRYING_OUT = re.compile(
@@ -95,6 +95,14 @@ def built_in_config(*overrides: str) -> Any:
         return OmegaConf.to_container(config, resolve=False)
 
 
+def changed_switches(reading: dict[str, Any]) -> list[str]:
+    """Return the overrides that turn the built-in reading of the same name into this one."""
+    if reading.get("name") not in readings.BUILT_IN:
+        return []
+    usual = built_in_config(f"reading={reading['name']}")["reading"]
+    return [f"reading.{key}={value}" for key, value in reading.items() if value != usual[key]]
+
+
 def own_configs(hydra: Hydra, name: str, overrides: list[str], config: DictConfig) -> list[str]:
     """Return the user's files that went into this config, relative to the working folder."""
     sources = config.hydra.runtime.config_sources
@@ -130,7 +138,7 @@ def _single_point(hydra: Hydra, request: RunRequest) -> list[str]:
     lines = [str(each.input_line) for each in overrides]
     config = hydra.compose_config(request.config_name, lines, RunMode.RUN)
     HydraConfig.instance().set_config(config)
-    return [*lines, f"reading={PUBLISHED}"] if needs_published(config) else lines
+    return [*lines, f"reading={readings.PUBLISHED}"] if readings.needs_published(config) else lines
 
 
 def _missing_config(error: MissingConfigException) -> InputError:

@@ -1,5 +1,7 @@
 """Which reading a run takes if it names none: `published` to reproduce, or else `corrected`."""
 
+from collections.abc import Sequence
+
 from omegaconf import DictConfig, ListConfig
 
 from ewsim.config.schema import PAPER_GRID, PAPER_LEVEL, PAPER_TABLES
@@ -24,8 +26,7 @@ def needs_published(config: DictConfig) -> bool:
     """Whether it names no reading, and is a study of the paper's with nothing added."""
     if names_a_reading(config) or config.hydra.runtime.choices.get("study") not in _PAPER_STUDIES:
         return False
-    factors, settings = (config.get(key) for key in ("scenario", "method"))
-    if not (isinstance(factors, DictConfig) and isinstance(settings, DictConfig)):
+    if not isinstance(factors := config.get("scenario"), DictConfig):
         return False
     names = [*_as_list(config.get("methods")), *_as_list(config.get("competitors", []))]
     return (
@@ -42,6 +43,8 @@ def _as_list(value: object) -> list[object]:
     return list(value) if isinstance(value, ListConfig | list) else [value]
 
 
-def described(name: str) -> str:
-    """Return a sentence that says which reading a run has taken."""
+def described(name: str, changes: Sequence[str]) -> str:
+    """Return a sentence that says which reading a run has taken, and what it changes there."""
+    if changes:
+        return f"the reading is {name}, but with {' '.join(changes)}"
     return ", ".join(filter(None, [f"the reading is {name}", _MEANINGS.get(name)]))

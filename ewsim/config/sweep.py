@@ -258,6 +258,7 @@ def _swept(composed: _Composed) -> dict[str, Any]:
     for key in _swept_keys(composed.given):
         if _head(key) not in _SHOWN_ALREADY:
             value = chosen[key] if key in chosen else _plain(OmegaConf.select(composed.config, key))
+            value = composed.config.reading.name if (key, value) == ("reading", "auto") else value
             name = f"{key}_config" if key in RESERVED and key != "reading" else key
             swept[name] = str(value) if isinstance(value, list | dict) else value
     return swept

@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from ewsim.config import readings
-from ewsim.config.hydra_session import built_in_config
+from ewsim.config.hydra_session import built_in_config, changed_switches
 from ewsim.records import store
 from ewsim.records.current import Entry, current_entries
 from ewsim.simulation.plan import Method, Plan, digest
@@ -68,11 +67,9 @@ def _restoring(entry: Entry, plan: Plan) -> Iterator[str]:
     yield from _differences({key: before[key] for key in ("seed", "level")}, now, "")
     settings = old.settings
     if before["reading"] != now["reading"]:
-        yield f"reading={(name := entry.plan.reading)}"
-        if name in readings.BUILT_IN:
-            usual = built_in_config(f"reading={name}")["reading"]
-            yield from _differences(before["reading"], usual, "reading.")
-        if name == plan.reading:
+        yield f"reading={entry.plan.reading}"
+        yield from changed_switches(before["reading"])
+        if entry.plan.reading == plan.reading:
             yield from _differences(before["reading"], now["reading"], "reading.")
         written = built_in_config()["method"].get(old.path, {})
         settings = {k: v for k, v in settings.items() if "${reading." not in str(written.get(k))}

@@ -169,7 +169,7 @@ def _scale(panels: Sequence[Axes], metric: str, cells: Sequence[Cell]) -> None:
         limits = [axes.get_ylim() for axes in visible]
         for axes in visible:
             axes.set_ylim(np.min(limits), np.max(limits))
-    for axes in visible if metric in ("length", "seconds") else ():
+    for axes in visible if metric in ("length", "width", "seconds") else ():
         if 0 < 4 * axes.dataLim.y0 < axes.dataLim.y1:
             style.log_scale(axes, "y")
 

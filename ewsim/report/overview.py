@@ -19,6 +19,7 @@ from ewsim.aggregate.ranking import (
 )
 from ewsim.aggregate.validity import Validity, reps_to_settle
 from ewsim.datafiles.names import listed
+from ewsim.report.layout import digits
 from ewsim.text import counted, format_value
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
@@ -183,8 +184,8 @@ def _headline(cells: Sequence[Cell], ranking: pd.DataFrame, scenarios: int) -> s
         return "no winner, since every method has an infinite mean score or no answer somewhere"
     if len(ranked) == 1:
         return verdict
-    ratio = f"{float(f'{leader.score_with_failures:.3g}'):,g}"
-    return f"{verdict}. The score of {leader.method} is {ratio} times the best in each scenario"
+    ratio = digits(leader.score_with_failures, places=2)
+    return f"{verdict}. The score of {leader.method} is {ratio} times the best"
 
 
 def _verdict(ranking: pd.DataFrame, scenarios: int) -> str:

@@ -86,12 +86,12 @@ class StudyResult:
     AvgCov LS                0.90
            double_selection  1.00
     RMSE   LS                0.12
-           double_selection  0.14
+           double_selection  0.16
     >>> result.paired("LS")[["method", "metric", "value"]].round(2)
                  method    metric  value
     0  double_selection  coverage   0.10
-    1  double_selection    length   0.27
-    2  double_selection     score   0.18
+    1  double_selection    length   0.28
+    2  double_selection     score   0.20
     """
 
     def __init__(

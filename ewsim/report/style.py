@@ -76,7 +76,7 @@ def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]
         wider = below if metric == "adjusted_power" else 0
         below = np.clip(np.maximum(values - centre + reach, wider), 0, values)
         above = np.clip(np.maximum(centre + reach - values, wider), 0, 1 - values)
-    elif metric in ("length", "seconds"):  # which must stay positive on a logarithmic axis
+    elif metric in ("length", "width", "seconds"):  # which must stay positive on a logarithmic axis
         below = np.minimum(below, values / 2)
     return values, has_bar * np.array([below, above])
 

@@ -12,7 +12,7 @@ import pandas as pd
 from hydra.core.utils import env_override
 
 from ewsim.config import readings
-from ewsim.config.hydra_session import RunRequest
+from ewsim.config.hydra_session import RunRequest, changed_switches
 from ewsim.config.sweep import compose_points
 from ewsim.cores import worker_count
 from ewsim.files import require_writable
@@ -32,6 +32,7 @@ from ewsim.runner.missing import Retry, Workload, always_failing, done_reps
 from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
 
+MOST_READINGS = 5  # of a sweep, that a run names
 SLOWDOWN = 3  # a call in the spot check may take this many times the longest stored one
 
 
@@ -94,8 +95,9 @@ class Run:
 
     def _workload(self, stored: store.StoredRecords, folder: Path, pool: Pool) -> Workload:
         """Fit the plans to what the folder holds, and tell the user what follows from that."""
-        for name in dict.fromkeys(plan.reading for plan in self.plans):
-            notify(readings.described(name))
+        taken = {(plan.reading, *changed_switches(plan.config["reading"])) for plan in self.plans}
+        for name, *changes in sorted(taken)[:MOST_READINGS]:
+            notify(readings.described(name, changes))
         for note in self._planner.notes.values():
             notify(f"note: {note}")
         config, versioned = self._first.config, self._versioned(stored, pool)

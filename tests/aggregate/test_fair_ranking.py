@@ -161,7 +161,7 @@ def test_the_whole_line_is_last_and_a_vast_leader_shows_its_score(run):
     assert order == ["short", "everything"]
     assert said.startswith("none with a finite score is valid throughout: short leads")
     said = run("bloated", "reps=1000")[1]
-    assert re.fullmatch(r"bloated ranks first.* of bloated is [67]\d(\.\d)? times the best.*", said)
+    assert re.fullmatch(r"bloated ranks first.* of bloated is [67]\d\.\d\d times the best", said)
 
 
 @pytest.mark.slow

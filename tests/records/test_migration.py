@@ -38,7 +38,7 @@ def test_it_opens_whole_and_verifies_and_compacts(ewsim, stored, name):
 
 def test_the_changelog_gives_the_old_meaning_of_corrected(stored):
     page = (ROOT / "CHANGELOG.md").read_text()
-    row = next(line for line in page.splitlines() if line.startswith("| `reading=corrected`"))
+    row = next(line for line in page.splitlines() if line.startswith("| `reading=corrected` has"))
     keys = row.split("`")[3].split()
     assert not api.run(*SMALL, "methods=[dml,ls]", "reps=3", *keys, out="corrected").has_computed
 

@@ -4,7 +4,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
 from ewsim.scenarios.coefficient import Coefficient, decay_exponent
-from ewsim.scenarios.distributions import draw_equicorrelated, from_gaussian
+from ewsim.scenarios.distributions import draw_equicorrelated, drawn_covariance, from_gaussian
 from ewsim.scenarios.variance import Variance
 
 LAWS = {"z": stats.norm(), "e": stats.laplace(scale=0.5**0.5), "t": stats.t(3, scale=3**-0.5)}
@@ -19,6 +19,16 @@ def assert_mean(values, expected):
 def test_entries_have_the_named_distribution(dist, construction, rho):
     rows = draw_equicorrelated(dist, construction, (20_000, 2), rho, 1, np.random.default_rng(0))
     assert stats.kstest(rows[:, 1], LAWS[dist].cdf).pvalue > 0.001
+
+
+@pytest.mark.parametrize("dist", LAWS)
+@pytest.mark.parametrize("construction", ["factor", "copula"])
+@pytest.mark.parametrize(("rho", "variance"), [(0.8, 1), (0.5, 1 / 3), (0.5, 1e-3)])
+def test_the_true_moments_are_those_of_a_large_sample(dist, construction, rho, variance):
+    rng = np.random.default_rng(0)
+    first, second = draw_equicorrelated(dist, construction, (200_000, 2), rho, variance, rng).T
+    assert_mean(first * second, drawn_covariance(dist, construction, rho, variance))
+    assert_mean(first**2, drawn_covariance(dist, construction, 1, variance))
 
 
 @pytest.mark.parametrize("dist", ["e", "t"])

@@ -115,13 +115,14 @@ def test_a_run_says_its_reading_and_only_an_imitation_is_compared_with_the_paper
 
 
 def test_a_sweep_over_the_reading_has_one_such_column(folder):
-    result = api.run(*SMALL, "methods=[ls]", "reps=2", "reading=stated,published", multirun=True)
-    assert sorted(result.summary["reading"]) == ["published"] * 2 + ["stated"] * 2
+    result = api.run(*SMALL, "methods=[ls]", "reps=2", "reading=stated,auto", multirun=True)
+    assert sorted(result.summary["reading"]) == ["corrected"] * 2 + ["stated"] * 2
 
 
 def test_a_changed_switch_takes_over_and_the_note_restores_it(ewsim):
     run = ["run", *SMALL, "methods=[dml]", "reps=2", "out=out"]
-    ewsim(*run, "reading=published", "reading.dml_variance=textbook")
+    ran = ewsim(*run, "reading=published", "reading.dml_variance=textbook")
+    assert "the reading is published, but with reading.dml_variance=textbook" in ran.err
     restoring = ewsim(*run).err.partition("repeat their command with ")[2].splitlines()[0]
     assert restoring == "reading=published reading.dml_variance=textbook"
     assert "Nothing to compute" in ewsim(*run, *restoring.split()).out
