@@ -14,7 +14,6 @@ import pandas as pd
 TO_HOLD, TO_FAIL = 2, 3  # standard errors; a failure in any one scenario counts, so it needs more
 FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 EW, LASSOS = ["EW_I", "EW_II", "EW_III"], ["DLA", "SILM"]
-CHIVE = [f"CHIVE_{tau}" for tau in (0, 2, 4, 6)]
 
 
 class Estimate(NamedTuple):
@@ -102,10 +101,12 @@ CLAIMS = {
         high=0.05,
     ),
     "alike_at_three": Claim(
-        "So they are at q = 3.", in_each(f"{EASY} and q == 3", Scenario.spread), high=0.05
+        "β, SNR_X = 2, q = 3: all coverages are within 0.05 of each other.",
+        in_each(f"{EASY} and q == 3", Scenario.spread),
+        high=0.05,
     ),
     "lassos_shorter": Claim(
-        "At q = 1, the longer of DLA and SILM over the shortest other is below 1.",
+        "β, SNR_X = 2, q = 1: DLA and SILM are the shortest (ratio).",
         in_each(
             f"{EASY} and q == 1",
             lambda s: max(s.length[m] for m in LASSOS).over(min(s.length[m] for m in ["DML", *EW])),
@@ -118,15 +119,15 @@ CLAIMS = {
         high=0.25,
     ),
     "ew_covers": Claim(
-        "There EW_III covers 0.925 or more, as is implied.",
-        in_each(AT_ZERO, lambda s: s.coverage["EW_III"]),
+        "There EW_III covers 0.925 or more at either q, as is implied.",
+        in_each(f"{CORNER} and beta == 0", lambda s: s.coverage["EW_III"]),
         0.925,
     ),
     "dml_covers": Claim(
         "There DML covers 0.95 or more.", in_each(AT_ZERO, lambda s: s.coverage["DML"]), 0.95
     ),
     "dml_longer": Claim(
-        "There DML has four to five times the length of EW's forms, once rounded.",
+        "There DML has four to five times the length of each form of EW, once rounded.",
         lambda chosen: [s.length["DML"].over(s.length[m]) for s in chosen(AT_ZERO) for m in EW],
         3.5,
         5.5,
@@ -161,15 +162,22 @@ CLAIMS = {
         in_each(f"{SPARSE_SIGNAL} and dist == 't'", lambda s: s.lead("EW_III", EW)),
         0,
     ),
-    "no_form": Claim("At s = 15, no form's least lead is positive.", surest_lead, high=0),
+    "no_form": Claim(
+        "At s = 15, no form leads in every scenario (least lead).", surest_lead, high=0
+    ),
     "like_chive": Claim(
-        "The EW that covers best is at most 0.05 behind the CHIVE that does.",
-        in_each(SIGNAL, lambda s: s.lead(s.best(EW), CHIVE)),
+        "The EW that covers best is at most 0.05 behind CHIVE_6, the CHIVE that does.",
+        in_each(SIGNAL, lambda s: s.lead(s.best(EW), ["CHIVE_6"])),
         -0.05,
     ),
     "shorter_than_chive": Claim(
-        "The ratio of their lengths is below 1.",
-        in_each(SIGNAL, lambda s: s.length[s.best(EW)].over(s.length[s.best(CHIVE)])),
+        "That EW is shorter than CHIVE_6 (ratio).",
+        in_each(SIGNAL, lambda s: s.length[s.best(EW)].over(s.length["CHIVE_6"])),
+        high=1,
+    ),
+    "shorter_than_any_chive": Claim(
+        "It is shorter than CHIVE_0 too (ratio).",
+        in_each(SIGNAL, lambda s: s.length[s.best(EW)].over(s.length["CHIVE_0"])),
         high=1,
     ),
     "sl_leads": Claim(
@@ -178,12 +186,12 @@ CLAIMS = {
         0,
     ),
     "second_form": Claim(
-        "At ρ = 0.8, EW_II leads SL.",
+        "At s = 3, ρ = 0.8, EW_II leads SL in coverage.",
         in_each(f"{NOISE} and s == 3 and rho == 0.8", lambda s: s.lead("EW_II", ["SL"])),
         0,
     ),
     "shorter_than_sl": Claim(
-        "The ratio of their lengths is below 1.",
+        "There EW_II is shorter than SL (ratio).",
         in_each(
             f"{NOISE} and s == 3 and rho == 0.8", lambda s: s.length["EW_II"].over(s.length["SL"])
         ),

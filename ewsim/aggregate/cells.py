@@ -14,6 +14,7 @@ from ewsim.aggregate.metrics import METRICS, NOTHING, Mean, Metric, metric_named
 from ewsim.aggregate.replications import Replications
 from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats
+from ewsim.config.hydra_session import changed_switches
 from ewsim.config.schema import PAPER_FACTORS, SIZES
 from ewsim.datafiles.names import listed
 from ewsim.records.current import Entry
@@ -52,6 +53,7 @@ class Cell(Replications):
     tolerance: float = TOLERANCE
     printed: dict[str, PrintedValue] = field(default_factory=dict)  # by metric
     measured: dict[str, tuple[float, float]] = field(default_factory=dict)  # by a user's measures
+    is_difference: bool = False  # from another cell; it then has only what is `measured`
 
     @property
     def metrics(self) -> list[str]:
@@ -70,6 +72,11 @@ class Cell(Replications):
     @property
     def reading(self) -> str:
         return self.entry.plan.reading if self.entry else ""
+
+    @cached_property
+    def changed_switches(self) -> str:
+        """The keys by which its run departs from its reading."""
+        return " ".join(changed_switches(self.entry.plan.config["reading"])) if self.entry else ""
 
     @property
     def is_oracle(self) -> bool:
@@ -107,7 +114,7 @@ class Cell(Replications):
         return Metric(name, "A measure of your own", lambda _: self.measured[name], NOTHING)
 
     def has(self, metric: str) -> bool:
-        is_known = metric in self.measured or metric in METRICS
+        is_known = metric in self.measured or (metric in METRICS and not self.is_difference)
         return is_known and self.metric(metric).needs.is_met(self)
 
     def is_share(self, metric: str) -> bool:

@@ -23,12 +23,10 @@ _OPTIONAL = ("comparison.csv", "paired.csv")
 # How the files of the releases before 2.0 differ from today's.
 _REDEFINED = ("ranking.csv", "tuning.csv")
 _UNCHANGED_METRICS = ("bias", "empirical_se", "model_se", "mse")
-_CHANGED_COLUMNS = {
-    "summary.csv": ["reading", "mcse"],
-    "performance.csv": ["mcse"],
-    "paired.csv": ["mcse"],
-    "comparison.csv": "mcse z verdict passed_by cause printed_rounding printed_reps".split(),
-}
+_CHANGED_COLUMNS = (
+    "reading changed_switches processes mcse "
+    "z verdict passed_by cause printed_rounding printed_reps"
+).split()
 
 
 def is_of_earlier_release(current: CurrentRecords, folder: Path) -> bool:
@@ -66,7 +64,7 @@ def _unchanged(rows: list[list[str]], name: str) -> list[list[str]]:
     header, *body = rows
     if name == "performance.csv":
         body = [row for row in body if row[header.index("metric")] in _UNCHANGED_METRICS]
-    places = [place for place, column in enumerate(header) if column not in _CHANGED_COLUMNS[name]]
+    places = [place for place, column in enumerate(header) if column not in _CHANGED_COLUMNS]
     return [[row[place] for place in places] for row in (header, *body)]
 
 

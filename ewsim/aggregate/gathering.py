@@ -10,8 +10,9 @@ import pandas as pd
 
 from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
-from ewsim.aggregate.metrics import mean_and_error
+from ewsim.aggregate.metrics import interval_scores, mean_and_error
 from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.arrays import Floats
 from ewsim.config.schema import PAPER_TABLES
 from ewsim.data import BETA, TARGETS
 from ewsim.records.current import CurrentRecords, Entry, given_order
@@ -20,6 +21,7 @@ from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.simulation.plan import digest
 from ewsim.text import InFull, format_value
 
+_ENDS = ["truth", "lower", "upper"]
 _NUMBERS = [*BY_REPLICATION, *OF_WHOLE_REGION]
 
 
@@ -31,7 +33,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
     records, calls = current.records, current.calls
     first, failures = records[records["coordinate"] == 0], records[records["error"].notna()]
     values, reps = first[_NUMBERS].to_numpy(float), first["rep"].to_numpy(np.int64)
-    notes = np.asarray(first["tuning"], object)
+    notes, box_scores = np.asarray(first["tuning"], object), _box_scores(current)
     by_row, failures_by_row = positions_by(first, ROW), positions_by(failures, ROW)
     by_pair, none = positions_by(calls, PAIR), np.empty(0, np.int64)
     call_reps, seconds = calls["rep"].to_numpy(np.int64), calls["seconds"].to_numpy(float)
@@ -67,6 +69,7 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                     method=name,
                     dimension=dimension,
                     **dict(zip(_NUMBERS, values[rows].T, strict=True)),
+                    box_score=box_scores[rows],
                     rep=reps[rows],
                     failed_reps=np.setdiff1d(call_reps[own], reps[rows]) if has_failed else none,
                     left_out=int(has_answer[own].sum()) - answered,
@@ -82,6 +85,18 @@ def gather_cells(current: CurrentRecords) -> list[Cell]:
                 cells.append(cell)
     names = factor_names(cells)
     return _with_nulls(sorted(cells, key=lambda cell: _position(cell, names)))
+
+
+def _box_scores(current: CurrentRecords) -> Floats:
+    """Return the mean interval score of each region's coordinates, which follow one another."""
+    records = current.records
+    answers = records.loc[records["coordinate"].notna(), ["scenario", "coordinate", *_ENDS]]
+    levels = answers["scenario"].map({e.scenario.id: e.scenario.level for e in current.entries})
+    truth, lower, upper = answers[_ENDS].to_numpy(float).T
+    with np.errstate(over="ignore"):
+        scores = interval_scores(truth, lower, upper, levels.to_numpy(float))
+    region = np.cumsum(answers["coordinate"].to_numpy() == 0) - 1
+    return np.bincount(region, scores).astype(float) / np.bincount(region)
 
 
 def _likely_dimension(entry: Entry) -> int:

@@ -85,9 +85,15 @@ def _errors(own: Replications) -> Floats:
     return own.estimate - own.truth
 
 
+def interval_scores(truth: Floats, lower: Floats, upper: Floats, level: float | Floats) -> Floats:
+    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    return upper - lower + 2 / (1 - level) * miss
+
+
 def _scores(own: Replications) -> Floats:
-    miss = np.maximum(own.lower - own.truth, 0) + np.maximum(own.truth - own.upper, 0)
-    return own.upper - own.lower + 2 / (1 - own.level) * miss
+    if own.dimension > 1:  # which only the ranking asks for
+        return own.box_score
+    return interval_scores(own.truth, own.lower, own.upper, own.level)
 
 
 def _widths(own: Replications) -> Floats:

@@ -61,7 +61,7 @@ def _less(cell: Cell, other: Cell) -> Cell:
     common = {
         name: getattr(cell, name)[ours] for name in (*BY_REPLICATION, *OF_WHOLE_REGION, "rep")
     }
-    return replace(cell, **common, measured=means, printed={})
+    return replace(cell, **common, measured=means, is_difference=True, printed={})
 
 
 def _place(cell: Cell) -> tuple[str, str, str]:

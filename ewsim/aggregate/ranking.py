@@ -1,6 +1,7 @@
 """Ranking the methods on the scenarios of a target that all of them were run on.
 
 Each method gets a sort key from its own cells alone, so no third method changes the order of two.
+The one exception is a region from before format 5, for which all are measured without their widths.
 """
 
 import functools
@@ -59,11 +60,12 @@ def _rows(every: Sequence[Cell]) -> Iterator[dict[str, Any]]:
         {cell: cell.values(name).mean() for cell in cells if cell.reps and cell.has(name)}
         for name in ("length", "width", "score")
     )
+    by_width = all(cell.has_width for cell in cells if cell.competes)
     ratios = {
         "relative_length": _ratios(lengths, lambda cell: not cell.undercovers),
         "relative_width": _ratios(widths, lambda cell: not cell.undercovers),
         "relative_score": _ratios(scores),
-        "score_with_failures": _ratios({cell: _observed_score(cell) for cell in cells}),
+        "score_with_failures": _ratios({cell: _observed_score(cell, by_width) for cell in cells}),
     }
     by_label = grouped(cells, lambda cell: cell.label)
     rows = {
@@ -72,7 +74,7 @@ def _rows(every: Sequence[Cell]) -> Iterator[dict[str, Any]]:
     }
     ranked = sorted(label for label, own in by_label.items() if all(c.competes for c in own))
     ranked.sort(key=lambda label: rows[label]["failed"])  # which, and then the name, breaks a tie
-    ranks = _ranks([by_label[label] for label in ranked], len(common)) if ranked else []
+    ranks = _ranks([by_label[label] for label in ranked], len(common), by_width) if ranked else []
     for label, (rank, lower, upper) in sorted(zip(ranked, ranks, strict=True), key=lambda x: x[1]):
         yield rows[label] | {"rank": rank, "rank_lower": lower, "rank_upper": upper}
     yield from (rows[label] for label in sorted(rows.keys() - ranked))
@@ -92,7 +94,9 @@ def why_no_range(cell: Cell) -> str:
     return "" if cell.has_width else "has records from before ewsim 2.0, without a width,"
 
 
-def _ranks(methods: Sequence[Sequence[Cell]], total: int) -> list[tuple[int, int, int]]:
+def _ranks(
+    methods: Sequence[Sequence[Cell]], total: int, by_width: bool
+) -> list[tuple[int, int, int]]:
     """Return each method's rank, and the range that holds 95% of its ranks in the resamples.
 
     A resample cannot hold a miss that has not occurred. So the range also allows that a method
@@ -102,7 +106,9 @@ def _ranks(methods: Sequence[Sequence[Cell]], total: int) -> list[tuple[int, int
     blocks = min(1 + max(_all_reps(cell).max() for cell in cells), MOST_BLOCKS)
     # Every method and scenario gets the same resamples, so what they share cancels.
     counts = _block_counts(int(blocks))
-    holding, failing, score = np.stack([_standing(own, counts) for own in methods], axis=-1)
+    holding, failing, score = np.stack(
+        [_standing(own, counts, by_width) for own in methods], axis=-1
+    )
     is_unbounded = np.broadcast_to([any(map(_is_unbounded, own)) for own in methods], score.shape)
     # This is the order. All reliable methods are level in the second key.
     places = _sorted_by(is_unbounded, -np.minimum(holding, needed(total)), failing, score, -holding)
@@ -121,13 +127,13 @@ def _ranks(methods: Sequence[Sequence[Cell]], total: int) -> list[tuple[int, int
     return list(zip(ranks.tolist(), lowers.tolist(), uppers.tolist(), strict=True))
 
 
-def _standing(cells: Sequence[Cell], counts: Floats) -> Floats:
+def _standing(cells: Sequence[Cell], counts: Floats, by_width: bool) -> Floats:
     """Sum up a method once for each row of `counts`, which says how often each block is taken.
 
     Return in how many scenarios it holds, which is not to be shown invalid, in how many it is shown
     to fail often, and the mean logarithm of its scores.
     """
-    holding, failing, logs = np.zeros((3, len(counts)))
+    (holding, failing), scores = np.zeros((2, len(counts))), []
     for cell in cells:
         misses, calls = _totals(counts, cell, np.append(1 - cell.covered, np.ones(cell.failed)))
         is_invalid = is_shown_invalid(misses.astype(int), calls.astype(int), cell.most_misses)
@@ -135,27 +141,37 @@ def _standing(cells: Sequence[Cell], counts: Floats) -> Floats:
         if cell.failed:
             failed = _totals(counts, cell, np.repeat([0, 1], [cell.reps, cell.failed]))[0]
             failing += is_shown_invalid(failed.astype(int), calls.astype(int), RARE_FAILURES)
-        # A score of 0 must not erase the other scenarios.
-        logs += np.log(np.maximum(_scores(cell, counts, is_invalid), np.finfo(float).tiny))
-    return np.array([holding, failing, (logs / len(cells)).round(10)])
+        scores.append(_scores(cell, counts, by_width & ~is_invalid))
+    with np.errstate(divide="ignore"):
+        logs = np.log(_without_zeros(np.array(scores)))
+    return np.array([holding, failing, logs.mean(axis=0).round(10)])
 
 
-def _scores(cell: Cell, counts: Floats, is_invalid: Any) -> Floats:
-    """Return the cell's mean score in each sample.
+def _without_zeros(scores: Floats) -> Floats:
+    """Replace a 0 by the least positive score in its column, if there is one.
 
-    A region's width stands in for its score. But a width charges nothing for a miss, so where the
-    region is shown invalid, the interval score of its first coefficient counts.
+    The rows are one method's scenarios, whose geometric mean a single 0 would decide.
+    """
+    least = np.min(scores, axis=0, where=scores > 0, initial=np.inf)
+    return np.where((scores == 0) & scores.any(axis=0), least, scores)
+
+
+def _scores(cell: Cell, counts: Floats, by_width: Any) -> Floats:
+    """Return the cell's mean score in each sample, or for a region its width where `by_width`.
+
+    A width charges nothing for a miss, and is 0 if any side is. So a region that is shown invalid,
+    or is ever flat, counts with the mean interval score of its coordinates.
     """
     scores = _means(counts, cell, "score")
-    if cell.dimension == 1 or not cell.has_width:
+    if cell.dimension == 1 or not (cell.has_width and cell.region_width.all()):
         return scores
-    return np.where(is_invalid, scores, _means(counts, cell, "width"))
+    return np.where(by_width, _means(counts, cell, "width"), scores)
 
 
-def _observed_score(cell: Cell) -> float:
+def _observed_score(cell: Cell, by_width: bool) -> float:
     if _is_unbounded(cell):
         return np.inf
-    return float(_scores(cell, _AS_OBSERVED, cell.validity is Validity.INVALID)[0])
+    return float(_scores(cell, _AS_OBSERVED, by_width and cell.validity is not Validity.INVALID)[0])
 
 
 def _means(counts: Floats, cell: Cell, metric: str) -> Floats:
@@ -172,9 +188,8 @@ def _means(counts: Floats, cell: Cell, metric: str) -> Floats:
 
 
 def _is_unbounded(cell: Cell) -> bool:
-    """Whether its mean score or width is infinite, as it is if every call has failed."""
-    metrics = ["score", "width"] if cell.dimension > 1 and cell.has_width else ["score"]
-    return any(np.isinf(_means(_AS_OBSERVED, cell, name)[0]) for name in metrics)
+    """Whether it has no answer, or an infinite mean score, which an infinite width implies."""
+    return not cell.reps or bool(np.isinf(cell.values("score").mean()))
 
 
 def _all_reps(cell: Cell) -> Ints:
@@ -257,7 +272,9 @@ def _ratios(
     values: dict[Cell, float], may_be_best: Callable[[Cell], bool] = lambda cell: True
 ) -> dict[Cell, float]:
     """Divide each value by the least positive one of a competing method in its scenario."""
-    ratios: dict[Cell, float] = {}
+    values, ratios = dict(values), dict[Cell, float]()
+    for own in grouped(values, lambda cell: cell.label).values():
+        values.update(zip(own, _without_zeros(np.array([values[c] for c in own])), strict=True))
     for rivals in grouped(values, lambda cell: cell.scenario).values():
         if candidates := [values[cell] for cell in rivals if cell.competes and may_be_best(cell)]:
             least = min((each for each in candidates if 0 < each < np.inf), default=np.nan)

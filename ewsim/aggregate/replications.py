@@ -28,6 +28,7 @@ class Replications:
     # Of the whole region. They are NaN in records from before format 5.
     region_width: Floats = field(default_factory=lambda: np.empty(0))
     excludes_zero: Floats = field(default_factory=lambda: np.empty(0))
+    box_score: Floats = field(default_factory=lambda: np.empty(0))  # its coordinates' mean score
     tuning: Iterable[str] = ()  # as JSON
     failed_reps: Ints = field(default_factory=lambda: np.empty(0, np.int64))
     left_out: int = 0  # of the failed ones: the method answered, but without this row

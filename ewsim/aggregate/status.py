@@ -80,8 +80,8 @@ def doubts_about_data(current: CurrentRecords) -> Iterator[str]:
             unlike.append(scenarios[key])
     if alike:
         yield (
-            f"groups of data sets are all alike in {_places(alike)}, with "
-            f"{counted(copies, 'repeat')}. Those say nothing new, so a scenario with over "
+            f"the same data sets come again in {_places(alike)}, with "
+            f"{counted(copies, 'repeat')} in all. Those say nothing new, so a scenario with over "
             f"{MOST_REPEATS:.0%} of them gets no Monte Carlo error and no verdict. A process must "
             "draw from its rng, and keep no generator of its own"
         )

@@ -28,7 +28,10 @@ def summary(cells: list[Cell]) -> pd.DataFrame:
 def _with_reading(cells: list[Cell], pairs: Sequence[tuple[Cell, str]]) -> pd.DataFrame:
     """Return a row for each cell and metric. A sweep over the reading has that column already."""
     frame = as_frame(cells, ((c, row(c, name, *c.mean_and_error(name))) for c, name in pairs))
-    return frame.assign(reading=[cell.factors.get("reading", cell.reading) for cell, _ in pairs])
+    frame["reading"] = [cell.factors.get("reading", cell.reading) for cell, _ in pairs]
+    if any(changes := [cell.changed_switches for cell, _ in pairs]):
+        frame["changed_switches"] = changes
+    return frame
 
 
 def performance(cells: list[Cell], further: Sequence[str] = ()) -> pd.DataFrame:

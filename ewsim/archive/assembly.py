@@ -225,7 +225,7 @@ def _add_description(
     )
     # No command can name a function of a script.
     typed = (plan for plan in plans if plan.command and "__main__." not in " ".join(plan.command))
-    commands = list(dict.fromkeys(tuple(plan.command) for plan in typed))
+    commands = {tuple(plan.command): plan.environment["ewsim"] for plan in typed}
     names = [Path(name).name for name in left_out]
     readme = description.as_readme(described, str(users.working_folder), commands, names, needs)
     write_atomically(root / "README.md", readme)

@@ -24,6 +24,7 @@ from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import escape_markdown, typeset
 from ewsim.scenarios import PAPER_PROCESSES
 from ewsim.text import counted, format_value
+from ewsim.version import __version__
 
 MOST_VALUES, MOST_FAILURES = 20, 10
 AIM = "To be written by the authors: which question does this study answer?"
@@ -226,13 +227,14 @@ def as_latex(described: Sequence[Section]) -> str:
 def as_readme(
     described: Sequence[Section],
     working_folder: str,
-    commands: Sequence[Sequence[str]],
+    commands: Mapping[tuple[str, ...], str],
     left_out: Sequence[str],
     needs: Sequence[str],
 ) -> str:
     """Return the description, followed by how to check the study and run it anew.
 
-    `needs` holds what a reader must have besides Python.
+    `commands` gives the version of ewsim that ran each. `needs` holds what a reader must have
+    besides Python.
     """
     blocks = [
         "# Simulation study",
@@ -256,6 +258,11 @@ def as_readme(
         shown = ([_VARIABLE.sub(r"\1=...", word) for word in words] for words in commands)
         lines = (" ".join(shlex.join(["ewsim", "run", *words]).splitlines()) for words in shown)
         blocks.append("\n".join(f"    {line}" for line in lines))
+        if others := sorted({*commands.values()} - {__version__}):
+            blocks.append(
+                f"Some were typed for ewsim {listed(others)}, whose defaults differ from those of "
+                f"{__version__}. Its changelog gives the keys to add, and `run.sh` needs none."
+            )
     if left_out:
         blocks += ["The study names these files, which are not included:", _bullets(left_out)]
     return "\n\n".join(filter(None, blocks)) + "\n"

@@ -31,7 +31,7 @@ PAPER_TABLES = ["1", "2", "3", *(f"S{number}" for number in range(1, 14))]
 RESERVED = (
     "table target process scenario method variant label rep metric value mcse reps failed "
     "coordinate truth estimate se lower upper covered tuning error seconds printed z verdict "
-    "region_width excludes_zero reading"
+    "region_width excludes_zero reading changed_switches"
 ).split()
 
 

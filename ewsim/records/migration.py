@@ -13,12 +13,13 @@ import pyarrow as pa
 from ewsim import methods, scenarios
 from ewsim.config.overrides import value_of
 from ewsim.simulation.plan import Plan, digest
+from ewsim.simulation.quirks import EXTRA_X_VARIANCE, OF_METHODS
 
 Stored = dict[str, Any]  # a plan, a scenario or a method, as JSON
 
 _RENAMED = {"code": "version", "source": "fingerprint", "tags": "swept"}
 _ADDED_SWITCHES = {"extra_x_variance": 0, "silm_largest_share": 1, "dml_variance": "textbook"}
-_QUIRKS = {*_ADDED_SWITCHES, "sl_noise_scale", "chive_noise_scale"}
+_QUIRKS = [EXTRA_X_VARIANCE, *OF_METHODS]
 _VARIABLE = re.compile(r"\+*hydra\.job\.env_set\.(\w+)=(.*)")
 
 
@@ -37,15 +38,11 @@ def upgraded_run(stored: list[Stored]) -> list[Stored]:
         plan["methods"] = [_upgraded_method(_renamed(each)) for each in plan["methods"]]
         config = plan["config"]
         config["reading"] = _ADDED_SWITCHES | config["reading"]
-        # What was called `corrected` had the data of `published`, and only lacked its slips.
-        if config["reading"].get("name") == "corrected":
-            config["reading"]["name"] = "published"
-        if plan["swept"].get("reading") == "corrected":
-            plan["swept"]["reading"] = "published without slips"
         if plan.get("command"):  # which only the first plan of a run has
             variables = _spelt_out(plan["command"])
         if variables:
             config.setdefault("env_set", variables)
+        Plan.from_dict(plan)  # so that a damaged plan is noticed with its file
     return plans
 
 
@@ -83,6 +80,9 @@ def joined(runs: Iterable[list[Stored]]) -> list[Plan]:
         by_swept[digest(plan["swept"])].append(plan)
     for own in by_swept.values():
         _give_one_reading([plan for plan in own if _shared(plan) == _shared(own[-1])])
+    for reading in (plan["config"]["reading"] for plan in plans):
+        if reading.get("name") == "corrected":  # which was `published` without its slips
+            reading["name"] = "published"
     return list(map(Plan.from_dict, plans))
 
 
@@ -107,30 +107,30 @@ def _shared(plan: Stored) -> object:
 
 
 def _give_one_reading(plans: list[Stored]) -> None:
-    """Make plans that were shown together agree on the quirks too, so that they still are.
-
-    Their methods and scenarios keep the values that they ran with.
-    """
+    """Make plans that were shown together agree on the quirks too, so that they still are."""
     extra = {s["process"]: _extra_x_variance(plan) for plan in plans for s in plan["scenarios"]}
     for plan in plans:  # a process was shown only with the added noise of its latest run
         plan["applies"] = [
             names if extra[scenario["process"]] == _extra_x_variance(plan) else []
             for scenario, names in zip(plan["scenarios"], plan["applies"], strict=True)
         ]
-    # A method could have quirks on the paper's processes, and none on others. That is a sweep now.
+    # A quirk could be on for the paper's processes and off for others. That is a sweep now.
     alike = [plan for plan in plans if _kind(plan) == _kind(plans[-1])]
     others = [plan for plan in plans if _kind(plan) != _kind(plans[-1])]
-    latest = _with_quirks(alike)
-    is_a_sweep = any(latest.get(name, own) != own for name, own in _with_quirks(others).items())
+    first, second = _in_effect(alike), _in_effect(others)
+    is_a_sweep = first | second != second | first
     for plan in others if is_a_sweep else ():
         plan["swept"]["processes"] = _kind(plan)
     for together in (alike, others) if is_a_sweep else (plans,):
-        for plan in together:
-            plan["config"]["reading"] = together[-1]["config"]["reading"]
+        readings = [plan["config"]["reading"] for plan in together]
+        disputed = [name for name in _QUIRKS if len({each[name] for each in readings}) > 1]
+        values = readings[-1] | _in_effect(together)
+        for reading in readings:
+            reading.update({name: values[name] for name in disputed})
 
 
 def _extra_x_variance(plan: Stored) -> float:
-    return float(plan["config"]["reading"]["extra_x_variance"])
+    return float(plan["config"]["reading"][EXTRA_X_VARIANCE])
 
 
 def _kind(plan: Stored) -> str:
@@ -138,15 +138,19 @@ def _kind(plan: Stored) -> str:
     return "the paper's" if is_papers else "others"
 
 
-def _with_quirks(plans: list[Stored]) -> dict[str, str]:
-    """Return the latest id of each method that ran and can have a quirk, by its name."""
-    return {
-        method["name"]: method["stored_id"]
-        for plan in plans
-        for method in plan["methods"]
-        if _is_one_of(method, "dml", "sl", "chive", "silm")
-        and any(method["name"] in names for names in plan["applies"])
-    }
+def _in_effect(plans: list[Stored]) -> dict[str, Any]:
+    """Return each quirk's value in the latest of these plans that ran anything which has it."""
+    values = {}
+    for plan in plans:
+        for scenario, names in zip(plan["scenarios"], plan["applies"], strict=True):
+            if names and EXTRA_X_VARIANCE in scenario["switches"]:
+                values[EXTRA_X_VARIANCE] = scenario["switches"][EXTRA_X_VARIANCE]
+        running = {name for names in plan["applies"] for name in names}
+        for method in (each for each in plan["methods"] if each["name"] in running):
+            for name, quirk in OF_METHODS.items():
+                if _is_one_of(method, quirk.method):
+                    values[name] = method["settings"].get(quirk.setting, quirk.textbook)
+    return values
 
 
 def _is_one_of(method: Stored, *names: str) -> bool:

@@ -42,7 +42,7 @@ def plots(chosen: list[Cell], study: Sequence[Cell] = ()) -> Iterator[Plot]:
     styles = style.line_styles(labels_of(study or chosen))
     for every in grouped(chosen, lambda cell: cell.target).values():
         members, selection = _best_ranked([cell for cell in every if cell.reps])
-        undrawn = style.undrawn_note(every, ["length"])
+        undrawn = style.undrawn_note(every, ["width"])
         planned = list(_along_factors(members, styles)) if members else []
         # Rows of dots would only repeat the curves, or the paper's tables beside the printed ones.
         if not planned and not all(cell.printed for cell in members):
@@ -65,10 +65,13 @@ def _along_factors(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
     if len(varying) != 1 and not any(cell.swept or not cell.table for cell in cells):
         return
     for factor, name in _file_names([each for each in varying if curves.fits(each, cells)]).items():
-        caption = f"Coverage and length for {symbol(target)} along {symbol(factor)}. "
+        size = "length" if any(cell.has("length") for cell in cells) else "width"
+        metrics = [name for name in ("coverage", size) if any(c.has(name) for c in cells)]
+        caption = (
+            f"{' and '.join(metrics).capitalize()} for {symbol(target)} along {symbol(factor)}. "
+        )
         caption += "At each value, the methods stand side by side. An exact method's coverage "
         caption += "falls in the grey band 95 times in 100."
-        metrics = [name for name in ("coverage", "length") if any(c.has(name) for c in cells)]
         yield _curves(f"sweep_{target}_{name}", caption, metrics, factor, cells, styles)
     intervals = [cell for cell in cells if cell.dimension == 1]
     if target == BETA and "beta" in varying_factors(intervals):

@@ -100,12 +100,17 @@ def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
             header += [name for name in varying_factors(members) if name not in header]
             table = _table(members, header, options, "Simulations")
             name, title = f"table_{number.lower()}", f"Table {number}"
-            readings = " or ".join(dict.fromkeys(cell.reading for cell in members))
-            note = f"The reading is {readings}. {table.note}".strip()
+            note = f"{_reading_note(members)} {table.note}".strip()
             tables.append(replace(table, name=name, number=number, title=title, note=note))
     others = grouped((cell for cell in cells if cell.table not in numbers), lambda c: c.target)
     tables += [whole_table(_side_by_side(members), options) for members in others.values()]
     return [table for table in tables if table.blocks]
+
+
+def _reading_note(cells: list[Cell]) -> str:
+    """Say which reading one of the paper's tables has, unless a sweep gives it several."""
+    (name, changes), *others = {(cell.reading, cell.changed_switches) for cell in cells}
+    return "" if others else f"The reading is {name}{changes and f', but with {changes}'}."
 
 
 def _papers_numbers(cells: list[Cell]) -> set[str]:
@@ -186,7 +191,9 @@ def _table(
     if marks_slips:
         stubs |= {c.label: stubs[c.label] + SLIP_MARK for c in cells if c.imitates_a_slip}
     blocks = []
-    for metric in dict.fromkeys(options.metrics or ["coverage", "length", *added]):
+    # A region has no length. Its width is shown, except in a table that imitates a printed one.
+    sizes = ["length", *("width" for cell in cells if cell.dimension > 1 and not cell.printed)]
+    for metric in dict.fromkeys(options.metrics or ["coverage", *sizes, *added]):
         lines = [
             Line([stubs[label]], [_number(column.get(label), metric) for column in columns], label)
             for label in labels_of(cell for cell in cells if cell.has(metric))
@@ -197,6 +204,8 @@ def _table(
     target = cells[0].target
     caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
     notes = [slip_note(cells), imitation_note(cells)]
+    if any(cell.repeats_its_data for cell in cells):
+        notes.append("Some scenarios repeat their data sets, and so have no Monte Carlo error.")
     if any(cell.failed for cell in cells):
         notes.append("Failed replications are counted and left out of the averages.")
     if any(number is None for _, lines in blocks for line in lines for number in line.numbers):

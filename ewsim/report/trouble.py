@@ -32,6 +32,11 @@ def report_trouble(result: StudyResult) -> None:
     if result.has_printed and result.has_computed:
         place = folder / "logs" if folder else "the result's `printed`"
         notify(f"what the methods printed is in {place}")
+    if older := list({cell.method: None for cell in result.cells if not cell.has_width}):
+        notify(
+            "note: regions that were stored before ewsim 2.0 have no width or power, so their "
+            f"ranking is uncertain. A run with recompute=[{','.join(older)}] computes them anew"
+        )
     if result.results.set_aside:
         apart = counted(result.results.set_aside, "call")
         notify(f"note: {apart} stored under other settings or by other code are kept apart")

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from ewsim.methods import BUILT_IN
 from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.scenarios.coefficient import H_CORRELATION
 from ewsim.scenarios.distributions import drawn_covariance
 from ewsim.simulation.plan import Method, Scenario
 from ewsim.text import format_value
@@ -60,14 +61,26 @@ def mislabellings(scenario: Scenario) -> Iterator[str]:
     law = dist, values["construction"]
     if dist != "z" and values["noise_law"] == "gaussian":
         yield "the errors are Gaussian"
-    if abs((real_rho := drawn_covariance(*law, rho, 1)) - rho) > NOTICEABLE * rho + 1e-9:
+    if _differs(real_rho := drawn_covariance(*law, rho, 1), rho):
         yield f"ρ = {format_value(rho)} is about {real_rho:.2g}"
         if snr_x is None:
             yield "σ²(μ) is then not exactly 2"
-    if snr_x is not None:
-        noise = drawn_covariance(*law, 1, 1 / (1 + snr_x)) + values.get(EXTRA_X_VARIANCE, 0)
-        if abs((real_snr := snr_x / (1 + snr_x) / noise) - snr_x) > NOTICEABLE * snr_x:
-            yield f"SNR_X = {format_value(snr_x)} is about {float(f'{real_snr:.2g}'):g}"
+    if snr_x is None:
+        return
+    signal, h_variance = snr_x / (1 + snr_x), 1 / (1 + snr_x)
+    noise = drawn_covariance(*law, 1, h_variance) + values.get(EXTRA_X_VARIANCE, 0)
+    h_correlation = drawn_covariance(*law, H_CORRELATION, h_variance) / noise
+    if _differs(signal / noise, snr_x):
+        clause = f"SNR_X = {format_value(snr_x)} is about {float(f'{signal / noise:.2g}'):g}"
+        if _differs(signal + noise, 1):
+            clause += f" (X has the variance {signal + noise:.2f})"
+        elif values["q"] > 1 and _differs(h_correlation, H_CORRELATION):
+            clause += f" (the noises in X have the correlation {h_correlation:.2f})"
+        yield clause
+
+
+def _differs(real: float, label: float) -> bool:
+    return abs(real - label) > NOTICEABLE * label + 1e-9
 
 
 def _in_effect(method: Method) -> dict[str, Quirk]:

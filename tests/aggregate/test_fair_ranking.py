@@ -25,9 +25,10 @@ KINDS = "plain zero unbounded seldom_unbounded seldom_failing failing dead oracl
 
 
 def as_region(interval, width):
-    """The same cell, as the first coefficient of three."""
+    """The same cell, as each of three coefficients."""
     widths = np.broadcast_to(width, interval.reps).astype(float)
-    return replace(interval, dimension=3, region_width=widths, excludes_zero=1 - interval.covered)
+    whole = {"excludes_zero": 1 - interval.covered, "box_score": interval.values("score")}
+    return replace(interval, dimension=3, region_width=widths, **whole)
 
 
 def cells_of(name, kind, seed, regions):
@@ -86,6 +87,42 @@ def test_a_region_gains_nothing_by_collapsing_where_it_is_invalid():
     rival = [as_region(cell("a_rival", errors[s], 3, s), 5.1) for s in range(10)]
     rival[0] = as_region(cell("a_rival", errors[0], 0.01), 0.01)
     assert list(ranking(sound + rival)["method"]) == ["sound", "a_rival"]
+
+
+def test_a_score_of_0_in_one_scenario_does_not_decide_the_others():
+    zeros = np.zeros(99)
+    steady = [cell("steady", zeros, 1, s) for s in range(3)]
+    table = ranking(steady + [cell("pretest", zeros, 50 * s, s) for s in range(3)])
+    assert list(table["method"]) == ["steady", "pretest"]
+    assert table["score_with_failures"].tolist() == pytest.approx([1, (50 * 50 * 100) ** (1 / 3)])
+
+
+def test_every_coordinate_of_a_flat_or_invalid_box_counts(folder):
+    def box(centre, reach):
+        return lambda data, rng: Region(centre, np.subtract(centre, reach), np.add(centre, reach))
+
+    boxes = {"flat": box([0, 0], [0, 1e6]), "absurd": box([0, 99], 0.1), "near": box([0, 2], 1)}
+    result = api.run(*SMALL, "scenario.q=2", methods=boxes | {"fair": box([0, 0], 1)}, reps=50)
+    assert list(result.ranking["method"]) == ["fair", "flat", "near", "absurd"]
+    scores = np.array([2, 1e6, 2 + 40 / 2, 0.2 + 40 * 98.9 / 2])
+    assert result.ranking["score_with_failures"].tolist() == pytest.approx(scores / 2)
+    assert result.table().loc["AvgWidth", "fair"].item() == 2
+
+
+def test_a_table_of_differences_shows_nothing_but_differences(ewsim):
+    ewsim("run", *SMALL, "scenario.q=[1,2]", "methods=[ls,plugins.plain]", "reps=3", "out=out")
+    ewsim("tables", "out", "--against=LS")
+    widths = api.load("out").metrics("width").query("q == 2")["value"].diff().iloc[-1]
+    assert f"| width | plain | – | {widths:.3f} [" in Path("out/tables.md").read_text()
+
+
+def test_beside_a_region_without_a_width_all_are_measured_alike():
+    old, new = (
+        as_region(cell(n, np.zeros(99), r), w) for n, r, w in (("old", 1, np.nan), ("new", 1.2, 1))
+    )
+    table = ranking([old, new])
+    assert list(table["method"]) == ["old", "new"]
+    assert table["score_with_failures"].tolist() == pytest.approx([1, 1.2])
 
 
 def test_regions_without_a_width_rule_out_no_rank():
@@ -180,7 +217,7 @@ def test_one_data_set_gives_no_verdict_and_no_error(run):
     assert summary("out")["mcse"].isna().all()
     assert pd.read_csv("out/performance.csv")["mcse"].isna().all()
     assert not pd.read_csv("out/ranking.csv")[["shown_valid", "valid_together"]].any(axis=None)
-    assert "It rests on 200 replications" in Path("out/tables.md").read_text()
+    assert "scenarios repeat their data sets" in Path("out/tables.md").read_text()
 
 
 def test_discrete_data_that_coincide_by_chance_keep_their_errors(folder):

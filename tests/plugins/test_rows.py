@@ -99,6 +99,6 @@ def test_a_process_that_seeds_itself_is_warned_of(ewsim):
         "def process(rng): return plugins.flat(numpy.random.default_rng(1))\n"
     )
     run = ["run", "study=custom", "methods=[plugins.plain]", "reps=3", "out=out"]
-    assert "all alike" not in ewsim(*run, "process=plugins.flat").err
-    assert "all alike in 1 scenario (frozen.process)" in ewsim(*run, "process=frozen.process").err
-    assert "all alike" in Path("out/report.html").read_text()
+    assert "come again" not in ewsim(*run, "process=plugins.flat").err
+    assert "come again in 1 scenario (frozen.process)" in ewsim(*run, "process=frozen.process").err
+    assert "come again" in Path("out/report.html").read_text()

@@ -99,4 +99,4 @@ def test_the_first_releases_reading_is_kept_apart_and_can_be_restored(ewsim):
     assert summary_text("old") == summary_text("fresh") != summary_text(stored)
     overrides = shlex.split(message.partition("repeat their command with ")[2].splitlines()[0])
     assert "Nothing to compute" in ewsim(*run, *overrides).out
-    assert_frame_equal(summary("old").drop(columns="reading"), summary(stored))
+    assert_frame_equal(summary("old")[summary(stored).columns], summary(stored))

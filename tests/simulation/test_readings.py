@@ -123,6 +123,7 @@ def test_a_changed_switch_takes_over_and_the_note_restores_it(ewsim):
     run = ["run", *SMALL, "methods=[dml]", "reps=2", "out=out"]
     ran = ewsim(*run, "reading=published", "reading.dml_variance=textbook")
     assert "the reading is published, but with reading.dml_variance=textbook" in ran.err
+    assert set(summary("out")["changed_switches"]) == {"reading.dml_variance=textbook"}
     restoring = ewsim(*run).err.partition("repeat their command with ")[2].splitlines()[0]
     assert restoring == "reading=published reading.dml_variance=textbook"
     assert "Nothing to compute" in ewsim(*run, *restoring.split()).out
@@ -164,7 +165,14 @@ def test_every_table_and_ranking_says_which_rows_imitate_the_paper(ewsim):
         ("study=beta", []),
         ("study=beta scenario.snr_x=1000", ["SNR_X = 1000 is about 370"]),
         ("study=beta scenario.snr_x=100000", ["SNR_X = 100000 is about 580"]),
-        ("study=beta scenario.dist=e", ["the errors are Gaussian", "SNR_X = 2 is about 3.1"]),
+        (
+            "study=beta scenario.dist=e",
+            ["the errors are Gaussian", "SNR_X = 2 is about 3.1 (X has the variance 0.88)"],
+        ),
+        (
+            "study=beta scenario.snr_x=1000 scenario.q=3",
+            ["SNR_X = 1000 is about 370 (the noises in X have the correlation 0.19)"],
+        ),
         (
             "study=beta scenario.dist=t scenario.snr_x=1000 scenario.rho=0.8",
             ["the errors are Gaussian", "ρ = 0.8 is about 0.74", "SNR_X = 1000 is about 480"],
