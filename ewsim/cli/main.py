@@ -13,7 +13,7 @@ from ewsim.errors import DegenerateFitError, InputError, unknown
 from ewsim.notices import notify
 from ewsim.version import __version__
 
-METRICS_HELP = "such as coverage, length, bias, rmse, power, adjusted_power, seconds, or a measure"
+METRICS_HELP = "such as coverage, length, width, bias, rmse, power, adjusted_power, or a measure"
 RUN_HELP = """\
 keys, with their defaults:
   study=paper        or table_1 ... table_s13, stress, confounded, variance_stress, linear;

@@ -124,7 +124,8 @@ def _give_one_reading(plans: list[Stored]) -> None:
     for together in (alike, others) if is_a_sweep else (plans,):
         readings = [plan["config"]["reading"] for plan in together]
         disputed = [name for name in _QUIRKS if len({each[name] for each in readings}) > 1]
-        values = readings[-1] | _in_effect(together)
+        papers = [plan["config"]["reading"] for plan in together if _kind(plan) != "others"]
+        values = (papers or readings)[-1] | _in_effect(together)
         for reading in readings:
             reading.update({name: values[name] for name in disputed})
 

@@ -76,7 +76,7 @@ def test_an_infinite_mean_or_no_answer_comes_last():
         table = ranking([first, *fine[1:], *invalid])
         assert table[["method", "rank_lower"]].to_numpy().tolist() == [["invalid", 1], ["fine", 2]]
         assert "puts fine last" in table["note"][1]
-    half_open = as_region(fine[0], np.inf)
+    half_open = as_region(cell("fine", zeros, np.inf), np.inf)
     assert list(ranking([half_open, as_region(invalid[0], 1)])["method"]) == ["invalid", "fine"]
     assert overviews([half_open], ranking([half_open]))[0].verdict.startswith("no winner")
 
