@@ -94,7 +94,7 @@ def test_the_ranking(out):
 def test_the_pairs(ewsim, out):
     ewsim("tables", "out", "--against", "fair")
     pairs = pd.read_csv("out/paired.csv")
-    assert list(pairs.columns) == list(summary("out").columns)
+    assert [*pairs.columns, "reading"] == list(summary("out").columns)
     assert len(pairs) == 4 * 3 * (3 + 1)
     for row in pairs.itertuples():
         scenario = out[(out["n"] == row.n) & (out["q"] == row.q)]
@@ -154,6 +154,7 @@ def test_a_sweep_on_the_papers_grid_is_one_table_and_counts_each_cell_once(ewsim
         "run",
         "-m",
         "study=beta",
+        "reading=published",
         sweep,
         "methods=[ls,plugins.plain]",
         "reps=2",

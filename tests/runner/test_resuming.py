@@ -83,7 +83,7 @@ def test_concurrent_jobs_share_a_folder(ewsim):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "restoring"),
-    [("seed=2", "seed=1903"), ("level=0.9", "level=0.95"), ("reading=stated", "reading=published")],
+    [("seed=2", "seed=1903"), ("level=0.9", "level=0.95"), ("reading=stated", "reading=corrected")],
 )
 def test_records_under_other_settings_are_kept_apart(ewsim, change, restoring):
     first = ["run", *SMALL, "methods=[ls,plugins.plain]", "reps=4", "out=out"]
