@@ -95,10 +95,11 @@ def test_the_pairs(ewsim, out):
     ewsim("tables", "out", "--against", "fair")
     pairs = pd.read_csv("out/paired.csv")
     assert [*pairs.columns, "reading"] == list(summary("out").columns)
-    assert len(pairs) == 4 * 3 * (3 + 1)
+    assert len(pairs) == 4 * 3 * (3 + 2)
     for row in pairs.itertuples():
         scenario = out[(out["n"] == row.n) & (out["q"] == row.q)]
-        wide = scenario.pivot(index="rep", columns="label", values=row.metric)
+        column = "region_width" if row.metric == "width" else row.metric
+        wide = scenario.pivot(index="rep", columns="label", values=column)
         differences = (wide[row.method] - wide["fair"]).dropna()
         assert (row.value, row.mcse, row.reps) == pytest.approx(
             (differences.mean(), stats.sem(differences), len(differences)), rel=1e-7, abs=1e-9
