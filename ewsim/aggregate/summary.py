@@ -37,13 +37,11 @@ def _with_reading(cells: list[Cell], pairs: Sequence[tuple[Cell, str]]) -> pd.Da
 def performance(cells: list[Cell], further: Sequence[str] = ()) -> pd.DataFrame:
     """Return the rows of `performance.csv`, with any further metrics that no summary holds."""
     rows = []
-    for cell in cells:
+    for cell in (cell for cell in cells if cell.reps):
         usual = [*IN_PERFORMANCE, "width"] if cell.dimension > 1 else IN_PERFORMANCE
         in_summary = [*cell.metrics, *cell.measured]
         asked = [name for name in further if name in METRICS and name not in in_summary]
-        for name in dict.fromkeys(
-            [*usual, *asked] if cell.reps > 1 else asked if cell.reps else ()
-        ):
+        for name in dict.fromkeys([*usual, *asked] if cell.reps > 1 else asked):
             if METRICS[name].needs.is_met(cell):
                 rows.append((cell, row(cell, name, *METRICS[name].of(cell))))
     return as_frame(cells, rows)

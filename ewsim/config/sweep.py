@@ -173,12 +173,11 @@ def _sweep_point(composed: _Composed, configs: list[str]) -> SweepPoint:
     require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
     _require_honoured(config, has_launcher=bool(launcher))
     typed_keys = {each.key_or_group for each in composed.given}
+    unnamed = {} if readings.names_a_reading(config) else run_config.reading
     unasked = {
         key
-        for key, value in run_config.reading.items()
-        if not readings.names_a_reading(config)
-        and value == defaults["reading"][key]
-        and f"reading.{key}" not in typed_keys
+        for key, value in unnamed.items()
+        if value == defaults["reading"][key] and f"reading.{key}" not in typed_keys
     }
     return SweepPoint(
         run_config,

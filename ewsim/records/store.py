@@ -148,8 +148,8 @@ def read(folder: Path) -> StoredRecords:
 
 
 def _read(paths: list[Path]) -> StoredRecords:
-    plans: dict[bytes, Any] = {}  # by their JSON, which most files share
-    old_plans: dict[bytes, Any] = {}
+    plans: dict[bytes, list[Plan]] = {}  # by their JSON, which most files share
+    old_plans: dict[bytes, list[migration.Stored]] = {}
     tables, sound, damaged = [], [], []
     for path in paths:
         content = path.read_bytes()

@@ -64,12 +64,11 @@ def _along_factors(cells: list[Cell], styles: style.Styles) -> Iterator[Plot]:
     target, varying = cells[0].target, varying_factors(cells)
     if len(varying) != 1 and not any(cell.swept or not cell.table for cell in cells):
         return
+    size = "length" if any(cell.has("length") for cell in cells) else "width"
+    metrics = [name for name in ("coverage", size) if any(cell.has(name) for cell in cells)]
+    subject = f"{' and '.join(metrics).capitalize()} for {symbol(target)}"
     for factor, name in _file_names([each for each in varying if curves.fits(each, cells)]).items():
-        size = "length" if any(cell.has("length") for cell in cells) else "width"
-        metrics = [name for name in ("coverage", size) if any(c.has(name) for c in cells)]
-        caption = (
-            f"{' and '.join(metrics).capitalize()} for {symbol(target)} along {symbol(factor)}. "
-        )
+        caption = f"{subject} along {symbol(factor)}. "
         caption += "At each value, the methods stand side by side. An exact method's coverage "
         caption += "falls in the grey band 95 times in 100."
         yield _curves(f"sweep_{target}_{name}", caption, metrics, factor, cells, styles)

@@ -136,7 +136,7 @@ def _zero_note(cells: Sequence[Cell]) -> str:
 
 def _replications_note(cells: Sequence[Cell]) -> str:
     """Say what keeps the replications from telling the methods apart on like terms."""
-    for cell in (cell for cell in cells if cell.competes and why_no_range(cell)):
+    if cell := next((cell for cell in cells if cell.competes and why_no_range(cell)), None):
         place = describe(cell, varying_factors(cells) or cell.factors)
         return f"{cell.label} {why_no_range(cell)} at {place}, so no rank is ruled out."
     for own in grouped(cells, lambda cell: cell.scenario).values():
