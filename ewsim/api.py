@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -14,15 +14,19 @@ from ewsim.config.overrides import as_overrides
 from ewsim.errors import require
 from ewsim.notices import notify
 from ewsim.progress import progress_display
+from ewsim.records import store
 from ewsim.records.current import current_records, read_current
-from ewsim.records.saved_code import require_not_checking
+from ewsim.records.saved_code import require_not_reopened
 from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
-from ewsim.runner.run import Run
 from ewsim.settings import require_switches
 
+if TYPE_CHECKING:
+    from ewsim.runner.run import Run
+
 FilePath = str | PathLike[str]
+MOST_REWRITES = 2  # of the tables, while other runs add records
 
 
 def run(
@@ -82,14 +86,18 @@ def run(
     )
     with _folder_of(planned) as folder:
         if is_kept:
-            reserve_outputs(planned.plans, folder)
+            reserve_outputs(planned.grids, folder)
         with progress_display() as progress:
             stored, has_computed, failed_methods = planned.carry_out(folder, progress)
-        result = StudyResult(current_records(stored), folder, failed_methods, has_computed)
-        if is_kept:
+        for _ in range(1 + MOST_REWRITES):
+            result = StudyResult(current_records(stored), folder, failed_methods, has_computed)
+            if not is_kept:
+                result.detach()
+                break
             write_outputs(result, folder, redraw=has_computed)
-        else:
-            result.detach()
+            if not store.has_more(folder, stored):
+                break
+            stored = store.read(folder)  # or these tables would replace those of a later run
     report_trouble(result)
     for name in failed_methods:
         notify(f"error: {name} failed on every call")
@@ -177,8 +185,10 @@ def _planned(
     config_name: str,
     save: bool,
     keys: dict[str, Any],
-) -> Run:
-    require_not_checking()
+) -> "Run":
+    from ewsim.runner.run import Run  # which Windows cannot import, and `load` does not need
+
+    require_not_reopened()
     require_switches(multirun=multirun, save=save)
     for each in overrides:
         require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
@@ -188,7 +198,7 @@ def _planned(
 
 
 @contextlib.contextmanager
-def _folder_of(planned: Run) -> Iterator[Path]:
+def _folder_of(planned: "Run") -> Iterator[Path]:
     """The run's output folder, or a temporary one if nothing is to be kept."""
     if planned.is_kept:
         yield planned.out

@@ -42,7 +42,7 @@ def checked(
     for name, each in named.items():
         require(name in given or each.default is not each.empty, f"{prefix}{name} needs a value")
     return {
-        key: _convert(value, _kind(named[key]), prefix + key) if key in named else value
+        key: _convert(value, _kind(named[key], value), prefix + key) if key in named else value
         for key, value in given.items()
     }
 
@@ -67,10 +67,13 @@ def _admits_text(kind: Any) -> bool:
     return kind is str or get_origin(kind) is Literal
 
 
-def _kind(parameter: inspect.Parameter) -> Any:
-    if parameter.annotation is parameter.empty and type(parameter.default) is float:
-        return float
-    return parameter.annotation
+def _kind(parameter: inspect.Parameter, value: Any) -> Any:
+    """Return its annotation, or else the type of its default if the value is such a number."""
+    if parameter.annotation is not parameter.empty:
+        return parameter.annotation
+    is_whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**53
+    kind = type(parameter.default)
+    return kind if kind is float or (kind is int and is_whole) else Any
 
 
 def _convert(value: Any, kind: Any, key: str) -> Any:

@@ -33,6 +33,12 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def listed(names: Sequence[object], most: int = 10) -> str:
+    """Join the first names with commas, and count the rest."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
 class InFull(float):
     """A number that is shown with all its digits, since another would look the same without."""
 

@@ -16,10 +16,9 @@ from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats
 from ewsim.config.hydra_session import changed_switches
 from ewsim.config.schema import PAPER_FACTORS, SIZES
-from ewsim.datafiles.names import listed
 from ewsim.records.current import Entry
 from ewsim.simulation import quirks
-from ewsim.text import format_value
+from ewsim.text import format_value, listed
 
 MOST_CLAUSES = 8
 SLIP_MARK = "†"

@@ -16,56 +16,23 @@ from ewsim.aggregate.ranking import ranking
 from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.aggregate.tuning import tuning
-from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 
 _OPTIONAL = ("comparison.csv", "paired.csv")
-# How the files of the releases before 2.0 differ from today's.
-_REDEFINED = ("ranking.csv", "tuning.csv")
-_UNCHANGED_METRICS = ("bias", "empirical_se", "model_se", "mse")
-_CHANGED_COLUMNS = (
-    "reading changed_switches processes mcse "
-    "z verdict passed_by cause printed_rounding printed_reps"
-).split()
 
 
-def is_of_earlier_release(current: CurrentRecords, folder: Path) -> bool:
-    """Whether the folder's summaries were written before version 2.0."""
-    has_run_since = not current.plans[-1].environment["ewsim"].startswith(("0.", "1."))
-    columns = OutputFiles(folder).content("ranking.csv").partition(b"\n")[0]
-    return not has_run_since and b",relative_width" not in columns
-
-
-def summary_differences(
-    expected: Mapping[str, pd.DataFrame], is_earlier: bool, folder: Path
-) -> Iterator[str]:
-    """Describe each CSV file that is missing, left over, or not the `expected` one.
-
-    The `_REDEFINED` files of an earlier release are not compared.
-    """
+def summary_differences(expected: Mapping[str, pd.DataFrame], folder: Path) -> Iterator[str]:
+    """Describe each CSV file that is missing, left over, or not the `expected` one."""
     present = OutputFiles(folder)
     for name in _OPTIONAL:
         if present.has(name) and name not in expected:
             yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
     for name, frame in expected.items():
-        path, is_compared = folder / name, not (is_earlier and name in _REDEFINED)
-        if not path.is_file():
-            if is_compared or present.has_list:  # a release without the list may lack these too
-                yield f"{path} is missing"
-        elif is_compared:
-            both = [_rows(path.read_text("utf-8", errors="replace")), _rows(csv_text(frame))]
-            yield from _differences(path, *(_unchanged(r, name) if is_earlier else r for r in both))
-
-
-def _unchanged(rows: list[list[str]], name: str) -> list[list[str]]:
-    """Keep what every release defines alike."""
-    if not rows or "metric" not in rows[0] or any(len(row) != len(rows[0]) for row in rows):
-        return rows
-    header, *body = rows
-    if name == "performance.csv":
-        body = [row for row in body if row[header.index("metric")] in _UNCHANGED_METRICS]
-    places = [place for place, column in enumerate(header) if column not in _CHANGED_COLUMNS]
-    return [[row[place] for place in places] for row in (header, *body)]
+        if (path := folder / name).is_file():
+            found = _rows(path.read_text("utf-8", errors="replace"))
+            yield from _differences(path, found, _rows(csv_text(frame)))
+        else:
+            yield f"{path} is missing"
 
 
 def _differences(path: Path, found: list[list[str]], derived: list[list[str]]) -> Iterator[str]:

@@ -17,7 +17,7 @@ from ewsim.aggregate.grouping import grouped, labels_of, with_swept_in_labels
 from ewsim.aggregate.validity import Validity, is_shown_invalid, validity
 from ewsim.arrays import Floats, Ints
 from ewsim.data import TARGETS
-from ewsim.datafiles.names import listed
+from ewsim.text import listed
 
 RELIABLE_SHARE = 0.9  # of the scenarios, in which a method must hold to be ranked by its score
 RARE_FAILURES = 0.01  # of the calls in a scenario

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate.replications import MOST_REPEATS, repeats
-from ewsim.methods import BUILT_IN
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
 from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
@@ -90,14 +89,6 @@ def doubts_about_data(current: CurrentRecords) -> Iterator[str]:
             f"the methods saw different data in {_places(unlike)}. Such replications are not "
             f"paired, and recompute=[{unlike[0].process}] computes them all anew. " + WHY_OTHER_DATA
         )
-
-
-def doubts_about_variables(current: CurrentRecords) -> Iterator[str]:
-    """Yield a warning if the user's methods ran with different values of a variable."""
-    own = (entry for entry in current.entries if entry.method.path not in BUILT_IN)
-    counts = Counter(name for name, _ in {item for e in own for item in e.plan.variables.items()})
-    if names := sorted(name for name, count in counts.items() if count > 1):
-        yield f"these rows come from runs with different {', '.join(names)} in hydra.job.env_set"
 
 
 def _places(scenarios: Sequence[Scenario]) -> str:

@@ -11,13 +11,11 @@ from ewsim.aggregate.cells import Cell, as_frame
 from ewsim.aggregate.grouping import describe
 from ewsim.aggregate.metrics import METRICS, mean_and_error
 from ewsim.errors import InputError, one_line, require
-from ewsim.notices import notify
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords
 
 Measure = Callable[[pd.DataFrame], Any]
 IN_PERFORMANCE = ("bias", "empirical_se", "model_se", "mse", "power")
-_TAKEN = ("coverage", "length", "score", "power")  # which the ranking and the pairs rest on
 
 
 def summary(cells: list[Cell]) -> pd.DataFrame:
@@ -69,12 +67,7 @@ def measured(
     if not measures:
         return list(cells)
     for name in measures:
-        require(name not in _TAKEN, f"rename the measure {name}: ewsim has one of that name")
-        if name in METRICS:
-            notify(
-                f"warning: your measure {name} takes the place of ewsim's metric of that name, "
-                "except in performance.csv. Rename it to have both"
-            )
+        require(name not in METRICS, f"rename the measure {name}: ewsim has one of that name")
     records = current.records[current.records["error"].isna()]
     rows = store.positions_by(records, store.ROW)
     records = records.astype(dict.fromkeys(store.TEXTS, object))

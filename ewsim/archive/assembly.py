@@ -1,11 +1,12 @@
 """Putting an archive together."""
 
+import contextlib
 import io
 import os
 import re
 import tempfile
 import zipfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,18 +21,15 @@ from ewsim.archive.users_files import (
     ABSOLUTE,
     UsersFiles,
     is_absolute,
-    named_files,
-    texts_in,
     with_contents,
     without_folders,
 )
-from ewsim.datafiles.names import listed
-from ewsim.errors import require
+from ewsim.errors import InputError, require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
-from ewsim.plugins import provenance, scripts
-from ewsim.plugins.global_generators import global_generators_restored
+from ewsim.plugins import provenance
 from ewsim.plugins.importing import locate
+from ewsim.plugins.packing import pack
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
 from ewsim.records import saved_code, store
@@ -40,22 +38,23 @@ from ewsim.report.outputs import write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.simulation import environment
 from ewsim.simulation.isolation import IsolatedPlugin
-from ewsim.simulation.plan import Plan, Source
+from ewsim.simulation.plan import Method, Part, Plan, Source
 from ewsim.simulation.sources import located, source_of
+from ewsim.text import listed
 
 RESULTS = "results"
-_REFERENCE = re.compile(r"\$\{oc\.env:\s*(\w+)[^}]*\}")
+_REFERENCE = re.compile(r"\$\{oc\.env:\s*(\w+)\s*(,[^}]*)?\}")  # with any default
 _R_PROFILES = (".Rprofile", ".Renviron")
 PluginsByPath = Mapping[tuple[str, str], Plugin]  # by kind and path
 
 
 class Outcome(NamedTuple):
     included: list[str]  # the user's files, as seen from the working folder
-    left_out: list[str]  # files that the study reads or names
+    left_out: list[str]  # files that the study reads
     trial: Usage
 
 
-def write_archive(folder: Path, file: Path, added: Sequence[Path]) -> Outcome:
+def write_archive(folder: Path, file: Path, added: Sequence[Path], with_variables: bool) -> Outcome:
     """Write the folder's study to a zip file. All paths must be absolute."""
     require(file.suffix == ".zip", f"{file.name} must end in .zip")
     require(not file.exists() or _is_an_archive(file), f"{file} is in the way, and is not ewsim's")
@@ -65,20 +64,23 @@ def write_archive(folder: Path, file: Path, added: Sequence[Path]) -> Outcome:
     require(not current.damaged, f"a file in {folder} is damaged: repeat the run, and delete it")
     saved_code.require_unchanged(current, folder)
     _require_no_absolute_values(current)
+    if not with_variables:
+        _require_no_values_of_variables(store.read(folder).plans)
     added = list(with_contents(added))
-    usage = usage_here(folder)
-    with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
-        root = Path(scratch)
-        with saved_code.beside_the_code(current, folder, options.measures):
-            with global_generators_restored():
-                plugins = dict(_plugins(current, folder))
+    with saved_code.reopened(current, folder, options.measures) as study:
+        plugins = {
+            (part.kind, part.path): _as_imported(part, study.plugins[part.kind, part.path])
+            for part, _ in saved_code.parts_with_plans(current)
+        }
+        usage = usage_here(folder)
+        with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
+            root = Path(scratch)
             users, left_out = _add_code_and_results(root, current, folder, plugins, added, usage)
             packages = _add_software(root, current, folder, plugins, users, usage)
             by_id = {p.id: plugins[p.kind, p.path] for e in current.entries for p in e.parts}
             _add_description(root, by_id, users, left_out, _needs(current, packages, usage))
             profiles = _r_profiles(users) if usage.r_packages else []
-        write_atomically(file, _zipped(root))
-    _tell_of_variables(store.read(folder).plans)
+            write_atomically(file, _zipped(root))
     given = {
         name: os.environ[name] for name in _from_the_environment(current) if name in os.environ
     }
@@ -110,22 +112,41 @@ def _require_no_absolute_values(current: CurrentRecords) -> None:
             )
 
 
-def _plugins(current: CurrentRecords, folder: Path) -> Iterator[tuple[tuple[str, str], Plugin]]:
-    """Load each method and process from its files, and refuse one that they do not give."""
-    plugins: dict[tuple[str, str], Plugin] = {}
-    for variables, own in saved_code.by_variables(saved_code.with_objects(current, folder)):
-        parts = {(part.kind, part.path): part for entry in own.entries for part in entry.parts}
-        with saved_code.with_variables(variables):
-            plugins |= {key: IsolatedPlugin(*key, part.packed) for key, part in parts.items()}
-    for part, _ in saved_code.parts_with_plans(current):
-        plugin = plugins[part.kind, part.path]
-        is_a_librarys = not plugin.packed and source_of(plugin) is None
+def _require_no_values_of_variables(plans: Sequence[Plan]) -> None:
+    """Refuse plans that hold more of a variable than its name, since that may be a secret."""
+    names = {
+        name
+        for plan in plans
+        for name, text in plan.variables.items()
+        if not (found := _REFERENCE.fullmatch(text)) or found[2]
+    }
+    is_in_a_command = any("env_set" in word for p in plans if not p.variables for word in p.command)
+    require(
+        not names and not is_in_a_command,
+        f"the archive would hold the values of {listed(sorted(names)) or 'the variables'} from "
+        "hydra.job.env_set. If they may be published, add --with-variables. Otherwise give them "
+        "with hydra.job.env_copy, in a new folder",
+    )
+
+
+def _as_imported(part: Part, plugin: Plugin) -> Plugin:
+    """Return the method or process as an import gives it, and refuse if that is not what ran."""
+    if not plugin.packed:
         require(
-            is_a_librarys or not plugin.is_edited({part.fingerprint}),
-            f"{part.name}, as it is saved, is not what ran: it has been edited, or was built or "
-            f"changed in memory. {scripts.REMEDY}",
+            not source_of(plugin) or plugin.provenance.fingerprint == part.fingerprint,
+            f"{part.name}, as it is saved, is not known to be what ran: run it again",
         )
-        yield (part.kind, part.path), plugin
+        return plugin
+    with contextlib.suppress(InputError):  # a process must keep its path, which enters its seeds
+        found = IsolatedPlugin(
+            part.kind, plugin.packed.path if part.kind == "method" else part.path
+        )
+        if pack(found.factory).provenance.fingerprint == part.fingerprint:
+            return found
+    raise InputError(
+        f"an archive needs code that can be imported, and no import gives {part.name} as it was "
+        "passed to ewsim.run. Save it in a module, and run the study with its path, MODULE.NAME"
+    )
 
 
 def _add_code_and_results(
@@ -137,25 +158,30 @@ def _add_code_and_results(
     usage: Usage,
 ) -> tuple[UsersFiles, list[str]]:
     """Write the user's files and the results. Return those files, and others that are left out."""
-    sources, options = dict(_sources(current, folder, plugins)), TableOptions.stored_in(folder)
-    of_measures = _of_measures(options)
-    code = [file for source in sources.values() for file in map(Path, source["files"])]
-    code += usage.code
-    code += [file for own in of_measures for file in own.files if not provenance.is_installed(file)]
+    options = TableOptions.stored_in(folder)
+    own = [each.provenance for each in plugins.values()] + _of_measures(options)
+    own = [each for each in own if each.files and not provenance.is_installed(each.files[0])]
+    code = [*usage.code, *(file for each in own for file in each.files)]
     for plan in (plan for plan in current.plans if plan.configs):
         configs = located(plan.configs, saved_code.working_folder(plan, folder))
         for lost in (each for each in configs if not each.is_file()):
             notify(f"warning: the config {lost} is not found, and is left out")
         code += filter(Path.is_file, configs)
-    roots = [Path(root) for source in sources.values() for root in source["search_path"]]
-    roots += [root for own in of_measures for root in own.roots if own.files[0] in code]
-    roots += usage.roots
+    roots = [*usage.roots, *(root for each in own for root in each.roots)]
     users = UsersFiles([*code, *added], roots)
     for file in users.files:
         write_atomically(root / users.place_of(file), file.read_bytes())
     write_atomically(root / users.working_folder / ".keep", "")
 
-    plans = [_for_others(plan, users, sources, roots, plugins) for plan in store.read(folder).plans]
+    # The measures' folders come with every source, since a measure has none of its own.
+    search_path = sorted(set(map(users.as_used, roots)))
+    sources = {
+        key: source
+        | {"files": list(map(users.as_used, each.provenance.files)), "search_path": search_path}
+        for key, each in plugins.items()
+        if (source := source_of(each))
+    }
+    plans = [_for_others(plan, users, sources, plugins) for plan in store.read(folder).plans]
     records = current.records.astype(dict.fromkeys(store.TEXTS, object))
     for name in ("error", "warning_text", "tuning"):
         texts = records[name].dropna().unique()
@@ -166,7 +192,7 @@ def _add_code_and_results(
     write_outputs(
         StudyResult(read_current(root / RESULTS), root / RESULTS), root / RESULTS, options
     )
-    return users, _left_out(current, folder, users, set(code), usage.files)
+    return users, sorted(map(users.as_named, usage.files - set(users.files)))
 
 
 def _of_measures(options: TableOptions) -> list[provenance.Provenance]:
@@ -190,8 +216,15 @@ def _add_software(
         notify(f"note: the archive pins today's versions. Since the run: {'; '.join(changes)}")
     imports = usage.libraries.union(*(each.imports for each in used))
     packages = packages_for(provenance.versions_of(imports), users.files)
+    if others := sorted(packages.pinned.keys() - packages_for([], []).pinned.keys()):
+        notify(
+            f"note: run.sh will ask the reader's package index for {listed(others)}. ewsim cannot "
+            "tell whether yours came from one: to have a package packed, install it from its file"
+        )
     if packages.packed:
-        notify(f"note: these are from no index, and so are packed: {listed([*packages.packed])}")
+        notify(
+            f"note: these came from a file or a URL, and are packed: {listed([*packages.packed])}"
+        )
     if packages.named:
         notify(
             f"warning: these are from no public index, and are compiled, so a reader must get them "
@@ -235,17 +268,7 @@ def _add_description(
 def _from_the_environment(current: CurrentRecords) -> list[str]:
     """Name the variables that `hydra.job.env_set` takes from the caller's environment."""
     texts = (text for entry in current.entries for text in entry.plan.variables.values())
-    return sorted({name for text in texts for name in _REFERENCE.findall(text)})
-
-
-def _tell_of_variables(plans: Sequence[Plan]) -> None:
-    names = {n for p in plans for n, text in p.variables.items() if not _REFERENCE.fullmatch(text)}
-    is_in_a_command = any("env_set" in word for p in plans if not p.variables for word in p.command)
-    if names or is_in_a_command:
-        notify(
-            f"warning: the archive holds the values of {listed(sorted(names)) or 'its variables'}, "
-            "from hydra.job.env_set. Give a secret with hydra.job.env_copy instead, in a new folder"
-        )
+    return sorted({name for text in texts for name, _ in _REFERENCE.findall(text)})
 
 
 def _r_profiles(users: UsersFiles) -> list[Path]:
@@ -254,78 +277,35 @@ def _r_profiles(users: UsersFiles) -> list[Path]:
     return [file for file in dict.fromkeys(places) if file.is_file() and file not in users.files]
 
 
-def _sources(
-    current: CurrentRecords, folder: Path, plugins: PluginsByPath
-) -> Iterator[tuple[str, Source]]:
-    """Yield each source with absolute paths. Plans of earlier releases have none of their own."""
-    for part, plan in saved_code.parts_with_plans(current):
-        # An earlier release counted R's package loaders among the files of an R method.
-        is_r = isinstance(plugins[part.kind, part.path].factory, RMethod)
-        stored = None if is_r else plan.sources.get(part.path)
-        start = saved_code.working_folder(plan, folder) if stored else Path.cwd()
-        if source := stored or source_of(plugins[part.kind, part.path]):
-            yield part.path, _with_paths(source, lambda name, at=start: str(located([name], at)[0]))
-
-
-def _with_paths(source: Source, changed: Callable[..., str]) -> Source:
-    found = source.copy()
-    found["files"] = list(map(changed, source["files"]))
-    found["search_path"] = list(map(changed, source["search_path"]))
-    return found
-
-
-def _left_out(
-    current: CurrentRecords, folder: Path, users: UsersFiles, code: set[Path], read: set[Path]
-) -> list[str]:
-    """Name the files that are read, or that code or settings name. Warn of an absolute path."""
-    parts = {part.id: part for entry in current.entries for part in entry.parts}.values()
-    values = {text for part in parts for _, text in saved_code.given_values(part)}
-    named = set(named_files(values, [Path.cwd()]))
-    for file in sorted(code):
-        texts = texts_in(file)
-        named.update(named_files(texts, [Path.cwd(), file.parent]))
-        for text in filter(is_absolute, texts):
-            notify(f"warning: {file.name} holds the absolute path {text}: make it a relative one")
-    named = {file for file in named if folder not in file.parents or folder == Path.cwd()}
-    return sorted(map(users.as_named, (named | read) - set(users.files)))
-
-
 def _for_others(
-    plan: Plan,
-    users: UsersFiles,
-    sources: Mapping[str, Source],
-    roots: Sequence[Path],
-    plugins: PluginsByPath,
+    plan: Plan, users: UsersFiles, sources: Mapping[tuple[str, str], Source], plugins: PluginsByPath
 ) -> Plan:
     """Return the plan with its paths leading into the archive, and none that is absolute."""
 
-    def place(name: str) -> str:
-        return users.as_used(Path(name))
+    def moved(part: Any) -> Any:
+        path, plugin = without_folders(part.path), plugins.get((part.kind, part.path))
+        if plugin:
+            is_r = isinstance(plugin.factory, RMethod)
+            path = users.as_used(plugin.provenance.files[0]) if is_r else plugin.path
+        if plugin and plan.is_object(part):
+            part = replace(part, fingerprint=plugin.provenance.fingerprint)
+        if isinstance(part, Method):
+            return replace(part, path=path, settings=_scrubbed(part.settings))
+        return replace(part, factors=_scrubbed(part.factors))
 
-    def new_path(path: str) -> str:
-        plugin = plugins.get(("method", path))
-        is_r = plugin is not None and isinstance(plugin.factory, RMethod)
-        return place(sources[path]["files"][0]) if is_r else without_folders(path)
-
-    # The measures' folders come with every source, since a measure has none of its own.
-    own = {
-        new_path(path): _with_paths(
-            sources[path] | {"search_path": sorted(set(map(str, roots)))}, place
-        )
-        for path in {part.path for part in plan.parts} & sources.keys()
-    }
+    parts = {(part.kind, part.path): part for part in plan.parts}
+    is_secret = any(map(_REFERENCE.search, plan.variables.values()))  # a hash can be guessed from
     return replace(
         plan,
-        methods=[
-            replace(m, path=new_path(m.path), settings=_scrubbed(m.settings)) for m in plan.methods
-        ],
-        scenarios=[replace(s, factors=_scrubbed(s.factors)) for s in plan.scenarios],
+        methods=list(map(moved, plan.methods)),
+        scenarios=list(map(moved, plan.scenarios)),
+        variables_hash="" if is_secret else plan.variables_hash,
         swept=_scrubbed(plan.swept),
         config=_scrubbed(plan.config | {"out": RESULTS, "runner": {}}),
-        sources=own,
+        sources={moved(parts[key]).path: sources[key] for key in parts if key in sources},
         working_folder=os.path.relpath(users.working_folder, RESULTS),
         configs=[
-            place(str(file)) for file in located(plan.configs, Path.cwd()) if file in users.files
+            users.as_used(file) for file in located(plan.configs, Path.cwd()) if file in users.files
         ],
         command=_scrubbed(plan.command),
     )

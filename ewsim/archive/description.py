@@ -15,7 +15,6 @@ from ewsim.aggregate.grouping import grouped, labels_of, symbol
 from ewsim.aggregate.metrics import METRICS
 from ewsim.aggregate.summary import IN_PERFORMANCE, Measure
 from ewsim.archive.software import PYTHON
-from ewsim.datafiles.names import listed
 from ewsim.methods import OF_THE_PAPER
 from ewsim.plugins.plugin import Plugin
 from ewsim.plugins.r_method import RMethod
@@ -23,7 +22,7 @@ from ewsim.report import glossary
 from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import escape_markdown, typeset
 from ewsim.scenarios import PAPER_PROCESSES
-from ewsim.text import counted, format_value
+from ewsim.text import counted, format_value, listed
 from ewsim.version import __version__
 
 MOST_VALUES, MOST_FAILURES = 20, 10
@@ -95,7 +94,7 @@ def _processes(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator
     for process in dict.fromkeys(each.process for each in scenarios):
         own = [each for each in scenarios if each.process == process]
         values = {name: [each.factors.get(name) for each in own] for name in own[0].factors}
-        sentences = [f"{process.removeprefix('__main__.')}:", _summary(plugins[own[0].id])]
+        sentences = [f"{process}:", _summary(plugins[own[0].id])]
         if values:
             combinations = {json.dumps(each.factors, sort_keys=True) for each in own}
             is_full = len(combinations) == np.prod([len(set(map(str, v))) for v in values.values()])
@@ -249,7 +248,8 @@ def as_readme(
         *(f"You also need {escape_markdown(each)}." for each in needs),
         "    sh run.sh                         # computes everything anew, in rerun/\n"
         "    .venv/bin/ewsim verify results    # computes a sample, and checks the tables",
-        "`run.sh` first installs `ewsim-source/` and the versions in `requirements.txt`.",
+        "`run.sh` first installs `ewsim-source/` and the versions in `requirements.txt`, which it "
+        "asks your package index for. It is not known that the authors had them from one.",
     ]
     if commands:
         blocks.append(
@@ -264,7 +264,7 @@ def as_readme(
                 f"{__version__}. Its changelog gives the keys to add, and `run.sh` needs none."
             )
     if left_out:
-        blocks += ["The study names these files, which are not included:", _bullets(left_out)]
+        blocks += ["The study reads these files, which are not included:", _bullets(left_out)]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 

@@ -26,7 +26,7 @@ _WHEEL = "Wheel-Version: 1.0\nGenerator: ewsim\nRoot-Is-Purelib: true\nTag: py3-
 class Packages:
     """Packages by their names. Another of the same name may be a stranger's on an index."""
 
-    pinned: dict[str, str] = field(default_factory=dict)  # from an index, with their versions
+    pinned: dict[str, str] = field(default_factory=dict)  # with their versions, for an index
     packed: dict[str, tuple[str, bytes]] = field(default_factory=dict)  # with a wheel and its name
     named: dict[str, str] = field(default_factory=dict)  # the others, with their versions
 
@@ -71,7 +71,7 @@ def _with_requirements(requirements: Iterable[Requirement]) -> set[str]:
 
 
 def _origin(distribution: metadata.Distribution) -> dict[str, Any]:
-    """Return where it was installed from (PEP 610), which is nothing for an index."""
+    """Return where it was installed from (PEP 610), which is nothing if it was found by name."""
     if (distribution.read_text("INSTALLER") or "").strip() == "conda":  # which names a build folder
         return {}
     return dict(json.loads(distribution.read_text("direct_url.json") or "{}"))

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ewsim import methods
 from ewsim.aggregate.table_options import TableOptions
@@ -81,14 +82,14 @@ class _Watcher:
             path = os.path.abspath(os.fsdecode(arguments[0]))  # noqa: PTH100
             self._is_read.setdefault(path, not arguments[2] & (os.O_WRONLY | os.O_CREAT))
 
-    def collect(self, replicator: Replicator | None = None) -> None:
+    def collect(self, replicator: Replicator) -> None:
         usage, own = self._usage, provenance.own_modules()
         new = {name for name in sys.modules if name not in self._known}
         usage.libraries |= {name.partition(".")[0] for name in new - own.keys()}
         usage.code |= {Path(str(own[name].__file__)).absolute() for name in new & own.keys()}
         usage.roots |= {provenance.root_of(own[name]) for name in new & own.keys()}
         read = [path for path, is_read in self._is_read.items() if is_read]
-        for plugin in replicator.plugins.values() if replicator else ():
+        for plugin in replicator.plugins.values():
             if isinstance(plugin.factory, RMethod):
                 used = plugin.factory.usage()
                 usage.r_packages |= {each["name"]: each for each in used["packages"]}
@@ -102,24 +103,24 @@ def _is_the_users(file: Path) -> bool:
     is_ewsims = file.is_relative_to(Path(methods.__file__).parents[1])
     is_metadata = file.parent.suffix == ".egg-info" or str(file).startswith(tuple(_SYSTEM))
     is_other = is_cached or is_ewsims or is_metadata or provenance.is_installed(file)
-    return saved_code.is_file(file) and not is_other
+    return file.is_file() and not is_other
 
 
 def probe(folder: Path) -> Usage:
     """Make the chosen calls, apply the measures, and check the folder's files."""
     usage, current, options = Usage(), read_current(folder), TableOptions.stored_in(folder)
     sample = chosen_calls(current, usage)
-    with saved_code.beside_the_code(current, folder, options.measures):
-        watcher = _Watcher(usage)
-        try:
-            runnable = saved_code.with_objects(current, folder)
-            differences = verify.check_calls(runnable, sample, watcher.collect).differences
+    watcher, replicator = _Watcher(usage), Replicator()
+    try:
+        with saved_code.reopened(current, folder, options.measures) as study, threadpool_limits(1):
+            differences = verify.check_calls(study.current, sample, replicator.run_all).differences
             options.applied(StudyResult(current, folder).cells, current)
-            watcher.collect()
+            watcher.collect(replicator)
             usage.failure = next(iter(differences + check_folder(current, folder).differences), "")
-        except InputError as error:
-            watcher.collect()
-            usage.failure = str(error)
+    except InputError as error:
+        watcher.collect(replicator)
+        usage.failure = str(error)
+    usage.files -= set(folder.glob("records/*"))
     return usage
 
 

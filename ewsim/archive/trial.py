@@ -17,9 +17,9 @@ from pathlib import Path
 from ewsim import kernels
 from ewsim.archive.packages import Packages
 from ewsim.archive.probe import Usage
-from ewsim.datafiles.names import listed
 from ewsim.errors import describe_ending, with_stderr
 from ewsim.plugins.r_session import USAGE_VARIABLE
+from ewsim.text import listed
 
 # The variables that describe the machine, and not the author's habits.
 _OF_THE_MACHINE = re.compile(r"PATH|LANG|LC_\w+|LD_LIBRARY_PATH|OPENBLAS_(CORETYPE|L2_SIZE)")

@@ -1,22 +1,17 @@
 """Which of the user's files an archive holds, and where."""
 
-import ast
 import os
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
 from ewsim.errors import require
-from ewsim.files import is_hidden
-from ewsim.plugins.fingerprint import parsed
-from ewsim.records.saved_code import is_file
 
 CODE = PurePosixPath("code")
 MOST_LEVELS_UP = 2  # from the working folder; files within reach of that keep their relative places
 ABSOLUTE = re.compile(
     r"(?<![\w.:/~)\]}*-])~?/(?:[^\s/'\"<>|,;:()\\]+/)+"
 )  # a path, up to its last name
-_QUOTED = re.compile(r"""(["'])((?:(?!\1)[^\\\n])+)\1""")
 
 
 class UsersFiles:
@@ -69,28 +64,9 @@ def with_contents(paths: Iterable[Path]) -> Iterator[Path]:
         require(path.exists(), f"there is no file {path} to add")
         inside = sorted(path.rglob("*")) if path.is_dir() else [path]
         for file in inside:
-            if file.is_file() and not is_hidden(file.relative_to(path)):
+            parts = file.relative_to(path).parts
+            if file.is_file() and not any(each.startswith((".", "__pycache__")) for each in parts):
                 yield file
-
-
-def texts_in(file: Path) -> list[str]:
-    """Return the quoted texts in a file of code, or the words in a config."""
-    if file.suffix == ".py" and isinstance(tree := parsed(file), ast.Module):
-        constants = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
-        return [value for value in constants if isinstance(value, str)]
-    if file.suffix in (".R", ".r"):
-        return [found[2] for found in _QUOTED.finditer(file.read_text(errors="replace"))]
-    if file.suffix in (".yaml", ".yml"):
-        return re.findall(r"""[^\s,\[\]{}"']+""", file.read_text(errors="replace"))
-    return []
-
-
-def named_files(texts: Iterable[str], folders: Sequence[Path]) -> Iterator[Path]:
-    """Yield the files that these texts name, as seen from any of the folders."""
-    for text in texts:
-        for path in (folder / os.path.expanduser(text) for folder in folders):  # noqa: PTH111
-            if is_file(path) and not path.is_relative_to("/dev"):
-                yield Path(os.path.normpath(path))
 
 
 def is_absolute(text: str) -> bool:

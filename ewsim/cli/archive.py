@@ -11,12 +11,12 @@ from ewsim.text import counted
 def main(arguments: Namespace) -> int:
     added = [path.expanduser().absolute() for path in arguments.add]
     folder, file = arguments.folder.expanduser().resolve(), arguments.file.expanduser().absolute()
-    outcome = write_archive(folder, file, added)
+    outcome = write_archive(folder, file, added, arguments.with_variables)
     print(f"Archive: {arguments.file}. Its README.md leaves the study's aim for you to write.")
     print(f"Your files in it: {', '.join(outcome.included) or 'none'}")
     if outcome.left_out:
         notify(
-            f"warning: the study reads or names files that are not in the archive: "
+            f"warning: the study reads files that are not in the archive: "
             f"{', '.join(outcome.left_out)}. Give each that it needs with --add and a relative path"
         )
     if outcome.trial.failure:
@@ -36,5 +36,5 @@ def _what_was_tried(trial: Usage) -> str:
     return (
         "Unpacked in another folder, with an empty home folder and no Python packages but its own, "
         f"the archive gives its tables and {counted(trial.calls, 'call')} again. {extent}\n"
-        "Not tried: the other calls, another machine, and downloading the packages."
+        "Not tried: the other calls, another machine, and whether an index offers the packages."
     )

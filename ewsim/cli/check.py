@@ -5,7 +5,7 @@ from argparse import Namespace
 
 from ewsim.errors import InputError
 from ewsim.notices import notify
-from ewsim.plugins.contract import check_method
+from ewsim.plugins.contract import check_built
 from ewsim.plugins.plugin import Plugin
 
 
@@ -14,7 +14,7 @@ def main(arguments: Namespace) -> int:
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_: notify(f"warning: {message}")
-            check_method(method)
+            check_built(method)
     except InputError as error:
         notify(f"{arguments.method} breaks the contract: {error}")
         return 1

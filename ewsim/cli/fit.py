@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import yaml
 
 from ewsim.data import BETA, TARGETS
 from ewsim.datafiles.formats import read_table
@@ -107,22 +106,12 @@ def _settings(arguments: Namespace) -> dict[str, Any]:
         require(arguments.steps >= 1, f"--steps must be at least 1, not {arguments.steps}")
         settings = {"steps": arguments.steps, "burn_in": arguments.steps * 3 // 7}
     for text in arguments.set:
+        from ewsim.config.overrides import value_of  # Hydra is slow to import
+
         key, equals, value = text.partition("=")
         require(equals, f"--set takes KEY=VALUE, not {text!r}")
-        settings[key] = _value_of(value)
+        settings[key] = value_of(value)
     return settings
-
-
-def _value_of(text: str) -> Any:
-    """Read a value as `ewsim run` does, or as YAML if that would refuse it, as with an accent."""
-    from ewsim.config.overrides import value_of  # Hydra is slow to import
-
-    with contextlib.suppress(InputError):
-        return value_of(text)
-    try:
-        return yaml.safe_load(text)
-    except yaml.YAMLError as error:
-        raise InputError(f"cannot read the value {text} of --set") from error
 
 
 @contextlib.contextmanager

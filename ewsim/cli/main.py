@@ -66,6 +66,8 @@ def _parsers() -> tuple[_Parser, dict[str, argparse.ArgumentParser]]:
     archive.add_argument("file", type=Path, metavar="FILE.zip")
     text = "a further file or folder, such as data that the code reads"
     archive.add_argument("--add", type=Path, action="append", default=[], metavar="PATH", help=text)
+    text = "publish the values of hydra.job.env_set"
+    archive.add_argument("--with-variables", action="store_true", help=text)
 
     rerun = command("rerun", "compute all of a folder's calls anew in another", on_folder=True)
     rerun.add_argument("out", type=Path, metavar="NEW_DIR")
@@ -101,9 +103,6 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
     add("overrides", nargs="*", metavar="KEY=VALUE", help="Hydra overrides")
     add("-m", "--multirun", action="store_true", help="sweep over KEY=A,B,...")
     add("--config-dir", "-cd", type=Path, metavar="DIR", help="your own Hydra configs")
-    # --config-dir could be shortened to these while it was alone.
-    shortened = ["--config-"[:length] for length in range(3, 10)]
-    add(*shortened, dest="config_dir", type=Path, help=argparse.SUPPRESS)
     add("--config-name", "-cn", default="config", metavar="NAME", help="your own primary config")
     instead = run.add_mutually_exclusive_group().add_argument
     instead("--dry-run", action="store_true", help="say what would be computed, and for how long")
@@ -156,8 +155,6 @@ def _add_tables_arguments(tables: argparse.ArgumentParser) -> None:
     add("--digits", type=int, default=3, metavar="N", help="decimals in the tables (default: 3)")
     add("--transpose", action="store_true", help="a column for each method")
     add("--booktabs", action="store_true", help="LaTeX tables for that package")
-    # An abbreviation that was unambiguous before later options came.
-    add("--met", dest="methods", action="append", help=argparse.SUPPRESS)
 
 
 def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
@@ -196,12 +193,6 @@ def _add_fit_arguments(fit: argparse.ArgumentParser) -> None:
     add("--sheet", metavar="NAME", help="of a workbook that has several")
     add("--plot", type=Path, metavar="FILE", help="save a forest plot (.png, .pdf or .svg)")
     add("--json", action="store_true", help="print only a JSON list")
-    # Abbreviations that were unambiguous before later options came.
-    add("--n", dest="na_level", action="store_const", const=True, help=argparse.SUPPRESS)
-    add("--m", dest="method", help=argparse.SUPPRESS)
-    add("--t", dest="target", help=argparse.SUPPRESS)
-    add("--j", dest="json", action="store_true", help=argparse.SUPPRESS)
-    add("--se", dest="seed", type=int, help=argparse.SUPPRESS)
 
 
 def _with_codes_attached(words: list[str]) -> list[str]:

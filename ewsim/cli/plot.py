@@ -19,8 +19,9 @@ def main(arguments: Namespace) -> int:
     measures = [each for each in stored.measures if each.rpartition(".")[2] in metrics]
     panels: dict[str, list[str] | None] = {}
     for text in arguments.panels:
-        name, equals, values = text.partition("=")
-        panels |= {name: split_all([values])} if equals else dict.fromkeys(split_all([text]))
+        panels |= (
+            conditions([text], result.cells) if "=" in text else dict.fromkeys(split_all([text]))
+        )
     try:
         size = arguments.size and [
             float(each) for each in arguments.size.replace("x", ",").split(",")
@@ -37,7 +38,7 @@ def main(arguments: Namespace) -> int:
         names=TableOptions(names=stored.names).known_names(result.cells)
         | renamings(arguments.name),
         measures=measures_at([*measures, *arguments.measure]),
-        where=conditions(arguments.where),
+        where=conditions(arguments.where, result.cells),
     )
     plotting.save(figure, path)
     print(f"Figure: {path}")

@@ -27,16 +27,11 @@ def main(arguments: Namespace) -> int:
     current = read_current(folder)
     call = find_call(current, filters)
     own = [entry for entry in current.entries if entry.key == (call.scenario.id, call.method.id)]
-    with saved_code.beside_the_code(current, folder):
-        runnable = saved_code.with_objects(replace(current, entries=own), folder)
-        saved_code.require_as_it_ran(runnable, folder)
-        for name in saved_code.unconfirmed(runnable):
-            notify(
-                f"note: {name} may not be what ran: it has only the values that its file assigns"
-            )
-        ((variables, _),) = saved_code.by_variables(runnable)
-        with saved_code.with_variables(variables):
-            return _replay(current, Call(*runnable.entries[0].parts, call.rep), save)
+    current = replace(current, entries=own)
+    for doubt in saved_code.doubts_about_calls(current, folder):
+        notify(f"note: {doubt}")
+    with saved_code.reopened(current, folder) as study:
+        return _replay(current, Call(*study.current.entries[0].parts, call.rep), save)
 
 
 def _replay(current: CurrentRecords, call: Call, save: Path | None) -> int:

@@ -35,7 +35,7 @@ def main(arguments: Namespace) -> int:
         tolerance=arguments.tolerance,
         published=published.name if published else "",
         published_rows=read_published(published) if published else (),
-        where=conditions(arguments.where),
+        where=conditions(arguments.where, result.cells),
     )
     print_outputs(result, options, *write_outputs(result, arguments.folder.expanduser(), options))
     return 0
@@ -52,13 +52,15 @@ def renamings(texts: Sequence[str]) -> dict[str, str]:
     return dict(text.split("=", 1) for text in texts)
 
 
-def conditions(texts: Sequence[str]) -> dict[str, list[str]]:
-    """Read the values of --where. A comma inside brackets is that of a list."""
+def conditions(texts: Sequence[str], cells: Sequence[Cell]) -> dict[str, list[str]]:
+    """Read each FACTOR=A,B. A comma is kept inside brackets, or if all of A,B is one value."""
     found: dict[str, list[str]] = {}
+    whole = {value for cell in cells for value in cell.factors.values() if isinstance(value, str)}
     for text in texts:
         name, equals, values = text.partition("=")
         require(equals, f"--where takes FACTOR=A,B, not {text!r}")
-        found.setdefault(name, []).extend(re.split(r",(?![^\[]*\])", values))
+        parts = [values] if values in whole else re.split(r",(?![^\[]*\])", values)
+        found.setdefault(name, []).extend(parts)
     return found
 
 

@@ -9,7 +9,8 @@ from ewsim.notices import notify
 from ewsim.records import saved_code, verify
 from ewsim.records.current import CurrentRecords, read_current
 from ewsim.records.verify import Check
-from ewsim.report.checking import check_folder
+from ewsim.report.checking import check_folder, require_todays_tables
+from ewsim.runner.rerun import verify_sample
 
 MOST_SHOWN = 10
 
@@ -20,19 +21,19 @@ def main(arguments: Namespace) -> int:
     folder = arguments.folder.expanduser().absolute()
     current = read_current(folder)
     require(len(current.records), f"{arguments.folder} holds no finished replication")
-    with saved_code.beside_the_code(current, folder, TableOptions.stored_in(folder).measures):
-        runnable = saved_code.with_objects(current, folder)
+    require_todays_tables(current, folder)
+    for doubt in saved_code.doubts_about_calls(current, folder):
+        notify(f"note: {doubt}")
+    with saved_code.reopened(current, folder, TableOptions.stored_in(folder).measures) as study:
         sample = verify.random_sample(current, arguments.calls, arguments.seed)
-        of_calls = verify.check_calls(runnable, sample)
+        of_calls = verify_sample(study, folder, sample)
         if others := len(verify.repeatable_calls(current)) - len(sample):
             of_calls.left_out.append(f"the other {others:,} calls, which `ewsim rerun` makes again")
-        return conclude(of_calls, f"{len(sample):,} sampled calls", runnable, folder)
+        return conclude(of_calls, f"{len(sample):,} sampled calls", current, folder)
 
 
 def conclude(of_calls: Check, subject: str, current: CurrentRecords, folder: Path) -> int:
     """Check the folder's files too, print the outcome of both checks, and return the exit code."""
-    if of_calls.differences:  # which mean nothing if a script's function is not the one that ran
-        saved_code.require_as_it_ran(current, folder)
     of_files = check_folder(current, folder)
     for check in (of_calls, of_files):
         for difference in check.differences[:MOST_SHOWN]:

@@ -32,6 +32,8 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
             value = value.tolist()
         if value is None:
             return "null"
+        if isinstance(value, Mapping):
+            return f"{{{','.join(f'{name}:{text(key, each)}' for name, each in value.items())}}}"
         if isinstance(value, bool | int | float):
             return repr(value)
         if isinstance(value, str | os.PathLike):
@@ -49,7 +51,7 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
                 'name them, as in methods={"first": ..., "second": ...}',
             )
             return quoted(path)
-        if isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
+        if isinstance(value, Iterable) and not isinstance(value, bytes):
             items = list(itertools.islice(value, MOST_SCENARIOS + 1))
             require(
                 len(items) <= MOST_SCENARIOS,
@@ -80,7 +82,7 @@ def _with_named_methods(keys: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _flattened(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in keys.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and value:
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value
@@ -110,6 +112,24 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     return override
 
 
+def in_effect(overrides: list[Override]) -> list[Override]:
+    """Leave out each override that a later one of the same key replaces. A mapping only adds."""
+    last = {
+        each.get_key_element(): place
+        for place, each in enumerate(overrides)
+        if not mappings_in(each)
+    }
+    return [
+        each for place, each in enumerate(overrides) if place >= last.get(each.get_key_element(), 0)
+    ]
+
+
+def mappings_in(override: Override) -> list[dict[str, Any]]:
+    """Return those of its values that are mappings."""
+    values: Any = override.value()
+    return [each for each in getattr(values, "list", [values]) if isinstance(each, dict)]
+
+
 def _parser(hydra: Hydra) -> OverridesParser:
     """Return Hydra's parser, with a `sort` that lists a range first.
 
@@ -137,7 +157,9 @@ def value_of(text: str) -> Any:
     try:
         (override,) = OverridesParser.create().parse_overrides([f"key={text}"])
     except HydraException as error:
-        raise InputError(f"cannot read the value {text}") from error
+        raise InputError(
+            f"cannot read the value {text}: put text in quotes, as in \"KEY='é'\""
+        ) from error
     require(not override.is_sweep_override(), f"{text} is several values")
     return override.value()
 

@@ -1,12 +1,12 @@
 """Expanding a request into the points of its sweep, and checking what Hydra composes for each."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
 from hydra._internal.hydra import Hydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.types import Override
@@ -15,7 +15,7 @@ from omegaconf import DictConfig, OmegaConf
 
 from ewsim.config import hydra_session, readings
 from ewsim.config.hydra_session import RunRequest, built_in_config
-from ewsim.config.overrides import count_of, parse_override
+from ewsim.config.overrides import count_of, in_effect, mappings_in, parse_override
 from ewsim.config.schema import (
     MOST_CALLS,
     MOST_POINTS,
@@ -99,7 +99,7 @@ def _compositions(hydra: Hydra, request: RunRequest) -> Iterator[_Composed]:
     def compose(overrides: list[str]) -> DictConfig:
         return hydra.compose_config(request.config_name, overrides, RunMode.RUN)
 
-    typed = [parse_override(hydra, argument) for argument in request.overrides]
+    typed = in_effect([parse_override(hydra, argument) for argument in request.overrides])
     outer_points = _expanded(typed)
     for overrides in outer_points:
         config = compose(overrides)
@@ -112,7 +112,7 @@ def _compositions(hydra: Hydra, request: RunRequest) -> Iterator[_Composed]:
             continue
         require(is_multirun, "hydra.sweeper.params needs -m, or hydra.mode: MULTIRUN beside it")
         own = [parse_override(hydra, f"{key}={value}") for key, value in params.items()]
-        own = [each for each in own if each.key_or_group not in {t.key_or_group for t in typed}]
+        own = [each for each in in_effect([*own, *typed]) if all(each is not t for t in typed)]
         inner_points = _expanded(own, times=len(outer_points))
         for more in inner_points:
             inner = compose([*more, *overrides])
@@ -131,7 +131,14 @@ def _expanded(overrides: list[Override], times: int = 1) -> list[list[str]]:
         require(_head(key) not in _NOT_SWEPT, f"{key} cannot be swept: give it one value")
     count = times * math.prod(map(count_of, overrides))
     require_within(count, MOST_POINTS, "the sweep has", "points")
-    return BasicSweeper.split_arguments(overrides, max_batch_size=None)[0]
+    return list(map(list, itertools.product(*map(_lines, overrides))))
+
+
+def _lines(override: Override) -> list[str]:
+    """Return the override as Hydra takes it, once for each value that it sweeps over."""
+    is_sweep, key = override.is_sweep_override(), override.get_key_element()
+    values = override.sweep_string_iterator() if is_sweep else [override.get_value_element_as_str()]
+    return [f"{key}={value}" for value in values]
 
 
 def _swept_keys(overrides: Sequence[Override]) -> list[str]:
@@ -173,6 +180,9 @@ def _sweep_point(composed: _Composed, configs: list[str]) -> SweepPoint:
     require(launcher or runner.tasks == 1, "runner.tasks needs a launcher, such as runner=slurm")
     _require_honoured(config, has_launcher=bool(launcher))
     typed_keys = {each.key_or_group for each in composed.given}
+    for each in composed.given:  # as in scenario={n:20}
+        for mapping in mappings_in(each):
+            typed_keys.update(dict(_leaves(mapping, f"{each.key_or_group}.")))
     unnamed = {} if readings.names_a_reading(config) else run_config.reading
     unasked = {
         key

@@ -6,10 +6,10 @@ from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
-from ewsim.datafiles.names import listed
 from ewsim.datafiles.numerals import parse_number
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.text import listed
 
 OTHER = {".": ",", ",": "."}
 is_ambiguous = re.compile(r"\s*[-+−]?[1-9]\d{0,2}[.,]\d{3}\s*").fullmatch

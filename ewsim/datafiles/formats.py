@@ -1,11 +1,11 @@
 """Reading delimited text, workbooks, Parquet and Stata. The content decides, not the suffix."""
 
-import codecs
 import csv
 import io
 import itertools
 import re
 import struct
+import zipfile
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -13,29 +13,30 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Any
 
+import charset_normalizer
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
-from ewsim.datafiles.archives import ZIP, content_of
+from ewsim.datafiles.archives import content_of, require_small
 from ewsim.datafiles.decimal_marks import is_ambiguous, usual_mark
-from ewsim.datafiles.names import Numbering, clean, has_name, listed
+from ewsim.datafiles.names import Numbering, clean, has_name
 from ewsim.datafiles.numerals import Text, is_number
 from ewsim.datafiles.sheet import FileRow, Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
+from ewsim.text import listed
 
 DELIMITERS = "\t;,| "  # the first wins a tie
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
+_NO_TABLE = (
+    "it is not a CSV, TSV, xlsx, Parquet or Stata file: save the table as one of those, "
+    "or if it is compressed, end its name in .gz, .bz2, .xz or .zip"
+)
 
 
 def read_table(path: Path, hints: Hints) -> pd.DataFrame:
@@ -44,13 +45,20 @@ def read_table(path: Path, hints: Hints) -> pd.DataFrame:
     try:
         if content.startswith(b"PAR1") and b"\0" in content[:4096]:
             return _typed(_read_parquet(content), hints)
-        if content.startswith((ZIP, b"\xd0\xcf\x11\xe0")):
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
             return _read_workbook(content, hints)
         if _STATA.match(content):
             return _typed(_read_stata(content, hints), hints)
     except InputError:
         raise
-    except (pa.ArrowException, CalamineError, OSError, ValueError, struct.error) as error:
+    except (
+        pa.ArrowException,
+        CalamineError,
+        zipfile.BadZipFile,
+        OSError,
+        ValueError,
+        struct.error,
+    ) as error:
         cause = "a sheet spans too many cells" if "Cell limit" in str(error) else ""
         raise InputError(f"{cause or 'it is damaged, or not a table'}: {error}") from error
     return _read_text(content, hints)
@@ -71,7 +79,7 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
 
     try:
         sample = [line[:20_000] for line in itertools.islice(lines(), sheet.SAMPLE_ROWS)]
-        require("\0" not in "".join(sample), "it is not a CSV, TSV, xlsx, Parquet or Stata file")
+        require("\0" not in "".join(sample), _NO_TABLE)
         delimiter = max(DELIMITERS, key=lambda each: _numbers_found(sample, each))
         widths = (_width(line, delimiter) for line in itertools.islice(lines(), len(sample)))
         height = max(content.count(b"\n"), content.count(b"\r"), 1)
@@ -91,23 +99,13 @@ def _width(line: str, delimiter: str) -> int:
 
 
 def _encoding(content: bytes) -> str:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
-    start = content[:400]
-    for encoding, high_bytes in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
-        if high_bytes.count(0) > len(high_bytes) / 2:
-            return encoding
-    try:
-        if not content.isascii():
-            content.decode()
-    except UnicodeDecodeError:
-        notify(
-            "note: the file is not UTF-8, so its names are read as cp1252; --encoding changes that"
-        )
-        # Five bytes have no meaning in cp1252; Latin-1 differs from it only in rare symbols.
-        return "latin-1" if re.search(rb"[\x81\x8d\x8f\x90\x9d]", content) else "cp1252"
-    return "utf-8"
+    fitting = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=np.inf)
+    require(fitting, f"{_NO_TABLE}. If it is text, name its encoding with --encoding")
+    # Its first choice can be cp1252 for UTF-8 with a lone symbol, such as a minus sign.
+    found = min(fitting, key=lambda each: each.encoding != "utf_8" or b"\0" in content)
+    if found.encoding == "cp1252" and not content.isascii():
+        notify("note: the file is not UTF-8, so it is read as cp1252; --encoding changes that")
+    return "utf-8-sig" if found.encoding == "utf_8" else found.encoding
 
 
 def _numbers_found(lines: list[str], delimiter: str) -> int:
@@ -117,7 +115,7 @@ def _numbers_found(lines: list[str], delimiter: str) -> int:
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[FileRow]:
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = (line.replace("\t", " ").strip() for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     first = 1
     try:
@@ -137,6 +135,10 @@ def _rows(lines: Iterator[str], delimiter: str) -> Iterator[FileRow]:
 
 
 def _read_workbook(content: bytes, hints: Hints) -> pd.DataFrame:
+    if zipfile.is_zipfile(io.BytesIO(content)):
+        require_small(
+            sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
+        )
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     if hints.sheet is not None and hints.sheet not in book.sheet_names:
         raise unknown("sheet", hints.sheet, book.sheet_names)
@@ -182,32 +184,28 @@ def _read_parquet(content: bytes) -> pd.DataFrame:
 
 def _read_stata(content: bytes, hints: Hints) -> pd.DataFrame:
     """Read a Stata file. A column whose values all have labels becomes a factor."""
-    with pd.read_stata(io.BytesIO(content), convert_categoricals=False, iterator=True) as reader:
-        columns = len(reader.variable_labels())  # which reads the header
-        # Only private attributes give the size before reading, and each column's set of labels.
-        sheet.require_within_limit(reader._nobs, columns)
-        frame, label_sets = reader.read(), reader.value_labels()
-        labels_by_column = [label_sets.get(name, {}) for name in reader._lbllist]
-    for name, labels in zip(list(frame), labels_by_column, strict=True):
-        values = sorted(frame[name].dropna().unique()) if labels else []
+    frame = pd.read_stata(io.BytesIO(content), convert_categoricals=False)
+    sheet.require_within_limit(*frame.shape)
+    with pd.read_stata(io.BytesIO(content), iterator=True) as reader:
+        for labels in reader.value_labels().values():  # pandas refuses a label that values share
+            counts = Counter(labels.values())
+            labels.update({k: f"{text} ({k})" for k, text in labels.items() if counts[text] > 1})
+        factors = reader.read().select_dtypes("category")
+    for name, factor in factors.items():
+        texts = dict(zip(frame[name], factor, strict=True))
+        values = sorted(frame[name].dropna().unique())
         codes = {value: f"{value:.15g}" for value in values if value in hints.numeric_codes}
         values = [value for value in values if value not in codes]
-        labelled = [value for value in values if value in labels]
+        labels = {value: texts[value] for value in values if isinstance(texts[value], str)}
         is_scale = len(values) > 2 and has_name([name], hints.response)
-        if labelled and labelled == values and not is_scale:
-            own = {value: labels[value] for value in values}
-            frame[name] = _with_labels(frame[name], own | codes)
-        elif labelled:
-            shown = listed([f"{value:g} is {labels[value]!r}" for value in labelled], 3)
+        if labels and len(labels) == len(values) and not is_scale:
+            frame[name] = pd.Categorical(frame[name], [*labels, *codes]).rename_categories(
+                labels | codes
+            )
+        elif labels:
+            shown = listed([f"{value:g} is {text!r}" for value, text in labels.items()], 3)
             notify(f"note: {name!r} is read as numbers, whatever its labels say: {shown}")
     return frame
-
-
-def _with_labels(values: pd.Series, labels: dict[Any, str]) -> pd.Categorical:
-    """Replace values by their labels, adding the value to a label that several share."""
-    counts = Counter(labels.values())
-    names = [text if counts[text] == 1 else f"{text} ({key:g})" for key, text in labels.items()]
-    return pd.Categorical(values, list(labels)).rename_categories(names)
 
 
 def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from ewsim.datafiles.decimal_marks import OTHER
-from ewsim.datafiles.names import clean, listed
+from ewsim.datafiles.names import clean
 from ewsim.datafiles.numerals import amounts, parse_number
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.text import listed
 
 
 def without_codes(frame: pd.DataFrame, codes: Any) -> pd.DataFrame:

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 import pandas as pd
 
 from ewsim.errors import require, unknown
+from ewsim.text import listed
 
 
 class Numbering(str):
@@ -42,12 +43,6 @@ def split_names(names: Sequence[Hashable], text: str | None) -> list[str]:
     if has_name(names, text):
         return [clean(text)]
     return [clean(part) for part in text.split(",") if part.strip()]
-
-
-def listed(names: Sequence[object], most: int = 10) -> str:
-    """Join the first names with commas, and count the rest."""
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + more
 
 
 def named_rows(rows: pd.Index) -> str:

@@ -79,6 +79,7 @@ def from_rows(
     wanted = [name for text in hints.labels for name in split_names(names, text)]
     labelled = {column for column, name in enumerate(names) if wanted and has_name(wanted, name)}
     texts = set(labelled)
+    blanks = MISSING - {code.casefold() for code in hints.missing}  # a code is counted later
     numbers, values, typed = [], [], []
     for number, cells in itertools.chain(body, filled):
         require(
@@ -88,7 +89,7 @@ def from_rows(
         cells = cells[: len(names)] + [""] * (len(names) - len(cells))
         typed.append("\0".join(cells))  # one string takes far less memory than many
         require(typed[-1].count("\0") < len(names), f"{numbering} {number} holds a zero byte")
-        values.append(_parse_row(cells, mark, texts))
+        values.append(_parse_row(cells, mark, texts, blanks))
         numbers.append(number)
     frame = pd.DataFrame(np.array(values), index=numbers, copy=False)
     if not hints.decimal:
@@ -152,7 +153,7 @@ def _has_only_numbers(cells: list[str]) -> bool:
     )
 
 
-def _parse_row(cells: list[str], mark: str, texts: set[int]) -> Floats:
+def _parse_row(cells: list[str], mark: str, texts: set[int], blanks: set[str]) -> Floats:
     """Read a row's numbers outside the columns in `texts`, and add new columns with text to it."""
     plain = list(cells)
     for column in texts:
@@ -165,6 +166,6 @@ def _parse_row(cells: list[str], mark: str, texts: set[int]) -> Floats:
                 return values
     values = np.array([parse_number(cell, mark) for cell in plain])
     unread = np.flatnonzero(np.isnan(values)).tolist()
-    texts.update(column for column in unread if plain[column].strip().casefold() not in MISSING)
+    texts.update(column for column in unread if plain[column].strip().casefold() not in blanks)
     texts.update(column for column, cell in enumerate(plain) if OTHER[mark] in cell)
     return values

@@ -10,10 +10,11 @@ import pandas as pd
 
 from ewsim.arrays import Floats, Ints
 from ewsim.datafiles.columns import Column, interpret, look_alikes
-from ewsim.datafiles.names import find_column, listed, named_rows
+from ewsim.datafiles.names import find_column, named_rows
 from ewsim.datafiles.sheet import require_within_limit
 from ewsim.errors import InputError, require
 from ewsim.notices import notify
+from ewsim.text import listed
 
 # What R, readr and pandas call their row names once a file has been read and saved again.
 _ROW_NAMES = re.compile(r"|unnamed: \d+(\.\d+)*|\.\.\.\d+|row\.?names?|__index_level_\d+__", re.I)
@@ -202,9 +203,14 @@ def _complete_rows(
             f". If {column.missing_mark!r} is a level of {frame.columns[place]!r}, give `na_level`"
             for place, column in [each for each in columns if each[1].missing_mark][:1]
         )
-        count = len(incomplete)
-        require(drop_missing, f"{first}: {flaw}; `drop_missing` drops such rows ({count}){hint}")
-        notify(f"note: rows dropped for a missing value: {count}, from {first} on{hint}")
+        counts = {
+            frame.columns[j]: own.sum() for (j, _), own in zip(columns, is_missing, strict=True)
+        }
+        lacking = [f"{name!r} ({n})" for name, n in (+Counter(counts)).most_common()]
+        rows = f"{len(incomplete)} of the {len(frame)} rows"
+        where = f"Values are missing in {listed(lacking)}, and `ignore` leaves a column out{hint}"
+        require(drop_missing, f"{first}: {flaw}; `drop_missing` drops {rows}. {where}")
+        notify(f"note: {rows} are dropped. {where}")
     return np.flatnonzero(~is_missing.any(axis=0))
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator, Set
 import numpy as np
 import pandas as pd
 
-from ewsim.datafiles.names import listed
 from ewsim.fitting.columns import SECOND_ENDS
 from ewsim.region import LEAST_SQUARES, MIXED_MODEL, SPARSITY, UNCORRELATED_COLUMNS
+from ewsim.text import listed
 
 Spelling = Callable[[str, str], str]  # of a keyword with its value, in Python or for the command
 _ASSUMPTIONS = {

@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ewsim.datafiles.names import Numbering, find_column, has_name, listed
+from ewsim.datafiles.names import Numbering, find_column, has_name
 from ewsim.datafiles.sheet import require_within_limit
 from ewsim.datafiles.table import Roles
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.text import listed
 
 
 def frame_and_roles(

@@ -9,12 +9,12 @@ import pandas as pd
 
 from ewsim.arrays import Floats, Ints
 from ewsim.data import BETA, Data
-from ewsim.datafiles.names import listed, named_rows
+from ewsim.datafiles.names import named_rows
 from ewsim.datafiles.table import EncodedTable
 from ewsim.fitting.outliers import coded_rows, outlying_rows
 from ewsim.fitting.p_values import p_value
 from ewsim.region import LEAST_SQUARES, FailedRow, Region
-from ewsim.text import counted
+from ewsim.text import counted, listed
 
 LARGEST_CHAIN_ERROR = 0.05  # the Monte Carlo error of an interval's end, as a share of its length
 SHORTEST = 1e-12  # an interval's length, as a share of its ends

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from ewsim.data import BETA, NOISE_VARIANCE, TARGETS
 from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.names import has_name
 from ewsim.datafiles.table import encode
-from ewsim.errors import require, unknown
+from ewsim.errors import InputError, require, unknown
 from ewsim.fitting import caveats
 from ewsim.fitting.arguments import frame_and_roles
 from ewsim.fitting.columns import COLUMNS, CONTROLS
@@ -28,21 +28,6 @@ from ewsim.plugins.plugin import unhonoured
 from ewsim.settings import require_switches
 
 ALL = object()  # as `of`: all columns, even if one is named "all"
-
-
-class _Options(NamedTuple):
-    """Those keywords of `infer` that may also be the name of a method's setting."""
-
-    cluster: Any
-    keep: Any
-    factor: Any
-    ignore: Any
-    drop_missing: Any
-    na_level: Any
-    adjust: Any
-    jobs: Any
-    missing: Any
-    second_interval: Any
 
 
 def infer(
@@ -80,8 +65,7 @@ def infer(
         What to estimate. The explained share is the signal variance over the sum of the two.
     method : str, function or list of them, optional
         A built-in name, an import path, an R file or a function. The default is `ew_joint` for
-        beta and otherwise `ew_mixed`. A setting that only `ew_equivariant` has selects that one.
-        Several methods give a row each.
+        beta and otherwise `ew_mixed`. Several methods give a row each.
     level : float
         The confidence level.
     seed : int or None
@@ -136,33 +120,40 @@ def infer(
     2      -0.2    0.3
     """
     methods = methods_of(method)
-    options = _Options(
-        cluster=cluster,
-        keep=keep,
-        factor=factor,
-        ignore=ignore,
-        drop_missing=drop_missing,
-        na_level=na_level,
-        adjust=adjust,
-        jobs=jobs,
-        missing=missing,
-        second_interval=second_interval,
-    )
-    # A plug-in's own setting comes before an option of the same name.
-    own = own_settings(methods)
-    taken = {
-        key: each for key, each in options._asdict().items() if key in own and each is not None
+    options = {"cluster": cluster, "keep": keep, "factor": factor, "ignore": ignore, "jobs": jobs}
+    options |= {"missing": missing, "adjust": adjust}
+    switches = {
+        "drop_missing": drop_missing,
+        "na_level": na_level,
+        "second_interval": second_interval,
     }
-    options, settings = options._replace(**dict.fromkeys(taken)), settings | taken
-    _check_options(of, target, level, seed, options)
+    for name in own_settings(methods) & {
+        k for k, v in (options | switches).items() if v is not None
+    }:
+        raise InputError(
+            f"`{name}` is both an option and a setting of the method: rename the setting"
+        )
+    require_switches(**switches)
+    _check_options(of, target, level, seed, adjust, jobs)
 
     wants_all = of is ALL or (isinstance(of, str) and of == "all" and not _has_column(X, "all"))
-    table = _standardised(X, y, ALL if wants_all else of, target, level, options)
+    columns = {"of": None if wants_all else of, "keep": keep, "factor": factor, "ignore": ignore}
+    frame, roles = frame_and_roles(X, y, cluster, **columns)
+    require(roles.of or wants_all or target != BETA, "name at least one column of interest")
+    if missing is not None:
+        frame = without_codes(frame, missing)
+    encoded = encode(frame, roles, drop_missing=bool(drop_missing), na_level=bool(na_level))
+    if wants_all:
+        encoded = replace(encoded, interest=list(range(len(encoded.names))))
+    table = StandardisedTable(encoded, roles.response, level, target)
+    del frame, encoded  # which may be large
     seed = draw_seed(np.random.default_rng()) if seed is None else int(seed)
     chosen = with_settings(methods, target, settings)
     fitters = [_fitter(each, own, target, table, seed) for each, own in chosen]
     if target == BETA:
-        rows = _rows_by_column(table, fitters, options, wants_all)
+        rows = _rows_by_column(
+            table, fitters, worker_count(jobs or 1), second_interval in (None, True), wants_all
+        )
     else:
         rows = []
         for fitter in fitters:
@@ -175,8 +166,8 @@ def infer(
     )
     for message in (*table.caveats, *caveats.of_lengths(result)):
         caveats.warn(message)
-    if options.adjust:
-        result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", adjusted(result, options.adjust))
+    if adjust:
+        result.insert(COLUMNS.index("p_value") + 1, "p_adjusted", adjusted(result, adjust))
     clusters = table.data.clusters
     return Inference(
         result,
@@ -191,34 +182,14 @@ def infer(
     )
 
 
-def _standardised(
-    covariates: Any, response: Any, of: Any, target: str, level: float, options: _Options
-) -> StandardisedTable:
-    frame, roles = frame_and_roles(
-        covariates,
-        response,
-        options.cluster,
-        of=None if of is ALL else of,
-        keep=options.keep,
-        factor=options.factor,
-        ignore=options.ignore,
-    )
-    require(roles.of or of is ALL or target != BETA, "name at least one column of interest")
-    if options.missing is not None:
-        frame = without_codes(frame, options.missing)
-    encoded = encode(
-        frame, roles, drop_missing=bool(options.drop_missing), na_level=bool(options.na_level)
-    )
-    if of is ALL:
-        encoded = replace(encoded, interest=list(range(len(encoded.names))))
-    return StandardisedTable(encoded, roles.response, level, target)
-
-
 def _rows_by_column(
-    table: StandardisedTable, fitters: Sequence[Fitter], options: _Options, wants_all: bool
+    table: StandardisedTable,
+    fitters: Sequence[Fitter],
+    jobs: int,
+    wants_second: bool,
+    wants_all: bool,
 ) -> list[ResultRow]:
     """Return the rows of the coefficients, with all methods' rows for a column together."""
-    jobs, wants_second = worker_count(options.jobs or 1), options.second_interval in (None, True)
     by_column: dict[int, list[ResultRow]] = {column: [] for column in table.interest}
     for fitter in fitters:
         own = coefficient_rows(table, fitter, table.interest, jobs, refuses=not wants_all)
@@ -257,13 +228,7 @@ def _has_column(table: Any, name: str) -> bool:
     return has_name(list(getattr(table, "columns", [])), name)
 
 
-def _check_options(of: Any, target: str, level: Any, seed: Any, options: _Options) -> None:
-    require_switches(
-        drop_missing=options.drop_missing,
-        na_level=options.na_level,
-        second_interval=options.second_interval,
-    )
-    adjust, jobs = options.adjust, options.jobs
+def _check_options(of: Any, target: str, level: Any, seed: Any, adjust: Any, jobs: Any) -> None:
     if target not in TARGETS:
         raise unknown("target", target, TARGETS)
     if adjust is not None and adjust not in ADJUSTMENTS:

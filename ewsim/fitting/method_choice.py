@@ -8,7 +8,7 @@ from ewsim.data import BETA
 from ewsim.errors import require, unknown
 from ewsim.methods.shared.scale_free import LARGEST_FULL_MODEL
 from ewsim.methods.shared.weights import Sampling
-from ewsim.notices import notify
+from ewsim.plugins.fresh import Fresh
 from ewsim.plugins.plugin import Plugin, is_oracle, name_of, targets_of
 
 MethodFunction = Callable[..., Any]
@@ -43,7 +43,8 @@ def with_settings(
 ) -> list[tuple[str | MethodFunction, dict[str, Any]]]:
     """Give each of several methods those settings that it has. With none, choose the default."""
     if len(methods) <= 1:
-        return [(methods[0] if methods else _default(target, settings), settings)]
+        default = "ew_joint" if target == BETA else "ew_mixed"
+        return [(methods[0] if methods else default, settings)]
     known = [own_settings([method]) for method in methods]
     for key in settings.keys() - set().union(*known):
         raise unknown("setting", key, sorted(set().union(*known)))
@@ -63,7 +64,7 @@ def choose(
         built = plugin.build(plugin.with_defaults(defaults | settings, ""))
     else:
         require(not settings, "settings apply only to a method that is given by name")
-        name, built = getattr(method, "__name__", type(method).__name__), method
+        name, built = getattr(method, "__name__", type(method).__name__), Fresh(method)
     require(not is_oracle(built), f"{name} is an oracle: it needs the truth, as in a simulation")
     targets = targets_of(built)
     require(target in targets, f"{name} applies only to {' and '.join(targets)}, not to {target}")
@@ -74,18 +75,6 @@ def own_settings(methods: Sequence[str | MethodFunction]) -> set[str]:
     """Return the names of the settings of those methods that are given by name."""
     named = (method for method in methods if isinstance(method, str))
     return {key for method in named for key in Plugin("method", method).parameters}
-
-
-def _default(target: str, settings: dict[str, Any]) -> str:
-    """Return the default method. A setting that only `ew_equivariant` has selects that one."""
-    default = "ew_joint" if target == BETA else "ew_mixed"
-    own, equivariant = (
-        Plugin("method", name).parameters.keys() for name in (default, "ew_equivariant")
-    )
-    if telling := sorted(settings.keys() & (equivariant - own)):
-        notify(f"note: the method is ew_equivariant, since {default} has no setting {telling[0]}")
-        return "ew_equivariant"
-    return default
 
 
 def _for_the_size(method: str, target: str, n: int, p: int) -> dict[str, Any]:

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 
 from ewsim.data import BETA, Data
-from ewsim.datafiles.names import listed
 from ewsim.datafiles.table import EncodedTable
 from ewsim.errors import InputError, require
 from ewsim.fitting import caveats
@@ -15,6 +14,7 @@ from ewsim.fitting.collinearity import determined
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.repeats import certain_repeats, likely_repeats
 from ewsim.methods.shared.scaled_lasso import noise_level
+from ewsim.text import listed
 
 FEWEST_ROWS = 10
 LEAST_SHARE = 0.01  # of the models, for a control to be listed

@@ -7,11 +7,10 @@ from typing import Any
 
 import pandas as pd
 
-from ewsim.datafiles.names import listed
 from ewsim.fitting.advice import is_least_squares
 from ewsim.fitting.columns import SECOND_ENDS
 from ewsim.fitting.p_values import survives_adjustment
-from ewsim.text import aligned, counted, single_line
+from ewsim.text import aligned, counted, listed, single_line
 
 MANY_COLUMNS, STRONGEST, MOST_CONTROLS = 10, 5, 6
 USUAL_SHARE = 0.5  # of the models, from which a control is named

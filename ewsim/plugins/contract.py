@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,9 @@ import numpy as np
 
 from ewsim.data import Data, Truth, with_share
 from ewsim.errors import DegenerateFitError, InputError, one_line, require
+from ewsim.notices import notify
 from ewsim.plugins.calling import Sample, apply, draw
+from ewsim.plugins.fresh import Fresh
 from ewsim.plugins.global_generators import global_generators_restored, seed_global_generators
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
@@ -23,6 +26,7 @@ PROCESSES: list[list[Any]] = [
     [Coefficient(n=60, p=p, q=3) for p in (80, 20)],
     [Variance(n=60, p=p) for p in (80, 20)],
 ]
+LOWER_LEVEL = 0.8  # than the data's own
 
 
 def check_method(method: Callable[..., Any]) -> None:
@@ -30,7 +34,8 @@ def check_method(method: Callable[..., Any]) -> None:
 
     The method is called on small data sets, for each target that it declares. It must return sound
     regions of the right shape with the same labels each time, depend only on its data and its
-    generator, and leave the data unchanged.
+    generator, and leave the data unchanged. A region must not shrink as the level rises, and one
+    that ignores the level gets a note.
 
     Parameters
     ----------
@@ -59,6 +64,11 @@ def check_method(method: Callable[..., Any]) -> None:
     >>> ewsim.check_method(too_sure)
     """
     built: Any = method() if inspect.isclass(method) else method
+    check_built(Fresh(built))
+
+
+def check_built(built: Callable[..., Any]) -> None:
+    """Check a method that is ready to be called, as a study has it."""
     for wide, tall in PROCESSES:
         data, truth = draw(wide, np.random.default_rng(0))
         if why_inapplicable(built, list(with_share(truth.values(data.q))), data.q):
@@ -84,6 +94,36 @@ def check_method(method: Callable[..., Any]) -> None:
             f"{where}, the same data and generator gave two answers: "
             "draw random numbers only from rng, and keep no state between calls",
         )
+        _check_levels(built, sample, first, where)
+
+
+def _check_levels(
+    method: Callable[..., Any], sample: Sample, regions: list[Region], where: str
+) -> None:
+    """Compare the regions with those at a lower level."""
+    data, truth = sample
+    try:
+        others = _answer(method, replace(data, level=LOWER_LEVEL), truth, where)
+    except InputError as error:  # a method may serve one level, if it says so
+        notify(f"note: it has no answer at the level {LOWER_LEVEL}: {error}")
+        return
+    extents = {(each.target, each.label): _extent(each) for each in others}
+    for region in regions:
+        row = "the region" if len(regions) == 1 else f"the row {region.label}"
+        lower = extents.get((region.target, region.label))
+        require(
+            lower is None or lower <= _extent(region),
+            f"{where}, {row} is larger at the level {LOWER_LEVEL} than at {data.level}: "
+            "the level is the share to cover, and alpha is 1 - level",
+        )
+        if lower == _extent(region):
+            notify(f"note: {where}, {row} is the same at the levels {LOWER_LEVEL} and {data.level}")
+
+
+def _extent(region: Region) -> tuple[int, float]:
+    """Return the number of its infinite ends, and how far out the others lie."""
+    ends = [*region.upper, *-region.lower]
+    return ends.count(math.inf), sum(filter(math.isfinite, ends))
 
 
 def _samples(process: Callable[..., Any]) -> list[Sample]:

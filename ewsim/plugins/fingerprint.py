@@ -2,18 +2,14 @@
 
 import ast
 import hashlib
-import operator
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Iterable, Iterator, Sequence, Set
 from pathlib import Path
 
 # Code that mentions one of these may reach a function without naming it.
 LOOKUPS = {"globals", "locals", "vars", "getattr", "getmembers", "eval", "exec", "__dict__"}
-IS_SCRIPT = "__name__ == '__main__'"
 _R_TOKEN = re.compile(rb""""(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`|#[^\n]*|[\w.]+|\S""", re.S)
 Code = ast.Module | bytes
-# Which names a statement defines. One that defines none always counts.
-Definitions = Callable[[ast.stmt, Set[str]], set[str]]
 
 
 def parsed(file: Path) -> Code:
@@ -27,7 +23,7 @@ def parsed(file: Path) -> Code:
         return content
 
 
-def functions_only(statement: ast.stmt, functions: Set[str]) -> set[str]:
+def _function_name(statement: ast.stmt) -> set[str]:
     """Return the name of a plain function or class. A decorator or a base may register one."""
     if not isinstance(statement, ast.FunctionDef | ast.ClassDef):
         return set()
@@ -40,32 +36,31 @@ def functions_only(statement: ast.stmt, functions: Set[str]) -> set[str]:
     return {statement.name} if is_plain else set()
 
 
-def with_assignments(statement: ast.stmt, functions: Set[str]) -> set[str]:
-    """Also take `NAME = ...` and `FUNCTION.max_q = ...` as definitions, unless they call code."""
+def _defined(statement: ast.stmt, functions: Set[str]) -> set[str]:
+    """Return that, or what `NAME = ...` or `FUNCTION.max_q = ...` sets without calling code."""
     calls = (node.func for node in ast.walk(statement) if isinstance(node, ast.Call))
     if not all(ast.unparse(call) in ("partial", "functools.partial") for call in calls):
-        return functions_only(statement, functions)
+        return _function_name(statement)
     match statement:
         case ast.Assign([ast.Name(name)]) | ast.AnnAssign(ast.Name(name)) if name[:2] != "__":
             return {name}
         case ast.Assign([ast.Attribute(ast.Name(name))]) if name in functions:
             return {name}
-    return functions_only(statement, functions)
+    return _function_name(statement)
 
 
-def of_files(
-    codes: Sequence[Code], names: Set[str], definitions: Definitions = with_assignments
-) -> str:
+def of_files(codes: Sequence[Code], names: Set[str]) -> str:
     """Hash the code that these functions or classes need from the files.
 
     A definition counts only if it is mentioned, so one file can hold several methods and a process.
     """
     statements = [each for code in codes for each in _statements(code)]
-    functions = {name for each in statements for name in functions_only(each, set())}
-    defining = {each: definitions(each, functions) for each in statements}
-    unused = unneeded(
-        defining, names, _words, lambda own, used: not own or own & used or used & LOOKUPS
-    )
+    functions = {name for each in statements for name in _function_name(each)}
+    defining = {each: _defined(each, functions) for each in statements}
+    unused, used = set(statements), set(names)
+    while needed := {s for s in unused if not defining[s] or used & (defining[s] | LOOKUPS)}:
+        unused -= needed
+        used.update(*map(_words, needed))
 
     def text(code: Code) -> bytes:
         if isinstance(code, bytes):
@@ -74,23 +69,6 @@ def of_files(
         return ascii(ast.unparse(ast.Module(body, []))).encode()
 
     return hashlib.sha256(b"\0".join(map(text, codes))).hexdigest()[:12]
-
-
-def unneeded(
-    defining: Mapping[ast.stmt, set[str]],
-    wanted: Set[str],
-    names_in: Callable[[ast.stmt], set[str]],
-    is_needed: Callable[[set[str], set[str]], object] = operator.and_,
-) -> set[ast.stmt]:
-    """Return the statements that the wanted names do not need, even through other statements.
-
-    `is_needed` is given the names that a statement defines, and those that are used so far.
-    """
-    left, used = set(defining), set(wanted)
-    while needed := {each for each in left if is_needed(defining[each], used)}:
-        left -= needed
-        used.update(*map(names_in, needed))
-    return left
 
 
 def of_whole(code: Code) -> str:
@@ -121,7 +99,7 @@ def _is_inert(statement: ast.stmt) -> bool:
         case ast.Expr(ast.Constant()) | ast.Pass():
             return True
         case ast.If(test, orelse=[]):
-            return ast.unparse(test) == IS_SCRIPT
+            return ast.unparse(test) == "__name__ == '__main__'"
     return False
 
 

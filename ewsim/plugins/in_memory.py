@@ -40,7 +40,7 @@ def by_name(value: Any, own_modules: Collection[str]) -> Any:
     return NotImplemented
 
 
-def provenance_of(function: Any, home: str, own_modules: Collection[str]) -> Provenance:
+def provenance_of(function: Any, own_modules: Collection[str]) -> Provenance:
     """Fingerprint a function, class or instance, with the values and the code that it refers to.
 
     A module that it imports only when it runs counts as it is saved, since a worker reads it so.
@@ -56,38 +56,32 @@ def provenance_of(function: Any, home: str, own_modules: Collection[str]) -> Pro
     codes = dict(sorted(saved.codes.items()))
     if codes:
         in_memory = fingerprint.of_files([in_memory.encode(), *codes.values()], mentioned)
-    files = {
-        name: Path(file).absolute()
-        for name in (home, *sorted(hasher.modules))
-        if name in own and (file := getattr(sys.modules.get(name), "__file__", ""))
-    }
+    loaded = {name: getattr(sys.modules.get(name), "__file__", "") for name in hasher.modules}
+    files = {name: Path(loaded[name]).absolute() for name in sorted(loaded.keys() & own_modules)}
     files = {name: file for name, file in (files | saved.files).items() if file.is_file()}
     return Provenance(
         in_memory[:12],
         imports=frozenset(saved.libraries),
-        files=tuple(files.values()) if home in files else (),  # one from a notebook has no file
+        files=tuple(files.values()),
+        names=frozenset(mentioned | hasher.names),
         roots=frozenset(itertools.starmap(provenance.root_at, files.items())),
         modules=tuple((name, fingerprint.of_whole(code)) for name, code in codes.items()),
     )
 
 
-def fingerprint_in_format_3(function: Any) -> str:
-    """Hash it with all attributes of the user's modules, as that release did."""
-    return str(_Hasher({"__main__", *provenance.own_modules()}, mentioned=None).hash(function)[:12])
-
-
 class _Hasher(NumpyHasher):
     """joblib's hasher, extended to hash the user's code and not only its name.
 
-    Of a user's module it takes the attributes that are `mentioned`, or with None all of them.
+    Of a user's module it takes the attributes that are `mentioned`.
     """
 
-    def __init__(self, own_modules: Set[str], mentioned: Set[str] | None) -> None:
+    def __init__(self, own_modules: Set[str], mentioned: Set[str]) -> None:
         super().__init__("sha256")
         self._own_modules, self._mentioned = own_modules, mentioned
         self.words = {"__name__", "__getattr__"}  # that the user's code holds
         self.imports: set[str] = set()  # that it makes when it runs
         self.modules: set[str] = set()  # that it comes from
+        self.names: set[str] = set()  # of its functions and classes there
 
     def reducer_override(self, value: Any) -> Any:
         contents = self._contents(value)
@@ -105,7 +99,7 @@ class _Hasher(NumpyHasher):
         if isinstance(value, FunctionType) and self._is_own(value):
             return self._of_function(value)
         if isinstance(value, type) and self._is_own(value):
-            self.modules.add(value.__module__)
+            self._note_home(value)
             return [value.__name__, value.__bases__, _attributes(value)]
         if isinstance(value, property):
             return [value.fget]
@@ -119,18 +113,22 @@ class _Hasher(NumpyHasher):
             return [value.py_func]
         return None
 
+    def _note_home(self, value: FunctionType | type) -> None:
+        self.modules.add(value.__module__)
+        self.names.add(value.__qualname__.partition(".")[0])
+
     def _of_module(self, module: ModuleType) -> dict[str, Any] | bool:
         if module.__name__ not in self._own_modules:
             self.imports.add(module.__name__)  # it travels by name
             return False
         self.modules.add(module.__name__)
         attributes, mentioned = _attributes(module), self._mentioned
-        if mentioned is None or mentioned & fingerprint.LOOKUPS:
+        if mentioned & fingerprint.LOOKUPS:
             return attributes
         return {name: value for name, value in attributes.items() if name in mentioned}
 
     def _of_function(self, function: FunctionType) -> list[Any]:
-        self.modules.add(function.__module__)
+        self._note_home(function)
         package = function.__globals__.get("__package__") or ""
         for code in _nested(function.__code__):
             self.imports.update(_imports(code, package))

@@ -14,8 +14,7 @@ import cloudpickle
 
 from ewsim.errors import InputError, one_line
 from ewsim.notices import notify
-from ewsim.plugins.in_memory import by_name, fingerprint_in_format_3, provenance_of
-from ewsim.plugins.old_fingerprints import OldFingerprints
+from ewsim.plugins.in_memory import by_name, provenance_of
 from ewsim.plugins.provenance import Provenance, own_modules
 
 
@@ -25,18 +24,7 @@ class Packed:
 
     pickled: bytes = field(repr=False)
     provenance: Provenance
-    path: str  # under which a script or module holds it, which may not be the method's
-    original: Any = field(default=None, repr=False, compare=False)  # which does not travel
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Packed, (self.pickled, self.provenance, self.path)
-
-    def old_fingerprints(self) -> OldFingerprints:
-        of_format_3 = ""
-        if not self.provenance.modules:  # whose edits that format would not have noticed
-            with contextlib.suppress(Exception):
-                of_format_3 = fingerprint_in_format_3(self.original)
-        return OldFingerprints(_hash(self.pickled), of_format_3)
+    path: str  # under which its module holds it, which may not be the method's
 
 
 def path_of(function: Callable[..., Any]) -> str:
@@ -50,14 +38,10 @@ def path_of(function: Callable[..., Any]) -> str:
 
 def _held_as(function: Callable[..., Any]) -> str:
     """Return its path, or for `fast = partial(...)` and the like the path of that name."""
-    module, _, name = (path := path_of(function)).rpartition(".")
-    if getattr(sys.modules.get(module), name, None) is function:
-        return path
-    for holder in (module, "__main__"):
-        for key, value in getattr(sys.modules.get(holder), "__dict__", {}).items():
-            if value is function:
-                return f"{holder}.{key}"
-    return path
+    module, _, name = path_of(function).rpartition(".")
+    held = getattr(sys.modules.get(module), "__dict__", {})
+    names = (key for key in (name, *held) if held.get(key) is function)
+    return f"{module}.{next(names, name)}"
 
 
 def pack(function: Callable[..., Any]) -> Packed:
@@ -95,15 +79,11 @@ def _packed(function: Callable[..., Any], path: str, own: Mapping[str, ModuleTyp
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
     # For the few objects that only cloudpickle can hash, a moved line counts as an edit too.
-    found = Provenance(_hash(buffer.getvalue()))
+    found = Provenance(hashlib.sha256(buffer.getvalue()).hexdigest()[:12])
     with contextlib.suppress(Exception):
-        found = provenance_of(function, path.rpartition(".")[0], own)
+        found = provenance_of(function, own)
     imports = (found.imports | pickler.imports) - {name.partition(".")[0] for name in own}
-    return Packed(buffer.getvalue(), found._replace(imports=imports), path, function)
-
-
-def _hash(pickled: bytes) -> str:
-    return hashlib.sha256(pickled).hexdigest()[:12]
+    return Packed(buffer.getvalue(), found._replace(imports=imports), path)
 
 
 class _NotingPickler(cloudpickle.Pickler):

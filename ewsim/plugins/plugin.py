@@ -1,22 +1,22 @@
 """A method or a process: finding it by name, and applying its settings."""
 
+import copy
 import functools
 import inspect
 import pickle
 import sys
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from ewsim import methods, scenarios, settings
 from ewsim.data import BETA, TARGETS, Data
 from ewsim.errors import InputError, one_line, require, unknown
-from ewsim.plugins import old_fingerprints
+from ewsim.plugins.fresh import Fresh
 from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.provenance import Provenance, of_built_ins, of_module, root_of
+from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 from ewsim.plugins.r_method import RMethod, is_r_file
-from ewsim.plugins.resetting import copied, with_resetting
 
 BUILT_IN = {"method": methods.BUILT_IN, "process": scenarios.BUILT_IN}
 DECLARATIONS = ("targets", "max_q", "oracle", "check", "honours", "for_columns", "paired")
@@ -28,6 +28,7 @@ class Plugin:
     def __init__(self, kind: str, path: str, packed: Packed | None = None) -> None:
         self.kind, self.path, self.packed = kind, path, packed
         self.is_built_in = path in BUILT_IN[kind]
+        self.is_ewsims = not packed and is_ewsims(kind, path)
         if packed:
             try:
                 self.factory = pickle.loads(packed.pickled)
@@ -56,7 +57,7 @@ class Plugin:
             return self.packed.provenance
         if isinstance(self.factory, RMethod):
             return self.factory.provenance
-        if self._is_ewsims:
+        if self.is_ewsims:
             return of_built_ins()
         return of_module(self._module, self.path.rpartition(".")[2])
 
@@ -65,38 +66,6 @@ class Plugin:
         """The user's modules that it may yet read from their files, with their fingerprints."""
         modules = self.provenance.modules
         return {name: own for name, own in modules if self.packed or name not in sys.modules}
-
-    def is_edited(self, fingerprints: Set[str]) -> bool:
-        """Whether this is a user's code that has none of these stored fingerprints.
-
-        Records of format 1 have no fingerprint, which counts as no edit. Those of format 2 count as
-        unedited only if they all have today's.
-        """
-        stored = fingerprints - {""}
-        if self._is_ewsims or not stored or self.is_among(stored):
-            return False
-        return stored != {self._old_fingerprints.of_format_2}
-
-    def is_among(self, fingerprints: Set[str]) -> bool:
-        """Whether one of these stored fingerprints, of format 3 or later, is of the same code."""
-        if self.provenance.fingerprint in fingerprints:
-            return True
-        return self._old_fingerprints.later in fingerprints - {""}
-
-    @functools.cached_property
-    def _old_fingerprints(self) -> old_fingerprints.OldFingerprints:
-        if self.packed:
-            return self.packed.old_fingerprints()
-        if isinstance(self.factory, RMethod):
-            return self.factory.old_fingerprints()
-        if not self.provenance.files:
-            return old_fingerprints.OldFingerprints()
-        module, _, name = self.path.rpartition(".")
-        return old_fingerprints.of_saved(module, name, root_of(self._module))
-
-    @property
-    def _is_ewsims(self) -> bool:
-        return not self.packed and (self.is_built_in or self.path.startswith("ewsim."))
 
     @functools.cached_property
     def defaults(self) -> dict[str, Any]:
@@ -118,22 +87,27 @@ class Plugin:
             for name, value in values.items()
             if name not in self.parameters or not _same(value, self.parameters[name].default)
         }
-        arguments = copied(settings.checked(self.parameters, changed))
+        arguments = copy.deepcopy(settings.checked(self.parameters, changed))
         is_class = inspect.isclass(self.factory)
         built = self._instance(arguments) if is_class else _bound(self.factory, arguments)
-        if self._is_ewsims:
-            return built
-        guarded = with_resetting(built, arguments, self.parameters)
-        return built if guarded is built else declaring_as(guarded, built)
+        return built if self.is_ewsims or isinstance(self.factory, RMethod) else Fresh(built)
 
-    def _instance(self, arguments: Mapping[str, Any]) -> Callable[..., Any]:
+    def _instance(self, arguments: dict[str, Any]) -> Callable[..., Any]:
+        # Or what one instance does to a default would reach the next.
+        defaults = {name: each.default for name, each in self.parameters.items()}
+        copies = {k: copy.copy(v) for k, v in defaults.items() if isinstance(v, list | dict | set)}
         try:
-            built: Any = self.factory(**arguments)
+            built: Any = self.factory(**copies | arguments)
         except Exception as error:
             reason = error if isinstance(error, InputError) else one_line(error)
             raise InputError(f"{self.kind} {self.path}: {reason}") from error
         require(callable(built), f"the class {self.path} needs a __call__ method")
         return built
+
+
+def is_ewsims(kind: str, path: str) -> bool:
+    """Whether this name or import path is that of one of ewsim's own methods or processes."""
+    return path in BUILT_IN[kind] or path.startswith("ewsim.")
 
 
 def name_of(path: str) -> str:

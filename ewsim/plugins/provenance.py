@@ -34,7 +34,8 @@ class Provenance(NamedTuple):
 
     fingerprint: str
     imports: frozenset[str] = frozenset()  # top-level names
-    files: tuple[Path, ...] = ()  # the one that defines it comes first
+    files: tuple[Path, ...] = ()  # the user's, but never a script
+    names: frozenset[str] = frozenset()  # that it needs from them
     roots: frozenset[Path] = frozenset()  # the folders on the search path that hold the files
     versions: tuple[tuple[str, str], ...] = ()  # of libraries outside Python
     modules: tuple[tuple[str, str], ...] = ()  # read from their files, each with its fingerprint
@@ -46,7 +47,6 @@ class OwnImports(NamedTuple):
     files: dict[str, Path]  # of the user's modules
     codes: dict[str, fingerprint.Code]  # of those files
     libraries: set[str]
-    named: set[str]  # all that an import names
 
 
 @functools.cache
@@ -67,6 +67,7 @@ def of_module(module: ModuleType, name: str) -> Provenance:
         fingerprint.of_files([own.codes[key] for key in ordered], {name}),
         imports=frozenset(own.libraries | ({package} if is_library_folder(root) else set())),
         files=tuple(own.files[key] for key in ordered),
+        names=frozenset([name]),
         roots=frozenset(itertools.starmap(root_at, own.files.items())),
         modules=tuple((key, fingerprint.of_whole(own.codes[key])) for key in ordered),
     )
@@ -74,8 +75,8 @@ def of_module(module: ModuleType, name: str) -> Provenance:
 
 def own_imports(modules: Iterable[str], root: Path, package: str = "") -> OwnImports:
     """Follow these modules' imports through their files. `package` counts as the user's own."""
-    own = OwnImports(files={}, codes={}, libraries=set(), named=set(modules))
-    waiting = [each for dotted in own.named for each in _with_parents(dotted)]
+    own = OwnImports(files={}, codes={}, libraries=set())
+    waiting = [each for dotted in modules for each in _with_parents(dotted)]
     while waiting:
         current = waiting.pop()
         if current in own.files:
@@ -86,9 +87,7 @@ def own_imports(modules: Iterable[str], root: Path, package: str = "") -> OwnImp
         own.files[current], own.codes[current] = file, fingerprint.parsed(file)
         if isinstance(tree := own.codes[current], ast.Module):
             home = current if file.stem == "__init__" else current.rpartition(".")[0]
-            imported = set(_imports(tree, home))
-            own.named.update(imported)
-            waiting += [each for dotted in imported for each in _with_parents(dotted)]
+            waiting += [each for dotted in _imports(tree, home) for each in _with_parents(dotted)]
     own.libraries.difference_update(key.partition(".")[0] for key in own.files)
     return own
 

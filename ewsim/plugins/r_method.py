@@ -2,9 +2,7 @@
 
 import hashlib
 import importlib.util
-import itertools
 import sys
-from collections.abc import Iterable
 from dataclasses import replace
 from inspect import Parameter
 from pathlib import Path
@@ -14,15 +12,13 @@ import numpy as np
 
 from ewsim.data import Data
 from ewsim.errors import InputError, require, unknown
-from ewsim.notices import notify
 from ewsim.plugins import r_session
-from ewsim.plugins.old_fingerprints import OldFingerprints
 from ewsim.plugins.provenance import Provenance
 from ewsim.region import FailedRow, Region
 
 _GIVEN = ("y", "x", "z", "level")
-_USUAL_ROLES = {"d": "x"} | {role: role for role in _GIVEN}
-_REQUIRED, _OPTIONAL = ("estimate", "lower", "upper"), ("se", "label", "target", "tuning", "dof")
+_ENDS, _OPTIONAL = ("lower", "upper", "se"), ("label", "target", "tuning", "dof")
+_PARTS = ("estimate", "covariance", *_ENDS, *_OPTIONAL)
 _COMPUTED_IN_R = object()  # a default that is no constant
 
 
@@ -49,7 +45,7 @@ class RMethod:
             described = r_session.ask(self._file, self._read, action="describe")
         except r_session.RError as error:
             raise InputError(f"R cannot load {path}: {' '.join(str(error).split())}") from error
-        self._receivers = _receivers(described["arguments"], dict(described["constants"]), path)
+        self._receivers = _receivers(described["arguments"], described["level"], path)
         others = [name for name in described["arguments"] if name not in self._receivers]
         self.honours = [name for name in ("clusters", "kept") if name in others]
         for name, value in dict(described["declared"]).items():
@@ -72,17 +68,13 @@ class RMethod:
         if described["passes_dots"]:  # otherwise a misspelt setting would vanish in them
             self.parameters["..."] = Parameter("dots", Parameter.VAR_KEYWORD)
 
-        self._loaded = list(self._read.values())
-        own = [each for each in self._loaded if each.is_own] or self._loaded[:1]
+        loaded = list(self._read.values())
+        own = [each for each in loaded if each.is_own] or loaded[:1]
         self.provenance = Provenance(
-            _hash(own),
+            hashlib.sha256("\0".join(each.code for each in own).encode()).hexdigest()[:12],
             files=tuple(Path(each.path) for each in own),
             versions=tuple((f"R {name}", each) for name, each in described["versions"].items()),
         )
-
-    def old_fingerprints(self) -> OldFingerprints:
-        """Format 2 counted only the file itself, and later ones the packages' loaders too."""
-        return OldFingerprints(_hash(self._loaded[:1]), _hash(self._loaded))
 
     def usage(self) -> dict[str, Any]:
         """Return the `packages`, the `code` and the other `files` that its calls have used."""
@@ -92,7 +84,7 @@ class RMethod:
     def __call__(
         self, data: Data, rng: np.random.Generator, /, **settings: Any
     ) -> list[Region | FailedRow]:
-        given: dict[str, Any] = {name: getattr(data, name) for name in _GIVEN}
+        given: dict[str, Any] = {name: np.ravel(getattr(data, name), "F") for name in _GIVEN}
         if "clusters" in self.honours:
             given["clusters"] = None if data.clusters is None else data.clusters + 1
         if "kept" in self.honours:
@@ -109,52 +101,57 @@ class RMethod:
             receivers=receivers,
             settings={self._r_names.get(key, key): value for key, value in settings.items()},
         )
-        is_named = isinstance(answer, dict) and answer.keys().isdisjoint(_REQUIRED)
+        is_named = isinstance(answer, dict) and "estimate" not in answer
         if is_named and any(isinstance(each, dict) for each in answer.values()):
-            return [_row(each, name) for name, each in answer.items()]
-        return [_row(each) for each in (answer if isinstance(answer, list) else [answer])]
+            return [_row(each, data.level, name) for name, each in answer.items()]
+        return [
+            _row(each, data.level) for each in (answer if isinstance(answer, list) else [answer])
+        ]
 
 
-def _receivers(arguments: list[str], defaults: dict[str, Any], path: str) -> list[str]:
-    """Return the arguments that get y, x, z and the level: by name, and the others by position."""
-    leading = list(itertools.takewhile(lambda name: name != "...", arguments))
-    # In function(y, d, x, level), as the causal literature writes it, x holds the controls.
-    by_name = ("y", "level") if leading[2:3] == ["x"] and "z" not in arguments else _GIVEN
-    named = [name for name in arguments if name in by_name]
-    unnamed = (name for name in leading if name not in named)
-    receivers = [role if role in named else next(unnamed, "") for role in _GIVEN]
-    require(all(receivers), f"in {path}, `method` must begin with the arguments y, x, z and level")
-    for place, (role, name) in enumerate(zip(_GIVEN, receivers, strict=True)):
-        is_misnamed = _USUAL_ROLES.get(name.lower(), role) != role
-        is_like_a_setting = defaults.get(name) not in (None, 0.95)
-        if name != role and (is_misnamed or is_like_a_setting or arguments[place] != name):
-            notify(
-                f"warning: in {path}, the argument {name} gets {role}: rename it if that is wrong"
-            )
-    return receivers
+def _receivers(arguments: list[str], default_level: Any, path: str) -> list[str]:
+    """Return the arguments that are named y, x, z and level, in any letter case."""
+    found = [[name for name in arguments if name.lower() == role] for role in _GIVEN]
+    flaws = [
+        f"{' and '.join(names)} are both {role}" if names else f"there is no {role}"
+        for role, names in zip(_GIVEN, found, strict=True)
+        if len(names) != 1
+    ]
+    if isinstance(default_level, float) and not 0.5 <= default_level < 1:
+        flaws.append(f"level has the default {default_level:g}")
+    require(
+        not flaws,
+        f"in {path}, `method` is function({', '.join(arguments)}), and {', '.join(flaws)}. Write "
+        "function(y, x, z, level), with any settings after those. x holds the columns of interest, "
+        "z the others, and level is the confidence level, such as 0.95, so alpha is 1 - level",
+    )
+    return [name for (name,) in found]
 
 
-def _hash(files: Iterable[r_session.RCode]) -> str:
-    return hashlib.sha256("\0".join(each.code for each in files).encode()).hexdigest()[:12]
-
-
-def _row(answer: Any, name: str | None = None) -> Region | FailedRow:
+def _row(answer: Any, level: float, name: str | None = None) -> Region | FailedRow:
     parts = answer if isinstance(answer, dict) else {}
     label = parts.get("label") or name
     try:
-        return replace(_region(answer), label=label)
+        return replace(_region(answer, level), label=label)
     except (ValueError, TypeError) as error:
         return FailedRow(str(error), label, parts.get("target"))
 
 
-def _region(answer: Any) -> Region:
+def _region(answer: Any, level: float) -> Region:
     require(
-        isinstance(answer, dict) and answer.keys() >= set(_REQUIRED),
+        isinstance(answer, dict) and "estimate" in answer,
         "a method must return list(estimate=, lower=, upper=), or a list of such, not "
         f"{answer!r:.60}",
     )
-    for name in answer.keys() - {*_REQUIRED, *_OPTIONAL}:
-        raise unknown("part of the answer", name, [*_REQUIRED, *_OPTIONAL])
-    for name in _REQUIRED:
-        require(answer[name] is not None, f"the {name} is NULL")
-    return Region(**{name: value for name, value in answer.items() if value is not None})
+    for name in answer.keys() - set(_PARTS):
+        raise unknown("part of the answer", name, _PARTS)
+    parts = {name: value for name, value in answer.items() if value is not None}
+    require("estimate" in parts, "the estimate is NULL")
+    if "covariance" not in parts:
+        require(parts.keys() >= {"lower", "upper"}, "give lower and upper, or else covariance")
+        return Region(**parts)
+    require(parts.keys().isdisjoint(_ENDS), "covariance takes the place of lower, upper and se")
+    q = np.size(parts["estimate"])
+    require(np.size(parts["covariance"]) == q * q, f"the covariance must be {q} by {q}")
+    parts["covariance"] = np.reshape(parts["covariance"], (q, q))
+    return Region.wald(**parts, level=level)

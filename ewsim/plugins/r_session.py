@@ -143,19 +143,28 @@ def _encoded(value: Any) -> Iterator[bytes]:
     if value is None:
         yield struct.pack("ii", _NULL, 0)
         return
-    if isinstance(value, Mapping):
+    if isinstance(value, Mapping) or _is_nested(value):
+        is_named = isinstance(value, Mapping)
         yield struct.pack("ii", _LIST, len(value))
-        yield from map(_encoded_text, value)
-        for item in value.values():
+        yield from map(_encoded_text, map(str, value) if is_named else [""] * len(value))
+        for item in value.values() if is_named else value:
             yield from _encoded(item)
         return
-    items = np.ravel(value, order="F")
+    items = np.ravel(value)
     if items.dtype.kind == "U":
         yield struct.pack("ii", _TEXTS, len(items))
         yield from map(_encoded_text, items)
     else:
         yield struct.pack("ii", _LOGICAL if items.dtype.kind == "b" else _NUMBERS, len(items))
         yield items.astype(float, copy=False).tobytes()
+
+
+def _is_nested(value: Any) -> bool:
+    """Whether it has items that no vector in R could hold as they are."""
+    if not isinstance(value, list | tuple):
+        return np.ndim(value) > 1
+    kinds = {np.asarray(each).dtype.kind if np.isscalar(each) else "O" for each in value}
+    return not (kinds <= set("iuf") or kinds in ({"b"}, {"U"}))
 
 
 def _encoded_text(text: str) -> bytes:

@@ -22,7 +22,8 @@ local(envir = new.env(parent = baseenv()), {
       vapply(seq_len(count), function(i) read_text(), ""),
       {
         names <- vapply(seq_len(count), function(i) read_text(), "")
-        stats::setNames(lapply(seq_len(count), function(i) read_value()), names)
+        values <- lapply(seq_len(count), function(i) read_value())
+        if (any(nzchar(names))) stats::setNames(values, names) else values
       }
     )
   }
@@ -120,6 +121,8 @@ local(envir = new.env(parent = baseenv()), {
       required = as.list(names(arguments)[is_required]),
       constants = c(lapply(Filter(is_constant, defaults), eval),
                     Filter(is.logical, lapply(Filter(is_t_or_f, defaults), eval, globalenv()))),
+      level = tryCatch(as.double(eval(defaults[tolower(names(defaults)) == "level"][[1]], globalenv())),
+                       error = function(e) NULL),
       passes_dots = "..." %in% all.names(body(loaded$method)),
       declared = mget(intersect(c("targets", "max_q"), ls(globalenv())), globalenv()),
       versions = sapply(packages, function(name) format(utils::packageVersion(name)),
@@ -153,6 +156,27 @@ local(envir = new.env(parent = baseenv()), {
     )
   }
 
+  # Turn a named vector or a table into the list that would say the same.
+  as_lists <- function(answer) {
+    if (is.matrix(answer) && !is.null(colnames(answer))) answer <- as.data.frame(answer)
+    if (is.data.frame(answer)) {
+      # The lines with one label and target are the coordinates of one region.
+      keys <- do.call(paste, c(list(character(nrow(answer))), answer[names(answer) %in% c("label", "target")]))
+      regions <- lapply(unname(split(answer, factor(keys, unique(keys)))), function(lines) {
+        Map(function(name, values) if (name %in% c("label", "target", "dof")) unique(values) else values,
+            names(lines), lines)
+      })
+      if (length(regions) == 1) regions[[1]] else regions
+    } else if (is.atomic(answer) && !is.null(names(answer))) {
+      # c(estimate = coef(fit)[2]) has the name estimate.x, and a longer part estimate1, estimate2.
+      split(unname(answer), sub("[.].*|[0-9]+$", "", names(answer)))
+    } else if (is.list(answer) && !"estimate" %in% names(answer)) {
+      lapply(answer, as_lists)
+    } else {
+      answer
+    }
+  }
+
   run <- function(request) {
     if (is.null(loaded)) load_file(request$file)
     setwd(loaded$folder)
@@ -167,7 +191,9 @@ local(envir = new.env(parent = baseenv()), {
     # An argument that is named, even with no value, cannot be matched by a part of its name.
     unset <- setdiff(names(formals(loaded$method)), c(names(values), "..."))
     if (!all(names(values) %in% names(formals(loaded$method)))) symbols[unset] <- list(quote(expr = ))
-    eval(as.call(c(quote(method), symbols)), values, list2env(loaded["method"], parent = globalenv()))
+    call <- as.call(c(quote(method), symbols))
+    answer <- eval(call, values, list2env(loaded["method"], parent = globalenv()))
+    as_lists(answer)
   }
 
   repeat {

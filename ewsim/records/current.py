@@ -8,14 +8,13 @@ In a sweep, each value of a swept key has a latest run of its own.
 """
 
 import json
-import time
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -98,25 +97,32 @@ def current_records(stored: store.StoredRecords) -> CurrentRecords:
     """Select the records that count from all that are stored."""
     entries, records = current_entries(stored.plans), stored.records
     is_current = store.belongs_to(records, [entry.key for entry in entries])
-    set_aside = len(records[~is_current].drop_duplicates(store.CALL))
+    others = len(records[~is_current].drop_duplicates(store.CALL))
     current = records[is_current].sort_values("rep", kind="stable", ignore_index=True)
     plans, borrowed = plans_in_force(stored.plans), _borrowed(stored.plans, entries)
-    return CurrentRecords(plans, entries, current, set_aside, stored.damaged, borrowed)
+    return CurrentRecords(plans, entries, current, others, stored.damaged, borrowed)
 
 
 def _borrowed(plans: Sequence[Plan], entries: Sequence[Entry]) -> dict[str, Counter[str]]:
     names = {entry.key: entry.method.name for entry in entries}
     borrowed: dict[str, Counter[str]] = defaultdict(Counter)
-    for plan in plans:
-        for source, scenario, variant, count in plan.config.get("borrowed", ()):
-            if name := names.get((scenario, variant)):
-                borrowed[source][name] += count
+    for (source, scenario, variant), count in borrowed_counts(plans).items():
+        if name := names.get((scenario, variant)):
+            borrowed[source][name] += count
     return dict(borrowed)
+
+
+def borrowed_counts(plans: Sequence[Plan]) -> Counter[tuple[str, str, str]]:
+    """Count the borrowed calls by source, scenario and method. A run stores the totals so far."""
+    counts: Counter[tuple[str, str, str]] = Counter()
+    for plan in plans:
+        counts |= Counter({tuple(key): count for *key, count in plan.borrowed})
+    return counts
 
 
 def current_entries(plans: Sequence[Plan]) -> list[Entry]:
     """Apply the three rules to a folder's plans, which come oldest first."""
-    by_swept, stale = defaultdict(list), stale_versions(plans)
+    by_swept, stale = defaultdict(list), set_aside(plans, "stale")
     for plan in plans_in_force(plans):
         by_swept[digest(plan.swept)].append(plan)
     return [
@@ -133,13 +139,13 @@ def plans_in_force(plans: Sequence[Plan]) -> list[Plan]:
     return [plan for plan in plans if shared_keys(plan) == shared_keys(latest[digest(plan.swept)])]
 
 
-def stale_versions(plans: Sequence[Plan]) -> set[tuple[str, str]]:
-    """Return the name and version of all that a run found stale, and no later run used (rule 3)."""
-    stale: set[tuple[str, str]] = set()
+def set_aside(plans: Sequence[Plan], how: Literal["stale", "discarded"]) -> set[tuple[str, str]]:
+    """Return the name and version of all that a run found so, and no later run used (rule 3)."""
+    found: set[tuple[str, str]] = set()
     for plan in plans:
-        stale -= {(part.name, part.version) for part in plan.parts}
-        stale |= {(name, version) for name, version in plan.stale}
-    return stale
+        found -= {(part.name, part.version) for part in plan.parts}
+        found |= {(name, version) for name, version in getattr(plan, how)}
+    return found
 
 
 def shared_keys(plan: Plan) -> dict[str, Any]:
@@ -165,13 +171,6 @@ def _as_last_run(plans: Sequence[Plan]) -> list[Entry]:
     return list(entries.values())
 
 
-def dated_last(plans: Sequence[Plan], earlier: Sequence[Plan]) -> list[Plan]:
-    """Date the plans now, or just after the earlier ones, since the clocks of machines differ."""
-    tick = 1e-5
-    now = max([time.time(), *(plan.created + tick for plan in earlier)])
-    return [replace(plan, created=now + tick * index) for index, plan in enumerate(plans)]
-
-
 def store_plans(
     plans: Sequence[Plan], stored: store.StoredRecords, folder: Path
 ) -> store.StoredRecords:
@@ -180,29 +179,18 @@ def store_plans(
     def state(some: Sequence[Plan]) -> object:
         shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
         codes = {
-            part.id: (part.fingerprint, part.path, plan.sources.get(part.path), plan.variables)
+            part.id: [part.fingerprint, part.path, plan.sources.get(part.path), plan.variables_hash]
             for plan in some
             for part in plan.parts
         }
-        return shown, codes, stale_versions(some), given_order(plans_in_force(some))
+        stale = set_aside(some, "stale"), set_aside(some, "discarded")
+        return shown, codes, stale, given_order(plans_in_force(some))
 
     is_known = state([*stored.plans, *plans]) == state(stored.plans)
     if is_known and not environment.changes(stored.plans[-1].environment, plans[-1].environment):
         return stored
     store.write_chunk(folder, text := store.plans_as_json(plans), [])
     return replace(stored, plans=[*stored.plans, *map(Plan.from_dict, json.loads(text))])
-
-
-def require_all_shown(plans: Sequence[Plan]) -> None:
-    """Refuse a sweep in which the rules would let one point hide another."""
-    shown = {(entry.key, str(entry.swept)) for entry in current_entries(plans)}
-    for plan in plans:
-        for scenario, method in plan.pairs:
-            require(
-                ((scenario.id, method.id), str(plan.swept)) in shown,
-                "the points of this sweep differ in seed, level, reading or the method "
-                f"{method.name}, and the summary could not tell them apart: sweep that key itself",
-            )
 
 
 def load_records(folder: str | PathLike[str]) -> pd.DataFrame:

@@ -3,7 +3,6 @@
 import json
 import shlex
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Any
 
 from ewsim.config.hydra_session import built_in_config, changed_switches
@@ -34,31 +33,6 @@ def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> It
             "this run's settings take over the summaries. The earlier records are kept: to see "
             f"them again, repeat their command with {shlex.join(restoring)}"
         )
-
-
-def renaming_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:
-    """Yield a note on each new method or process that has the code of one whose file is gone."""
-    known = {(part.kind, part.name) for plan in stored.plans for part in plan.parts}
-    gone = {
-        (part.kind, part.fingerprint): part.name
-        for plan in stored.plans
-        for part in plan.parts
-        if part.path in plan.sources and not Path(plan.sources[part.path]["files"][0]).exists()
-    }
-    new = {
-        (p.kind, p.name): p for plan in plans for p in plan.parts if (p.kind, p.name) not in known
-    }
-    for part in new.values():
-        if old := gone.get((part.kind, part.fingerprint)):
-            remedy = (
-                f"To keep the records, give methods=[{old}] method.{old}._target_={part.path}"
-                if part.kind == "method"
-                else "To keep the records, restore the name"
-            )
-            yield (
-                f"{part.name} has the code of {old}, but a name enters the seeds, so it is "
-                f"computed anew. {remedy}"
-            )
 
 
 def _restoring(entry: Entry, plan: Plan) -> Iterator[str]:

@@ -4,7 +4,7 @@ Nothing else knows how those formats differ from today's, and no old file is eve
 """
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +12,8 @@ import pyarrow as pa
 
 from ewsim import methods, scenarios
 from ewsim.config.overrides import value_of
-from ewsim.simulation.plan import Plan, digest
+from ewsim.plugins.plugin import is_ewsims
+from ewsim.simulation.plan import Plan, digest, hash_of_variables
 from ewsim.simulation.quirks import EXTRA_X_VARIANCE, OF_METHODS
 
 Stored = dict[str, Any]  # a plan, a scenario or a method, as JSON
@@ -42,6 +43,10 @@ def upgraded_run(stored: list[Stored]) -> list[Stored]:
             variables = _spelt_out(plan["command"])
         if variables:
             config.setdefault("env_set", variables)
+        plan["variables_hash"] = hash_of_variables(config.get("env_set", {}))
+        plan["discarded"] = plan.get("stale", [])  # since the cause is not stored
+        for source in plan.get("sources", {}).values():
+            source["files"] = [] if source["module"] else source["files"]  # hashed by another rule
         Plan.from_dict(plan)  # so that a damaged plan is noticed with its file
     return plans
 
@@ -75,6 +80,10 @@ def joined(runs: Iterable[list[Stored]]) -> list[Plan]:
     """Return the plans of all of a folder's old files, such that they show what they did."""
     plans = sorted((plan for run in runs for plan in run), key=lambda plan: plan["created"])
     _mark_unscaled_weights(plans)
+    totals: Counter[tuple[str, ...]] = Counter()
+    for plan in (each for each in plans if "borrowed" in each["config"]):  # only its own calls
+        totals.update({tuple(key): count for *key, count in plan["config"].pop("borrowed")})
+        plan["borrowed"] = [[*key, count] for key, count in totals.items()]
     by_swept = defaultdict(list)
     for plan in plans:
         by_swept[digest(plan["swept"])].append(plan)
@@ -91,7 +100,7 @@ def _mark_unscaled_weights(plans: list[Stored]) -> None:
     on_users_data = {
         method["stored_id"]
         for plan in plans
-        if not all(scenarios.is_built_in(each["process"]) for each in plan["scenarios"])
+        if not all(is_ewsims("process", each["process"]) for each in plan["scenarios"])
         for method in plan["methods"]
     }
     for method in (method for plan in plans for method in plan["methods"]):

@@ -13,11 +13,10 @@ from collections.abc import Collection, Iterable, Mapping, Set
 from pathlib import Path
 
 from ewsim.data import TARGETS
-from ewsim.datafiles.names import listed
 from ewsim.errors import InputError, require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
-from ewsim.text import counted
+from ewsim.text import counted, listed
 
 LIST_FILE = ".ewsim-files"
 SUBFOLDERS = ("tables", "figures")
@@ -28,18 +27,10 @@ _TABLE = rf"tables/table_([123]|s[1-9]|s1[0-3]|(paired_)?{_TARGET})(_part\d+)?"
 _FIGURE = (
     rf"figures/(agreement|zipper|power_beta|scenarios_{_TARGET}(_length)?|sweep_{_TARGET}_\w+)"
 )
-# The names of ewsim's files, each with a pattern by which a folder without a list is recognised.
-_LOOKS = {
-    r"(summary|performance|comparison|paired|tuning)\.csv": rb"\Atable,target,dist,q,",
-    r"ranking\.csv": rb"\Atarget,rank,method,oracle,",
-    r"view\.json": rb'\A\{\s*"methods":',
-    r"report\.html": rb"<title>ewsim report",
-    r"tables\.md": rb"\A(### |\Z)",
-    r"tables\.tex": rb"\A\\documentclass.*\n\\usepackage\[.*margin=",
-    rf"{_TABLE}\.md": rb"\A### ",
-    rf"{_TABLE}\.tex": rb"\A\\begin\{table\}\[htbp\]\s*\\centering\\",
-    rf"{_FIGURE}\.(png|pdf)": rb"Matplotlib v",
-}
+_NAMES = re.compile(  # of all the files that ewsim may write
+    r"(summary|performance|comparison|paired|tuning|ranking)\.csv|view\.json|report\.html"
+    rf"|(tables|{_TABLE})\.(md|tex)|{_FIGURE}\.(png|pdf)"
+)
 
 
 class OutputFiles:
@@ -48,13 +39,13 @@ class OutputFiles:
     def __init__(self, folder: Path) -> None:
         self._folder, self._list = folder, folder / LIST_FILE
         self._checksums: dict[str, set[str]] = {}
-        self.has_list = self._list.is_file()
-        if self.has_list:
+        self._has_list = self._list.is_file()
+        if self._has_list:
             for line in self._list.read_text("utf-8", errors="replace").splitlines():
                 listed_sum, _, name = line.partition(" ")
                 self._note(listed_sum, name)
         elif any(folder.glob("records/*.parquet")):
-            for name in filter(self._looks_like_ewsims, self._present()):
+            for name in filter(_NAMES.fullmatch, self._present()):
                 self._note(_UNKNOWN, name)
 
     def has(self, name: str) -> bool:
@@ -108,13 +99,6 @@ class OutputFiles:
         paths = (path for place in ("", *SUBFOLDERS) for path in (self._folder / place).glob("*"))
         return sorted(path.relative_to(self._folder).as_posix() for path in paths)
 
-    def _looks_like_ewsims(self, name: str) -> bool:
-        path = self._folder / name
-        return any(
-            re.fullmatch(names, name) and path.is_file() and re.search(content, path.read_bytes())
-            for names, content in _LOOKS.items()
-        )
-
     def _require_room(self, names: Collection[str]) -> None:
         taken = [name for name in self._present() if name in names and not self.has(name)]
         taken += [name for name in SUBFOLDERS if (self._folder / name).is_file()]
@@ -137,14 +121,14 @@ class OutputFiles:
             notify(f"note: {place} keeps {counted(count, 'file')} that may have been edited")
 
     def _append(self, entries: Iterable[tuple[str, str]]) -> None:
-        adopted = [] if self.has_list else [(_UNKNOWN, name) for name in self._checksums]
+        adopted = [] if self._has_list else [(_UNKNOWN, name) for name in self._checksums]
         new = [each for each in entries if each[0] not in self._checksums.get(each[1], ())]
         try:
             with self._list.open("ab", buffering=0) as file:
                 file.write("".join(f"{a} {b}\n" for a, b in adopted + new).encode())
         except OSError as error:
             raise InputError(f"cannot write {self._list}: {error.strerror}") from error
-        self.has_list = True
+        self._has_list = True
         for entry in new:
             self._note(*entry)
 
@@ -156,7 +140,7 @@ class OutputFiles:
 
 
 def _is_written_by_a_run(name: str, tables: Set[str]) -> bool:
-    if not any(re.fullmatch(names, name) for names in _LOOKS):
+    if not _NAMES.fullmatch(name):
         return False
     if subject := re.match(_TABLE + r"\.", name) or re.match(rf"figures/\w+?_{_TARGET}", name):
         return subject[1] in tables

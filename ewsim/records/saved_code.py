@@ -1,32 +1,121 @@
-"""The user's code behind a folder's records: finding it, noticing edits, and making it runnable."""
+"""The user's code behind a folder's records: noticing edits, and making it runnable again."""
 
 import contextlib
 import os
 import sys
-from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from platform import python_version
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from hydra.core.utils import env_override
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ewsim.errors import InputError, require
-from ewsim.files import kept_unchanged
-from ewsim.plugins import old_fingerprints, provenance, scripts
-from ewsim.plugins.importing import locate, without_bytecode
-from ewsim.plugins.packing import Packed, pack
-from ewsim.plugins.r_method import is_r_file
+from ewsim.files import write_atomically
+from ewsim.plugins.global_generators import global_generators_restored
+from ewsim.plugins.importing import without_bytecode
+from ewsim.plugins.packing import Packed
+from ewsim.plugins.provenance import Provenance
 from ewsim.records.current import CurrentRecords
-from ewsim.records.store import belongs_to
-from ewsim.simulation.plan import Method, Plan, Scenario, Source
+from ewsim.records.spot_check import with_todays_code
+from ewsim.simulation.isolation import IsolatedPlugin
+from ewsim.simulation.plan import Method, Part, Plan, hash_of_variables
 from ewsim.simulation.sources import has_changed, located
 
-Part = Scenario | Method
-_IS_CHECKING = "EWSIM_IS_CHECKING"  # in the environment, so that it reaches subprocesses too
+_IS_REOPENED = "EWSIM_IS_REOPENED"  # in the environment, so that it reaches subprocesses too
+
+
+class Reopened(NamedTuple):
+    """A folder whose calls can be made again."""
+
+    current: CurrentRecords  # whose entries have the code as it is now
+    plugins: dict[tuple[str, str], IsolatedPlugin]  # by kind and path
+    variables: dict[str, str]
+
+
+@contextlib.contextmanager
+def reopened(
+    current: CurrentRecords, folder: Path, measures: Sequence[str] = ()
+) -> Iterator[Reopened]:
+    """Load the entries' code, in the working folder and with the variables of the latest run.
+
+    That code can start no study, and leaves no bytecode there.
+    """
+    parts, latest = parts_with_plans(current), _latest_plan(current)
+    roots = {
+        str(root): None
+        for part, plan in parts
+        if part.path in plan.sources
+        for root in located(plan.sources[part.path]["search_path"], working_folder(plan, folder))
+    }
+    modules = [f"{path.rpartition('.')[0].replace('.', '/')}.py" for path in measures]
+    variables, previous = _resolved(latest.variables), list(sys.path)
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(contextlib.chdir(working_folder(latest, folder, modules)))
+        own = {_IS_REOPENED: "1", "PYTHONDONTWRITEBYTECODE": "1"}
+        for context in (
+            env_override(variables | own),
+            without_bytecode(),
+            global_generators_restored(),
+        ):
+            stack.enter_context(context)
+        stack.callback(sys.path.__setitem__, slice(None), previous)
+        sys.path += [root for root in roots if root not in previous]
+        plugins = {
+            (part.kind, part.path): IsolatedPlugin(
+                part.kind, part.path, _stored(part, plan, folder)
+            )
+            for part, plan in parts
+        }
+
+        def today(part: Any) -> Any:
+            return with_todays_code([part], plugins[part.kind, part.path])[part.id]
+
+        entries = [
+            replace(e, scenario=today(e.scenario), method=today(e.method)) for e in current.entries
+        ]
+        yield Reopened(replace(current, entries=entries), plugins, variables)
+
+
+def require_not_reopened() -> None:
+    """Refuse to start a study from the code that `verify`, `replay` or the like has loaded."""
+    require(_IS_REOPENED not in os.environ, "loading it would run a study")
+
+
+def store_objects(parts: Sequence[Part], folder: Path) -> None:
+    """Save each function that was passed to `ewsim.run`, as the workers get it."""
+    for path, packed in {_pickle_of(part, folder): part.packed for part in parts}.items():
+        if packed:
+            write_atomically(path, packed.pickled)
+
+
+def _stored(part: Part, plan: Plan, folder: Path) -> Packed | None:
+    if not plan.is_object(part):
+        return None
+    require(
+        (file := _pickle_of(part, folder)).is_file(),
+        f"{part.name} was passed to ewsim.run under Python {plan.environment['python']}, and is "
+        f"not stored for this Python, as {file}: repeat that run, which stores it",
+    )
+    source = plan.sources[part.path]
+    path = f"{source['module']}.{source['name']}"
+    return Packed(file.read_bytes(), Provenance(part.fingerprint), path)
+
+
+def _pickle_of(part: Part, folder: Path) -> Path:
+    """Return its file, which names the Python, since another may crash on its bytecode."""
+    return folder / "records" / f"{part.fingerprint}.{sys.implementation.cache_tag}.pickle"
+
+
+def _resolved(variables: dict[str, str]) -> Any:
+    try:
+        return OmegaConf.to_container(OmegaConf.create(variables), resolve=True)
+    except OmegaConfBaseException as error:
+        cause = str(error).splitlines()[0].rpartition(": ")[2].strip('"')
+        raise InputError(f"the study takes a variable from the environment: {cause}") from error
 
 
 def parts_with_plans(current: CurrentRecords) -> list[tuple[Part, Plan]]:
@@ -38,6 +127,12 @@ def parts_with_plans(current: CurrentRecords) -> list[tuple[Part, Plan]]:
         for part in plan.parts
     }
     return [found for key, found in latest.items() if key in shown]
+
+
+def _latest_plan(current: CurrentRecords) -> Plan:
+    """Return the last plan that ran any of the user's code in the tables, or else the last."""
+    plans = (plan for _, plan in parts_with_plans(current))
+    return max(plans, key=lambda p: (bool(p.sources), p.created), default=current.plans[-1])
 
 
 def given_values(part: Part) -> Iterator[tuple[str, str]]:
@@ -52,50 +147,55 @@ def working_folder(plan: Plan, folder: Path, more: Sequence[str] = ()) -> Path:
     """Return where the plan's run was started, if any of its files is there, and otherwise here."""
     if plan.working_folder:
         (start,) = located([plan.working_folder], folder)
-        names = {source["files"][0] for source in plan.sources.values()}.union(more, plan.configs)
+        names = {name for own in plan.sources.values() for name in own["files"][:1] or ["."]}
         names |= {text for part in plan.parts for _, text in given_values(part)}
-        if any(map(is_file, located(sorted(names), start))):
+        paths = located(sorted(names.union(more, plan.configs)), start)
+        if any(map(os.path.isfile, paths)) or ("." in names and start.is_dir()):
             return start
     return Path.cwd()
 
 
-def is_file(path: Path) -> bool:
-    """Whether it is a file. Text that can be no path at all is none."""
-    with contextlib.suppress(OSError, ValueError):
-        return path.is_file()
-    return False
-
-
-def edited_and_lost(current: CurrentRecords, folder: Path) -> tuple[list[str], list[str]]:
-    """Name the methods and processes whose files have changed, and those whose files are gone."""
-    edited, lost = [], []
-    for part, plan in parts_with_plans(current):
-        if source := plan.sources.get(part.path):
-            files = located(source["files"], working_folder(plan, folder))
-            if not files[0].is_file():
-                lost.append(f"{part.name} ({source['files'][0]})")
-            elif has_changed(source, files):
-                edited.append(part.name)
-        elif part.fingerprint and not plan.working_folder and _is_edited_here(part):
-            edited.append(part.name)
-    return edited, lost
+def state_of(part: Part, plan: Plan, folder: Path) -> Literal["edited", "lost", ""]:
+    """Say whether its files have changed since the plan ran, or are gone. None of them is run."""
+    if not (source := plan.sources.get(part.path)) or not source["files"]:
+        return ""
+    files = located(source["files"], working_folder(plan, folder))
+    if not all(file.is_file() for file in files):
+        return "" if plan.is_object(part) else "lost"
+    return "edited" if has_changed(source, files) else ""
 
 
 def doubts_about_code(current: CurrentRecords, folder: Path) -> Iterator[str]:
-    """Yield a warning if the user's code has changed since the run. None of it is run."""
-    edited, lost = edited_and_lost(current, folder)
+    """Yield a warning if the user's code has changed since the run, or is not found."""
+    states = [
+        (part, plan, state_of(part, plan, folder)) for part, plan in parts_with_plans(current)
+    ]
+    edited = ", ".join(part.name for part, _, state in states if state == "edited")
     if edited and (python := other_python(current)):
         yield (
-            f"the code of {', '.join(edited)} may have changed since its records were made, or "
+            f"the code of {edited} may have changed since its records were made, or "
             f"Python {python} read it otherwise than this one"
         )
     elif edited:
         yield (
-            f"the code of {', '.join(edited)} has changed since its records were made, so these "
-            "are the old code's numbers. Repeat the run to compute them anew"
+            f"the code of {edited} has changed since its records were made, so these are the old "
+            "code's numbers. Run it again to compute them anew"
         )
+    lost = ", ".join(
+        f"{part.name} ({', '.join(plan.sources[part.path]['files'])})"
+        for part, plan, state in states
+        if state == "lost"
+    )
     if lost:
-        yield f"the code of {', '.join(lost)} is not found, so it may have changed since the run"
+        yield f"the code of {lost} is not found, so it may have changed since the run"
+
+
+def doubts_about_calls(current: CurrentRecords, folder: Path) -> Iterator[str]:
+    """Yield each known reason why a call may not be made again as it was."""
+    yield from doubts_about_code(current, folder)
+    plan = _latest_plan(current)
+    if plan.variables_hash not in ("", hash_of_variables(_resolved(plan.variables))):
+        yield f"a variable among {', '.join(plan.variables)} has another value than in the run"
 
 
 def other_python(current: CurrentRecords) -> str:
@@ -105,125 +205,5 @@ def other_python(current: CurrentRecords) -> str:
 
 
 def require_unchanged(current: CurrentRecords, folder: Path) -> None:
-    doubts = "; ".join(doubts_about_code(current, folder))
+    doubts = "; ".join(doubts_about_calls(current, folder))
     require(not doubts, doubts)
-
-
-def _is_edited_here(part: Part) -> bool:
-    """Judge a plan that names no files, if its module is in the working folder."""
-    module, _, name = part.path.rpartition(".")
-    if not module or is_r_file(part.path):
-        return False
-    today = old_fingerprints.of_saved(module, name, Path.cwd())
-    return any(today) and part.fingerprint not in today
-
-
-@contextlib.contextmanager
-def beside_the_code(
-    current: CurrentRecords, folder: Path, measures: Sequence[str] = ()
-) -> Iterator[None]:
-    """Work in the folder where the latest run was started, with its code on the search path.
-
-    That code can then start no study, and leaves no bytecode there.
-    """
-    modules = [path.rpartition(".")[0].replace(".", "/") for path in measures]
-    plans = {id(plan): plan for _, plan in parts_with_plans(current)}.values()
-    roots = {
-        str(root): None
-        for plan in plans
-        for source in plan.sources.values()
-        for root in located(source["search_path"], working_folder(plan, folder))
-    }
-    latest = max(
-        plans, key=lambda plan: (bool(plan.sources), plan.created), default=current.plans[-1]
-    )
-    start = working_folder(latest, folder, [f"{module}.py" for module in modules])
-    previous = list(sys.path)
-    sys.path += [root for root in roots if root not in previous]
-    variables = {_IS_CHECKING: "1", "PYTHONDONTWRITEBYTECODE": "1"}
-    try:
-        with contextlib.chdir(start), env_override(variables), without_bytecode():
-            yield
-    finally:
-        sys.path[:] = previous
-
-
-def require_not_checking() -> None:
-    """Refuse to start a study from the code that `verify`, `replay` or the like has loaded."""
-    require(_IS_CHECKING not in os.environ, "loading it would run a study")
-
-
-def by_variables(current: CurrentRecords) -> Iterator[tuple[dict[str, str], CurrentRecords]]:
-    """Split the records by what `hydra.job.env_set` gave their calls, and yield that with each."""
-    groups = defaultdict(list)
-    for entry in {entry.key: entry for entry in current.entries}.values():
-        groups[tuple(sorted(entry.plan.variables.items()))].append(entry)
-    for stored, entries in groups.items():
-        try:
-            variables: Any = OmegaConf.to_container(OmegaConf.create(dict(stored)), resolve=True)
-        except OmegaConfBaseException as error:
-            cause = str(error).splitlines()[0].rpartition(": ")[2].strip('"')
-            raise InputError(f"the study takes a variable from the environment: {cause}") from error
-        records = current.records[belongs_to(current.records, [each.key for each in entries])]
-        yield variables, replace(current, entries=entries, records=records)
-
-
-@contextlib.contextmanager
-def with_variables(variables: dict[str, str]) -> Iterator[None]:
-    """Set the variables. Afterwards forget the user's modules, which may have read them."""
-    known = set(sys.modules)
-    try:
-        with env_override(variables):
-            yield
-    finally:
-        for name in provenance.own_modules().keys() - known:
-            del sys.modules[name]
-
-
-def with_objects(current: CurrentRecords, folder: Path) -> CurrentRecords:
-    """Give the entries each function that was passed to `ewsim.run`, as its file defines it."""
-    packed = {}
-    for part, plan in parts_with_plans(current):
-        if (source := plan.sources.get(part.path)) and source["module"]:
-            with kept_unchanged(folder):
-                packed[part.path] = _packed(source, working_folder(plan, folder))
-
-    def runnable(part: Any) -> Any:
-        return replace(part, packed=packed[part.path]) if part.path in packed else part
-
-    entries = [
-        replace(entry, scenario=runnable(entry.scenario), method=runnable(entry.method))
-        for entry in current.entries
-    ]
-    return replace(current, entries=entries)
-
-
-def unconfirmed(current: CurrentRecords) -> list[str]:
-    """Name the functions from `with_objects` whose fingerprints are not those of the run."""
-    parts = (part for entry in current.entries for part in entry.parts)
-    objects = {(part.name, part.fingerprint): part.packed for part in parts if part.packed}
-    names = (
-        name
-        for (name, stored), packed in objects.items()
-        if stored != packed.provenance.fingerprint and stored != packed.old_fingerprints().later
-    )
-    return list(dict.fromkeys(names))
-
-
-def require_as_it_ran(current: CurrentRecords, folder: Path) -> None:
-    """Refuse a function that its unedited file does not give as it was in memory."""
-    edited = edited_and_lost(current, folder)[0]
-    for name in (name for name in unconfirmed(current) if name not in edited):
-        require(
-            other_python(current),
-            f"{name}, as it is saved, is not what ran: it was built or changed in memory. "
-            + scripts.REMEDY,
-        )
-
-
-def _packed(source: Source, start: Path) -> Packed:
-    module, name = source["module"], source["name"]
-    if module == "__main__":
-        with kept_unchanged(start):
-            return pack(scripts.load(name, located(source["files"], start)[0]))
-    return pack(locate("function", f"{module}.{name}")[1])

@@ -28,9 +28,8 @@ class Finding(NamedTuple):
     compared: int
     difference: str = ""  # as a sentence without its subject
     among: int = 0  # the stored calls of a method
-    faulty: frozenset[str] = frozenset()  # ids of the scenarios whose data cannot be drawn now
+    faulty: frozenset[str] = frozenset()  # ids of the scenarios or methods that now fail
     mended: frozenset[str] = frozenset()  # ids of the methods whose failures now work
-    failing: frozenset[str] = frozenset()  # ids of the methods that now fail where they answered
 
 
 class SpotCheck:
@@ -118,7 +117,7 @@ class SpotCheck:
             len(comparable),
             among=len(calls),
             mended=frozenset(variants if is_mended else ()),
-            failing=frozenset(variants if faults else ()),
+            faulty=frozenset(variants if faults else ()),
         )
 
     def _sample(self, calls: pd.DataFrame, asked: Set[str]) -> pd.DataFrame:

@@ -1,237 +1,207 @@
-"""Deciding, at the start of a run, whether the stored records of a method or process are stale.
+"""Deciding, at the start of a run, which stored records are stale.
 
-Records belong to a version of their method and of their process. A version is stale if the user
-has edited its code or changed a variable that it names, or if a spot check no longer gives its
-numbers. Its records stay on disk, and the run begins a new version.
+Records belong to a version of their method and of their process. A version counts if its code is
+today's and a spot check gives its numbers again. Otherwise the run begins a new version.
 """
 
-import functools
-import re
+import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any, TypeVar
 
-from ewsim import methods
-from ewsim.plugins.plugin import Plugin
-from ewsim.records.current import stale_versions
+from ewsim.errors import InputError
+from ewsim.plugins.plugin import is_ewsims
+from ewsim.records import saved_code
+from ewsim.records.current import set_aside
 from ewsim.records.matching import Compute
 from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
-from ewsim.records.version_status import Facts, VersionStatus, status_by_facts, status_by_spot_check
 from ewsim.simulation import environment
 from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin
-from ewsim.simulation.plan import Method, Plan, Scenario, digest
+from ewsim.simulation.plan import Grid, Method, Part, Plan, Scenario, digest
 
-Subject = tuple[str, str, str]  # "method" or "process", its name, and its path
 Plugins = Callable[[str, str], IsolatedPlugin]  # by kind and path
+Subject = tuple[str, str, str]  # "method" or "process", its name, and its path
+SomePart = TypeVar("SomePart", Scenario, Method)
+EDITED, OTHER_VARIABLES = "has been edited.", "ran with other values in hydra.job.env_set."
 
 
 @dataclass
 class _Version:
     """What the stored plans say about one version of a method or process."""
 
-    id: str
+    part: Part  # as it last ran
+    plan: Plan  # in which it did
     parts: dict[str, Any] = field(default_factory=dict)  # its scenarios or methods, by id
-    fingerprints: set[str] = field(default_factory=set)  # the fingerprints that it has run with
-    variables: list[dict[str, str]] = field(default_factory=list)  # likewise, where that is stored
-    environment: dict[str, str] = field(default_factory=dict)  # when it last ran
-    is_discarded: bool = False  # by a later run with `recompute`
+    codes: set[tuple[str, ...]] = field(default_factory=set)  # several only after `keep`
+
+    @property
+    def key(self) -> tuple[str, str]:
+        return self.part.name, self.part.version
 
 
-class Versioned(NamedTuple):
-    """Plans in which each method and process has a stored version that counts, or a new one."""
+class Versions:
+    """The version that each method and process of a run takes, and the versions that are stale.
 
-    plans: list[Plan]
-    mended: frozenset[str]  # ids of the methods whose failed calls now work
-    faulty: frozenset[str]  # ids of the methods and scenarios that failed in the spot check
-    reasons: list[str]  # a sentence on each method or process that needs a new version, with why
-    remarks: list[str]  # what else the user should know
-
-
-def with_versions(
-    plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
-) -> Versioned:
-    """Judge the stored versions of the plans' methods and processes."""
-    versioner = _Versioner(plans, stored, plugin, compute)
-    plans, sound = versioner.with_process_versions(plans)
-    plans = versioner.with_method_versions(plans, sound)
-    if agreeing := [each for each in versioner.findings if each.among and each.compared]:
-        versioner.remarks.append(
-            f"a spot check computed {sum(each.compared for each in agreeing):,} of "
-            f"{sum(each.among for each in agreeing):,} stored calls again, "
-            "and those gave the same numbers"
-        )
-    return Versioned(
-        [replace(plan, stale=versioner.stale) for plan in plans],
-        frozenset(key for each in versioner.findings for key in each.mended),
-        frozenset(key for each in versioner.findings for key in each.faulty | each.failing),
-        versioner.reasons,
-        versioner.remarks,
-    )
-
-
-class _Versioner:
-    """Judges the stored versions, and collects the stale ones and the spot checks' findings."""
+    With the `folder` of the stored records, those that the run does not name are judged too.
+    """
 
     def __init__(
-        self, plans: Sequence[Plan], stored: StoredRecords, plugin: Plugins, compute: Compute
+        self,
+        grids: Sequence[Grid],
+        stored: StoredRecords,
+        plugin: Plugins,
+        compute: Compute,
+        folder: Path | None,
     ) -> None:
-        self._config, self._environment = plans[0].config, plans[-1].environment
-        self._variables = plans[0].variables
-        self._history, self._plugin = _history(stored.plans), plugin
-        self._was_stale = stale_versions(stored.plans)
-        self._check = SpotCheck(stored, self._config["recheck"], compute)
-        self.stale: list[list[str]] = []
-        self.findings: list[Finding] = []
-        self.reasons: list[str] = []
-        self.remarks: list[str] = []
+        self._run, self._plugin, self._folder = grids[0], plugin, folder
+        self._asked = {_subject(part): _code(part, grid) for grid in grids for part in grid.parts}
+        self._history, self._was_stale = _history(stored.plans), set_aside(stored.plans, "stale")
+        self._check = SpotCheck(stored, self._run.config["recheck"], compute)
+        self._usable: dict[Subject, list[_Version]] = defaultdict(list)  # the latest first
+        self._same: dict[tuple[Subject, str], Any] = {}  # their parts, by subject and meaning
+        self._sound: dict[str, Scenario] = {}  # whose data can still be drawn, by their ids
+        self._findings: list[Finding] = []
+        self._reasons: dict[tuple[str, str], str] = {}  # by kind and name
+        self.stale: list[list[str]] = []  # the name and version of each
+        self.discarded: list[list[str]] = []  # those of them that never count again
+        self.remarks: list[str] = []  # for the user
 
-    def with_process_versions(
-        self, plans: Sequence[Plan]
-    ) -> tuple[list[Plan], dict[str, Scenario]]:
-        """Also return the stored scenarios whose data can still be drawn, by their ids."""
-        chosen, sound = {}, dict[str, Scenario]()
-        for path in dict.fromkeys(each.process for plan in plans for each in plan.scenarios):
-            version = self._usable_versions(("process", path, path), self._check.of_process)[0]
-            plugin = self._plugin("process", path)
-            sound |= with_todays_code(version.parts.values(), plugin)
-            # A process that has only gained switches, at their defaults, keeps its scenarios.
-            same = {_meaning(each, plugin): each for each in version.parts.values()}
-            chosen[path] = version.id, plugin, same
+        was_discarded = set_aside(stored.plans, "discarded")
+        for kind in ("process", "method"):
+            self._scenario_ids = {self.of(each).id for grid in grids for each in grid.scenarios}
+            for version in self._history:
+                if version.part.kind == kind and version.key not in was_discarded:
+                    self._judge(version)
+        if agreeing := [each for each in self._findings if each.among and each.compared]:
+            self.remarks.append(
+                f"a spot check computed {sum(each.compared for each in agreeing):,} of "
+                f"{sum(each.among for each in agreeing):,} stored calls again, "
+                "and those gave the same numbers"
+            )
 
-        def in_version(scenario: Scenario) -> Scenario:
-            version_id, plugin, same = chosen[scenario.process]
-            if stored := same.get(_meaning(scenario, plugin)):
-                scenario = replace(scenario, switches=stored.switches, stored_id=stored.id)
-            return replace(scenario, version=version_id)
+    def of(self, part: SomePart) -> SomePart:
+        """Return the scenario or method in its version, and as it is stored if it is."""
+        subject = _subject(part)
+        if stored := self._same.get((subject, self._meaning(part, part.path))):
+            values = "settings" if isinstance(part, Method) else "switches"
+            own = {values: getattr(stored, values)}
+            return replace(part, version=stored.version, stored_id=stored.id, **own)
+        if usable := self._usable[subject]:
+            return replace(part, version=usable[0].part.version, stored_id="")
+        # Unlike any stored one, but the same for runs that start together with the same code.
+        earlier = sorted(each.key for each in self._history if each.part.name == part.name)
+        return replace(part, version=digest(self._asked.get(subject), earlier)[:12], stored_id="")
 
-        faulty = {key for each in self.findings for key in each.faulty}
-        return (
-            [replace(plan, scenarios=list(map(in_version, plan.scenarios))) for plan in plans],
-            {key: scenario for key, scenario in sound.items() if key not in faulty},
-        )
-
-    def with_method_versions(self, plans: Sequence[Plan], sound: dict[str, Scenario]) -> list[Plan]:
-        own = {scenario.id for plan in plans for scenario in plan.scenarios}
-        check = functools.partial(self._check.of_method, scenarios=sound, asked=own)
-        asked = {method.id: method for plan in plans for _, method in plan.pairs}
-        paths, chosen = {method.path for method in asked.values()}, {}
-        subjects = list(dict.fromkeys(map(_subject, asked.values())))
-        self._follow_moves(subjects)
-        # Methods that the run does not name are judged too, if their code is at hand anyway.
-        subjects += [
-            (kind, name, path)
-            for (kind, name, path), versions in self._history.items()
-            if kind == "method" and (path in paths or self._is_from_other_release(path, versions))
+    @property
+    def reasons(self) -> list[str]:
+        """A sentence on each method or process whose records are found stale, with why."""
+        counting = {subject[:2] for subject, usable in self._usable.items() if usable}
+        return [
+            f"{_title(*key)} {why}" for key, why in self._reasons.items() if key not in counting
         ]
-        for subject in dict.fromkeys(subjects):
-            usable, plugin = (
-                self._usable_versions(subject, check),
-                self._plugin("method", subject[2]),
-            )
-            parts = (each for version in reversed(usable) for each in version.parts.values())
-            chosen[subject] = usable[0].id, plugin, {_meaning(m, plugin): m for m in parts}
 
-        def in_version(method: Method) -> Method:
-            if method.id not in asked:
-                return method
-            version_id, plugin, same = chosen[_subject(method)]
-            if not (stored := same.get(_meaning(method, plugin))):
-                return replace(method, version=version_id)
-            return replace(
-                method, version=stored.version, settings=stored.settings, stored_id=stored.id
-            )
+    @property
+    def mended(self) -> frozenset[str]:
+        """The ids of the methods whose failed calls now work."""
+        return frozenset(key for each in self._findings for key in each.mended)
 
-        return [replace(plan, methods=list(map(in_version, plan.methods))) for plan in plans]
+    @property
+    def faulty(self) -> frozenset[str]:
+        """The ids of the methods and scenarios that fail in the spot check."""
+        return frozenset(key for each in self._findings for key in each.faulty)
 
-    def _follow_moves(self, subjects: Sequence[Subject]) -> None:
-        """Give a method the versions that its name has at another path, if the code is the same."""
-        for kind, name, path in subjects:
-            today = self._plugin(kind, path)
-            elsewhere = [k for k in self._history if k[:2] == (kind, name) and k not in subjects]
-            if not today.provenance.files or (kind, name, path) in self._history:
-                continue
-            for key in reversed(elsewhere):
-                known = self._history[key][0].fingerprints
-                if today.is_among(known) or name in self._config["keep"]:
-                    self._history[kind, name, path] = self._history.pop(key)
-                    break
-
-    def _is_from_other_release(self, path: str, versions: list[_Version]) -> bool:
-        is_built_in = path in methods.BUILT_IN
-        return (
-            is_built_in
-            and self._plugin("method", path).provenance.fingerprint not in versions[0].fingerprints
+    def _judge(self, version: _Version) -> None:
+        kind, name, _ = own = _subject(version.part)
+        is_latest = version is next(v for v in self._history if _subject(v.part) == own)
+        is_kept = name in self._run.config["keep"] and is_latest and own in self._asked
+        takers = (
+            s for s, code in self._asked.items() if s[:2] == own[:2] and code in version.codes
         )
+        taker, was_stale = own if is_kept else next(takers, None), version.key in self._was_stale
+        if name in self._run.config["recompute"]:
+            self._set_aside(version, "is named in `recompute`.", for_good=True)
+        elif taker and not (self._usable[taker] and (was_stale or kind == "process")):
+            if self._agrees(version, self._plugin(kind, taker[2]), is_kept):
+                self._take(version, taker)
+        elif was_stale or taker:
+            return
+        elif reason := self._change(version):
+            self._set_aside(version, reason)
+        elif self._folder and self._needs_a_check(version):
+            with contextlib.suppress(InputError):  # code that is merely absent proves nothing
+                self._judge_as_it_loads(version)
 
-    def _usable_versions(self, subject: Subject, check: Callable[..., Finding]) -> list[_Version]:
-        """Return the versions that are not stale, the latest first, or else one new version."""
-        kind, name, path = subject
-        plugin, versions = self._plugin(kind, path), self._history.get(subject, [])
-        title = name if kind == "method" else f"the process {name}"
-        usable: list[_Version] = []
-        reasons: list[str] = []  # for the versions that are found stale now
-        for place, version in enumerate(versions):
-            was_stale = (name, version.id) in self._was_stale
-            if usable and was_stale:
-                continue
-            facts = Facts(
-                is_recomputed=name in self._config["recompute"] or version.is_discarded,
-                is_edited=plugin.is_edited(version.fingerprints),
-                is_kept=name in self._config["keep"],
-                is_replaced=was_stale or (place > 0 and not usable),
-                has_other_variables=self._has_other_variables(version, plugin),
-            )
-            status, reason = self._status_of(facts, version, plugin, check)
-            if status is VersionStatus.COUNTS_BY_KEEP:
-                self.remarks.append(
-                    f"warning: {title} {reason} Its records count only because of `keep`."
-                )
-            if status.counts:
-                usable.append(version)
-                if facts.is_replaced:
-                    self.remarks.append(
-                        f"{title} gives the numbers of an earlier version again, which counts"
-                    )
-            else:
-                self.stale.append([name, version.id])
-                reasons += [] if was_stale else [reason]
-        if reasons and not usable:
-            self.reasons.append(f"{title} {reasons[0]}")
-        # Unlike any stored code, but the same for runs that start together with the same source.
-        new = digest(plugin.provenance.fingerprint, path, sorted(each.id for each in versions))[:12]
-        return usable or [_Version(new)]
+    def _change(self, version: _Version) -> str:
+        """Say why a version that the run does not take is stale, if that shows without its code."""
+        part, plan = version.part, version.plan
+        if _is_built_in(part, plan):
+            return ""
+        if plan.variables_hash != self._run.variables_hash:
+            return OTHER_VARIABLES
+        is_edited = self._folder and saved_code.state_of(part, plan, self._folder) == "edited"
+        return EDITED if is_edited or _subject(part) in self._asked else ""
 
-    def _has_other_variables(self, version: _Version, plugin: Plugin) -> bool:
-        """Whether each of its runs differed from this one in a variable that its files name."""
-        if not version.variables or self._variables in version.variables:
+    def _needs_a_check(self, version: _Version) -> bool:
+        """Whether an unnamed version is a user's that has a path, or is from another release."""
+        part, plan = version.part, version.plan
+        if _is_built_in(part, plan):
+            return plan.environment["ewsim_source"] != environment.of_ewsim()["ewsim_source"]
+        return not plan.is_object(part)
+
+    def _judge_as_it_loads(self, version: _Version) -> None:
+        part = version.part
+        plugin = self._plugin(part.kind, part.path)
+        if part.path in version.plan.sources and plugin.provenance.fingerprint != part.fingerprint:
+            self._set_aside(version, EDITED)
+        else:
+            self._agrees(version, plugin, is_kept=False)
+
+    def _agrees(self, version: _Version, plugin: IsolatedPlugin, is_kept: bool) -> bool:
+        """Make the spot check, and set the version aside if that shows a difference."""
+        if not self._run.config["recheck"]:
+            return True
+        part, parts = version.part, version.parts.values()
+        if part.kind == "process":
+            finding = self._check.of_process(parts, plugin)
+        else:
+            is_named = (part.kind, part.name, plugin.path) in self._asked
+            asked = self._scenario_ids if is_named else set()
+            finding = self._check.of_method(parts, plugin, self._sound, asked)
+        self._findings.append(finding)
+        if finding.difference and not is_kept:
+            cause = self._what_changed(version, plugin)
+            self._set_aside(version, f"{finding.difference} {cause}", for_good=True)
             return False
-        code = "".join(file.read_text(errors="replace") for file in plugin.provenance.files)
-        words = set(re.findall(r"\w+", code))
-        changes = (self._variables.items() ^ each.items() for each in version.variables)
-        return all(any(name in words for name, _ in each) for each in changes)
+        if finding.difference:
+            self.remarks.append(
+                f"warning: {_title(part.kind, part.name)} {finding.difference} "
+                "Its records count only because of `keep`."
+            )
+        if part.kind == "process":
+            self._sound |= with_todays_code(
+                (s for s in parts if s.id not in finding.faulty), plugin
+            )
+        return True
 
-    def _status_of(
-        self, facts: Facts, version: _Version, plugin: Plugin, check: Callable[..., Finding]
-    ) -> tuple[VersionStatus, str]:
-        """Return its status, with the reason as the end of a sentence."""
-        status = status_by_facts(facts)
-        if not (status.counts and self._config["recheck"]):
-            return status, status.value
-        finding = check(version.parts.values(), plugin)
-        self.findings.append(finding)
-        status = status_by_spot_check(facts, finding)
-        if status is VersionStatus.DIFFERS:
-            return status, f"{finding.difference} {self._what_changed(version, plugin)}"
-        return status, finding.difference or status.value
+    def _take(self, version: _Version, subject: Subject) -> None:
+        self._usable[subject].append(version)
+        for part in reversed(version.parts.values()):
+            self._same.setdefault((subject, self._meaning(part, subject[2])), part)
+        if version.key in self._was_stale:
+            self.remarks.append(f"the earlier records of {_title(*subject[:2])} count again")
 
-    def _what_changed(self, version: _Version, plugin: Plugin) -> str:
-        if changes := environment.changes(version.environment, self._environment):
+    def _set_aside(self, version: _Version, reason: str, *, for_good: bool = False) -> None:
+        self.stale.append(list(version.key))
+        self.discarded += [list(version.key)] if for_good else []
+        self._reasons.setdefault((version.part.kind, version.part.name), reason)
+
+    def _what_changed(self, version: _Version, plugin: IsolatedPlugin) -> str:
+        if changes := environment.changes(version.plan.environment, self._run.environment):
             return f"What has changed: {'; '.join(changes)}."
-        if plugin.provenance.fingerprint not in version.fingerprints:
-            return "An earlier release of ewsim made the records."
         if plugin.kind == "process":
             return f"{WHY_OTHER_DATA}."
         return (
@@ -239,34 +209,40 @@ class _Versioner:
             "repeatable."
         )
 
+    def _meaning(self, part: Part, path: str) -> str:
+        """Hash its values with the defaults filled in, so that a new setting changes nothing."""
+        defaults = self._plugin(part.kind, path).defaults
+        if isinstance(part, Method):
+            return digest(defaults | part.settings)
+        return digest(defaults | part.switches, part.factors, part.seed, part.level)
 
-def _history(plans: Sequence[Plan]) -> dict[Subject, list[_Version]]:
-    """Return the stored versions of each method and process, the one that ran last first."""
-    found: dict[Subject, dict[str, _Version]] = defaultdict(dict)
-    homes: dict[str, Subject] = {}  # by the part's id, which stays the same when its file moves
+
+def _history(plans: Sequence[Plan]) -> list[_Version]:
+    """Return the stored versions, the one that ran last first."""
+    found: dict[tuple[str, str, str], _Version] = {}
     for plan in plans:
         for part in plan.parts:
-            subject = _subject(part)
-            if (home := homes.get(part.id, subject)) != subject:
-                found[subject] = found.pop(home, {}) | found[subject]
-            homes[part.id], versions = subject, found[subject]
-            if part.version not in versions and part.name in plan.config.get("recompute", ()):
-                for earlier in versions.values():
-                    earlier.is_discarded = True
-            version = versions[part.version] = versions.pop(part.version, _Version(part.version))
-            version.parts[part.id], version.environment = part, plan.environment
-            version.fingerprints.add(part.fingerprint)
-            if "env_set" in plan.config and plan.variables not in version.variables:
-                version.variables.append(plan.variables)
-    return {subject: list(versions.values())[::-1] for subject, versions in found.items()}
+            key = part.kind, part.name, part.version
+            version = found[key] = found.pop(key, _Version(part, plan))
+            version.part, version.plan, version.parts[part.id] = part, plan, part
+            version.codes.add(_code(part, plan))
+    return list(found.values())[::-1]
 
 
-def _subject(part: Scenario | Method) -> Subject:
+def _code(part: Part, grid: Grid) -> tuple[str, ...]:
+    """Return what must be equal for its records to count. A file may move, so that is no path."""
+    if _is_built_in(part, grid):
+        return (part.path,)
+    return part.path.rpartition(".")[2], part.fingerprint, grid.variables_hash
+
+
+def _is_built_in(part: Part, grid: Grid) -> bool:
+    return is_ewsims(part.kind, part.path) and not grid.is_object(part)
+
+
+def _subject(part: Part) -> Subject:
     return part.kind, part.name, part.path
 
 
-def _meaning(part: Scenario | Method, plugin: Plugin) -> str:
-    """Hash its settings with the defaults filled in, so that a new setting changes nothing."""
-    if isinstance(part, Method):
-        return digest(plugin.defaults | part.settings)
-    return digest(plugin.defaults | part.switches, part.factors, part.seed, part.level)
+def _title(kind: str, name: str) -> str:
+    return name if kind == "method" else f"the process {name}"

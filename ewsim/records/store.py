@@ -147,6 +147,12 @@ def read(folder: Path) -> StoredRecords:
                 raise InputError(f"{error.filename} is a broken link") from error
 
 
+def has_more(folder: Path, stored: StoredRecords) -> bool:
+    """Whether a run has added a file since these records were read."""
+    added = {*folder.glob("records/*.parquet")} - {*stored.files, *stored.damaged}
+    return any(_OWN_NAME.match(path.name) for path in added)
+
+
 def _read(paths: list[Path]) -> StoredRecords:
     plans: dict[bytes, list[Plan]] = {}  # by their JSON, which most files share
     old_plans: dict[bytes, list[migration.Stored]] = {}

@@ -1,18 +1,17 @@
 """Checking stored records against the code that is installed now."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from threadpoolctl import threadpool_limits
 
 from ewsim.errors import require
-from ewsim.records import matching, saved_code, store
+from ewsim.records import matching, store
 from ewsim.records.current import CurrentRecords
 from ewsim.records.matching import TOLERANCE, Compute, records_of
 from ewsim.simulation.plan import Call
-from ewsim.simulation.replication import Replicator
+from ewsim.simulation.replication import Record
 from ewsim.simulation.seeds import stream_signature
 
 # Formats 1 and 2 took an infinite end for a failure.
@@ -28,11 +27,6 @@ class Check:
     left_out: list[str] = field(default_factory=list)
     calls: int = 0
     nudged: int = 0  # calls that matched only on nudged data
-
-    def add(self, match: matching.Match) -> None:
-        self.nudged += match.nudged
-        if match.difference:
-            self.differences.append(match.difference)
 
 
 def repeatable_calls(current: CurrentRecords) -> pd.DataFrame:
@@ -50,35 +44,35 @@ def random_sample(current: CurrentRecords, per_method: int, seed: int) -> pd.Dat
     )
 
 
-def check_calls(
-    current: CurrentRecords,
-    sample: pd.DataFrame,
-    afterwards: Callable[[Replicator], None] = lambda _: None,
-) -> Check:
-    """Make the sampled calls again in this process, and compare them with their records."""
+def check_calls(current: CurrentRecords, sample: pd.DataFrame, compute: Compute) -> Check:
+    """Make the sampled calls again, and compare them with their records."""
     _require_same_random_numbers(current)
-    check = Check(calls=len(sample))
-    for variables, own in saved_code.by_variables(current):
-        with saved_code.with_variables(variables), threadpool_limits(1):
-            replicator = Replicator()
-            for calls in _by_method(own, sample):
-                fresh = replicator.run_all(calls)
-                pairs = zip(records_of(calls, own.records), fresh, strict=True)
-                check.add(matching.compare(pairs, replicator.run_all))
-            afterwards(replicator)
-    return check
+    return _compared(current, sample, compute, compute, len(sample))
 
 
-def compare_rerun(
-    check: Check, current: CurrentRecords, again: pd.DataFrame, compute: Compute
-) -> None:
+def compare_rerun(current: CurrentRecords, again: pd.DataFrame, compute: Compute) -> Check:
     """Compare every repeatable call with its records in `again`."""
-    suspects = _unequal_calls(current.records, again).merge(_keys(repeatable_calls(current)))
-    for calls in _by_method(current, suspects):
-        fresh = (each.records for each in records_of(calls, again))
-        pairs = zip(records_of(calls, current.records), fresh, strict=True)
-        check.add(matching.compare(pairs, compute))
-    check.calls += len(repeatable_calls(current))
+
+    def look_up(calls: Sequence[Call]) -> list[list[Record]]:
+        return [each.records for each in records_of(calls, again)]
+
+    repeatable = repeatable_calls(current)
+    suspects = _unequal_calls(current.records, again).merge(_keys(repeatable))
+    return _compared(current, suspects, look_up, compute, len(repeatable))
+
+
+def _compared(
+    current: CurrentRecords, rows: pd.DataFrame, fresh: Compute, compute: Compute, count: int
+) -> Check:
+    """Compare these calls with their `fresh` records, up to the first difference of each method."""
+    check, entries = Check(calls=count), {entry.key: entry for entry in current.entries}
+    for _, own in _keys(rows).groupby("variant"):
+        calls = [Call(*entries[s, m].parts, int(rep)) for s, m, rep in own.to_numpy()]
+        pairs = zip(records_of(calls, current.records), fresh(calls), strict=True)
+        match = matching.compare(pairs, compute)
+        check.nudged += match.nudged
+        check.differences += filter(None, [match.difference])
+    return check
 
 
 def _unequal_calls(first: pd.DataFrame, second: pd.DataFrame) -> pd.DataFrame:
@@ -97,15 +91,6 @@ def _as_hashes(records: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
 
 def _keys(records: pd.DataFrame) -> pd.DataFrame:
     return records[store.CALL].astype(dict.fromkeys(store.PAIR, object))
-
-
-def _by_method(current: CurrentRecords, rows: pd.DataFrame) -> Iterator[list[Call]]:
-    """Yield the calls that the rows name, a method at a time, as far as they are current."""
-    entries = {entry.key: entry for entry in current.entries}
-    for _, own in _keys(rows).groupby("variant"):
-        keys = (((scenario, variant), rep) for scenario, variant, rep in own.to_numpy())
-        if calls := [Call(*entries[key].parts, int(rep)) for key, rep in keys if key in entries]:
-            yield calls
 
 
 def _require_same_random_numbers(current: CurrentRecords) -> None:

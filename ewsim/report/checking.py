@@ -1,56 +1,50 @@
 """Checking all that a folder hands to a reader against its records."""
 
 import re
-from collections import Counter
-from fnmatch import fnmatch
 from itertools import zip_longest
 from pathlib import Path
 
-from ewsim.aggregate.csv_files import is_of_earlier_release, summary_differences
+from ewsim.aggregate.csv_files import summary_differences
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
-from ewsim.datafiles.names import listed
+from ewsim.errors import require
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 from ewsim.records.verify import Check, inconsistent_records
 from ewsim.report.outputs import FIGURE_MARK, REPORT, Outputs, figure_mark
 from ewsim.report.study_result import StudyResult
-from ewsim.text import counted
+from ewsim.text import counted, listed
 
 # Figures differ between versions of Matplotlib, and warnings follow the state of the user's code.
 _NOT_FROM_RECORDS = re.compile(
     r'<section id="figures">.*?</section>|<p><b>Warning:</b>.*?</p>', re.S
 )
-_REPORTED_CELL = re.compile(r"<td[^>]*>\s*(?:<\w+[^>]*>)?([\d.]+)")
 CONTEXT = 30  # characters that are shown on each side of a difference
+
+
+def require_todays_tables(current: CurrentRecords, folder: Path) -> None:
+    """Refuse to check files that a release before 2.0 laid out, since they would all differ."""
+    has_run_since = not current.plans[-1].environment["ewsim"].startswith(("0.", "1."))
+    require(
+        has_run_since or b",relative_width" in OutputFiles(folder).content("ranking.csv"),
+        f"an earlier release wrote the tables of {folder}: rebuild them with `ewsim tables` first",
+    )
 
 
 def check_folder(current: CurrentRecords, folder: Path) -> Check:
     """Check the records against themselves, and the other files against them. It makes no call."""
     outputs = Outputs(StudyResult(current, folder), TableOptions.stored_in(folder))
-    present, is_earlier = OutputFiles(folder), is_of_earlier_release(current, folder)
+    present = OutputFiles(folder)
     check = Check([f"{path} is damaged" for path in current.damaged])
     check.differences += inconsistent_records(current)
-    check.differences += summary_differences(outputs.frames, is_earlier, folder)
+    check.differences += summary_differences(outputs.frames, folder)
     check.compared.append(f"The summaries match all {len(current.calls):,} stored calls.")
-    differences = _check_texts(check, outputs, present, folder)
-    if not is_earlier:
-        check.differences += differences.values()
-    else:  # whose layout is another, and whose edits only the checksums can show in full
-        _search_tables(check, outputs, present, folder)
-        others = [name for name in (*outputs.frames, *differences) if (folder / name).is_file()]
-        edited = filter(present.is_edited, others)
-        check.differences += [f"{folder / name} has been edited" for name in edited]
-        if others:
-            rest = f"anything else in {listed(others, 4)}, which an earlier release wrote otherwise"
-            check.left_out.append(rest)
+    _check_texts(check, outputs, present, folder)
     _check_figures(check, present, folder)
     return check
 
 
-def _check_texts(
-    check: Check, outputs: Outputs, present: OutputFiles, folder: Path
-) -> dict[str, str]:
-    """Compare the tables and the report, and describe those that differ, by their names."""
+def _check_texts(check: Check, outputs: Outputs, present: OutputFiles, folder: Path) -> None:
+    """Compare the tables and the report."""
     expected = outputs.tables | {REPORT: outputs.report(images=[])}
     tables = [name for name in present.names() if name.startswith("tables/")]
     found = [name for name in dict.fromkeys([*expected, *tables]) if (folder / name).is_file()]
@@ -63,7 +57,7 @@ def _check_texts(
         check.compared.append(f"The records also give {files} of tables{report}.")
     if absent := [name for name in expected if name not in found]:
         check.left_out.append(f"{listed(absent, 4)}, which the folder lacks")
-    return {name: text for name, text in differences.items() if text}
+    check.differences += filter(None, differences.values())
 
 
 def _difference(path: Path, expected: str | None) -> str:
@@ -82,33 +76,6 @@ def _difference(path: Path, expected: str | None) -> str:
     place = next(i for i, pair in enumerate(zip_longest(was, now)) if pair[0] != pair[1])
     was, now = (line[max(place - CONTEXT, 0) : place + CONTEXT] for line in (was, now))
     return f"{path} has {was!r} where the records give {now!r}"
-
-
-def _search_tables(check: Check, outputs: Outputs, present: OutputFiles, folder: Path) -> None:
-    """Look for each coverage and length in tables of any layout."""
-    metrics, digits, whole = outputs.options.metrics, outputs.options.digits, []
-    values = {  # the points of a sweep may share a cell
-        (cell.entry and cell.entry.key, cell.target, cell.label, name): cell.mean_and_error(name)[0]
-        for cell in outputs.cells
-        for name in cell.metrics
-        if name in metrics or not metrics
-    }
-    # The releases spell very small and very large numbers in different ways.
-    expected = Counter(f"{each:.{digits}f}" for each in values.values() if 0.01 <= each < 1e4)
-    for pattern in ("tables.md", "tables.tex", "tables/*.md", "tables/*.tex", REPORT):
-        names = (name for name in present.names() if fnmatch(name, pattern))
-        text = "".join(present.content(name).decode(errors="replace") for name in names)
-        if pattern == REPORT:
-            text = " ".join(_REPORTED_CELL.findall(text))
-        found = Counter(re.findall(r"(?<![\d(])\d+\.\d+", text))
-        # A large report shows only its first tables, and a user may have deleted some files.
-        is_whole = found.total() >= expected.total() or (text and pattern.startswith("tables."))
-        if is_whole and expected and digits:
-            whole.append(pattern)
-            if lost := listed(list(expected - found)):
-                check.differences.append(f"{folder / pattern} lacks {lost}, which the records give")
-    if whole:
-        check.compared.append(f"The coverages and lengths are found in {listed(whole)}.")
 
 
 def _check_figures(check: Check, present: OutputFiles, folder: Path) -> None:

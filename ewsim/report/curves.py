@@ -105,7 +105,7 @@ class Curves:
             shift = step * (labels.index(label) - (len(labels) - 1) / 2)
             _plot_means(axes, list(map(place, line)), line, metric, shift, **look)
         axes.margins(x=0.05 + step * len(labels) / (2 * points))
-        if present and metric not in present[0].measured:
+        if present and metric in METRICS:
             _mark_the_ideal(axes, metric, {place(cell): cell for cell in present})
         if is_logarithmic:
             axes.set_xscale("log")

@@ -281,7 +281,7 @@ def _transposed(table: Table) -> Table:
 def _number(cell: Cell | None, metric: str) -> Number | None:
     if cell is None or not cell.has(metric):
         return None
-    is_judged = metric == "coverage" and metric not in cell.measured
+    is_judged = metric == "coverage" and not cell.is_difference
     shade = _SHADES.get(cell.validity, "") if is_judged else ""
     return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), shade)
 

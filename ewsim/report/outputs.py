@@ -16,19 +16,19 @@ from ewsim.report import tables
 from ewsim.report.layout import Table, lay_out, tables_of_differences
 from ewsim.report.splitting import parts_of
 from ewsim.report.study_result import StudyResult
-from ewsim.simulation.plan import Plan
+from ewsim.simulation.plan import Grid
 
 DEFAULT_OPTIONS = TableOptions()
 REPORT = "report.html"
 FIGURE_MARK = "ewsim results "
 
 
-def reserve_outputs(plans: Sequence[Plan], folder: Path) -> None:
+def reserve_outputs(grids: Sequence[Grid], folder: Path) -> None:
     """Refuse a run if a file of the user's is in the way of those that it will write."""
     tables = set()
-    for plan in plans:
-        for scenario in plan.scenarios:
-            for target in set(scenario.targets) & set(plan.targets):
+    for grid in grids:
+        for scenario in grid.scenarios:
+            for target in set(scenario.targets) & set(grid.targets):
                 tables |= {target, paper.table_of(scenario, target).lower() or target}
     OutputFiles(folder).reserve(tables)
 

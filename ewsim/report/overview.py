@@ -18,9 +18,8 @@ from ewsim.aggregate.ranking import (
     why_no_range,
 )
 from ewsim.aggregate.validity import Validity, reps_to_settle
-from ewsim.datafiles.names import listed
 from ewsim.report.layout import digits
-from ewsim.text import counted, format_value
+from ewsim.text import counted, format_value, listed
 
 SHORTFALLS = (0.05, 0.2)  # of coverage under the level, that part the three shades
 MOST_METHODS, MOST_MARKS = 40, 120  # rows and columns of the map

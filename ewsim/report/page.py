@@ -18,7 +18,6 @@ from ewsim.aggregate.comparison import Agreement, by_swept_keys
 from ewsim.aggregate.grouping import labels_of, symbol
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.config.schema import SIZES
-from ewsim.datafiles.names import listed
 from ewsim.records.current import Entry
 from ewsim.report import glossary, style
 from ewsim.report.layout import Table, digits
@@ -26,7 +25,7 @@ from ewsim.report.overview import overviews
 from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import SUBSCRIPTED
 from ewsim.report.tuning_section import tuning_section
-from ewsim.text import counted, format_value
+from ewsim.text import counted, format_value, listed
 
 MOST_ERRORS = 50
 # The page shows tables and figures up to these, and links to the files for the rest.

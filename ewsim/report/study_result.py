@@ -19,7 +19,7 @@ from ewsim.aggregate.grouping import grouped
 from ewsim.aggregate.paired import paired, paired_cells
 from ewsim.aggregate.published import read_published, with_papers_values, with_published_values
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.status import commonest_causes, doubts_about_data, doubts_about_variables
+from ewsim.aggregate.status import commonest_causes, doubts_about_data
 from ewsim.aggregate.summary import Measure, chosen_metrics, measured, performance, summary
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.aggregate.tuning import tuning
@@ -395,7 +395,6 @@ class StudyResult:
         return [
             *about_code,
             *doubts_about_data(self.results),
-            *doubts_about_variables(self.results),
         ]
 
     @cached_property

@@ -7,8 +7,7 @@ from typing import NamedTuple
 from ewsim.aggregate.cells import Cell
 from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
 from ewsim.aggregate.tuning import AT_AN_END, Note, notes_of
-from ewsim.datafiles.names import listed
-from ewsim.text import counted
+from ewsim.text import counted, listed
 
 MOST_ROWS, MOST_NOTES = 600, 8  # in all tables together, and in one row
 _CHOICES = {"alpha": "temperature", "u": "model size"}

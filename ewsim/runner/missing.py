@@ -2,8 +2,9 @@
 
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -45,6 +46,18 @@ class MissingCalls:
     pairs: list[tuple[Scenario, Method]]  # those that share a design are next to each other
     is_missing: np.ndarray  # a row for each pair, and a column for each replication
 
+    @classmethod
+    def among(cls, wanted: Iterable[tuple[Scenario, Method, Ints]], done: DoneReps) -> Self:
+        """Return those of these replications of each scenario and method that are not done."""
+        ordered = sorted(wanted, key=lambda each: each[0].stream)
+        most = max((reps.max(initial=0) for *_, reps in ordered), default=0)
+        is_missing = np.zeros((len(ordered), most + 1), bool)
+        for row, (scenario, method, reps) in zip(is_missing, ordered, strict=True):
+            stored = done.get((scenario.id, method.id), reps[:0])
+            row[reps], row[stored[stored <= most]] = True, False
+        rows = np.flatnonzero(is_missing.any(axis=1))
+        return cls([ordered[row][:2] for row in rows], is_missing[rows])
+
     def __len__(self) -> int:
         return int(np.count_nonzero(self.is_missing))
 
@@ -81,18 +94,11 @@ class Workload:
 
     def missing(self, done: DoneReps) -> MissingCalls:
         """Return the calls of this workload that are not done."""
-        most = max(plan.reps for plan in self.plans)
-        pairs: dict[tuple[str, str], tuple[Scenario, Method, int]] = {}
+        pairs: dict[tuple[str, str], tuple[Scenario, Method, Ints]] = {}
         for plan in sorted(self.plans, key=lambda plan: plan.reps):  # the most that any asks for
-            pairs |= {(s.id, m.id): (s, m, plan.reps) for s, m in plan.pairs}
-        ordered = sorted(pairs.values(), key=lambda pair: pair[0].stream)
-        is_missing = np.zeros((len(ordered), most), bool)
-        for row, (scenario, method, reps) in zip(is_missing, ordered, strict=True):
-            row[self.part : reps : self.parts] = True
-            if (stored := done.get((scenario.id, method.id))) is not None:
-                row[stored[stored < reps]] = False
-        rows = np.flatnonzero(is_missing.any(axis=1))
-        return MissingCalls([ordered[row][:2] for row in rows], is_missing[rows])
+            reps = np.arange(self.part, plan.reps, self.parts)
+            pairs |= {(s.id, m.id): (s, m, reps) for s, m in plan.pairs}
+        return MissingCalls.among(pairs.values(), done)
 
 
 def always_failing(plans: Sequence[Plan], calls: pd.DataFrame) -> dict[str, str]:

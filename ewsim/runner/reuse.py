@@ -3,24 +3,25 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ewsim.config.schema import RunConfig
 from ewsim.errors import require
 from ewsim.notices import notify
 from ewsim.records import store
-from ewsim.records.staleness import Versioned
+from ewsim.records.current import borrowed_counts
+from ewsim.records.staleness import Versions
 from ewsim.runner.missing import MissingCalls
-from ewsim.simulation.plan import Plan, Scenario, digest
-
-PairIds = tuple[str, str]  # of a scenario and a method
+from ewsim.simulation.plan import Grid, Plan, Scenario, digest
 
 
-def sources_in(folder: Path, plans: Sequence[Plan], out: Path | None) -> list[Path]:
-    """Return where to look for each plan's calls: in `folder`/READING, or else in the folder."""
+def sources_in(folder: Path, grids: Sequence[Grid], out: Path | None) -> list[Path]:
+    """Return where to look for each grid's calls: in `folder`/READING, or else in the folder."""
     require(folder.is_dir(), f"reuse: there is no folder {folder}")
-    by_reading = (folder / plan.reading for plan in plans)
+    by_reading = (folder / grid.reading for grid in grids)
     sources = list(dict.fromkeys(own if _holds_records(own) else folder for own in by_reading))
     require(all(map(_holds_records, sources)), f"reuse: {folder} holds no records")
     is_inside = out and out.resolve().is_relative_to(folder.resolve())
@@ -32,40 +33,51 @@ def _holds_records(folder: Path) -> bool:
     return any(folder.glob("records/*.parquet"))
 
 
+def trusted(missing: MissingCalls, plans: Sequence[Plan]) -> MissingCalls:
+    """Leave out the methods and processes whose records a folder has ever set aside for good.
+
+    Another folder may hold the very same records, and a second spot check may miss their flaw.
+    """
+    names = {name for plan in plans for name, _ in plan.discarded}
+    names.update(name for plan in plans for name in plan.config.get("recompute", ()))
+    if refused := names & {part.name for pair in missing.pairs for part in pair}:
+        notify(
+            f"nothing is borrowed of {', '.join(sorted(refused))}, which this folder computes anew"
+        )
+    rows = [row for row, (s, m) in enumerate(missing.pairs) if names.isdisjoint([s.name, m.name])]
+    return MissingCalls([missing.pairs[row] for row in rows], missing.is_missing[rows])
+
+
 def reusable_records(
     source: Path,
-    plans: Sequence[Plan],
     missing: MissingCalls,
-    timeout: float,
-    versioned_by: Callable[[store.StoredRecords], Versioned],
+    config: RunConfig,
+    versions_in: Callable[[store.StoredRecords], Versions],
 ) -> pd.DataFrame:
-    """Return the source's records of the missing calls, under the ids that these plans give them.
+    """Return the source's records of the missing calls, under the ids that this run gives them.
 
-    `versioned_by` gives the same plans as they would run in a folder with some stored records. So
-    the rules for stale records are those of any run.
+    `versions_in` judges stored records as if the run were made in their folder.
     """
-    held, reason = _candidates(store.read(source), missing, timeout)
+    held, reason = _candidates(store.read(source), missing, config.timeout or np.inf)
     for path in held.damaged:
         notify(f"warning: {path} is damaged, and is left out")
     records = held.records
     if len(records):
-        theirs = versioned_by(held)
+        theirs = versions_in(held)
         for text in theirs.remarks:
             notify(f"in {source}, {text}")
         for text in theirs.reasons:
             notify(f"in {source}, {text} Its records there are not taken.")
         doubted = {
             "fail in the spot check": theirs.faulty,
-            "come from a run with `keep`, which this one lacks": _kept(
-                held.plans, plans[0].config["keep"]
-            ),
+            "come from a run with `keep`, which this one lacks": _kept(held.plans, config.keep),
         }
         for why, ids in doubted.items():
             if (is_doubted := records[store.PAIR].isin(ids).any(axis=1)).any():
                 names = ", ".join(records["method"][is_doubted].unique())
                 notify(f"in {source}, records of {names} {why}, and are not taken")
                 records = records[~is_doubted]
-        records = _with_own_ids(records, missing, _their_ids(plans, theirs.plans))
+        records = _with_own_ids(records, missing, theirs)
         reason = "its records of them are stale, or have other settings, switches or replications"
     count = len(records.drop_duplicates(store.CALL))
     outcome = f"{count:,} of the {len(missing):,} missing calls" if count else f"no calls: {reason}"
@@ -73,16 +85,16 @@ def reusable_records(
     return records
 
 
-def with_borrowing_noted(
-    plans: Sequence[Plan], folder: Path, borrowed: Mapping[Path, pd.DataFrame]
-) -> list[Plan]:
-    """Note in the first plan how many calls of each scenario and method came from each source."""
-    counts = [
-        [str(folder.resolve().name / source.relative_to(folder)), *pair, count]
-        for source, records in borrowed.items()
-        for pair, count in records.drop_duplicates(store.CALL).groupby(store.PAIR).size().items()
-    ]
-    return [replace(plans[0], config=plans[0].config | {"borrowed": counts}), *plans[1:]]
+def totals(
+    earlier: Sequence[Plan], folder: Path, borrowed: Mapping[Path, pd.DataFrame]
+) -> list[list[Any]]:
+    """Count the calls that the earlier plans and this run have borrowed, as a plan holds them."""
+    counts = borrowed_counts(earlier)
+    for source, records in borrowed.items():
+        name = str(folder.resolve().name / source.relative_to(folder))
+        pairs = records.drop_duplicates(store.CALL)[store.PAIR].to_numpy()
+        counts.update((name, scenario, variant) for scenario, variant in pairs)
+    return [[*key, count] for key, count in counts.items()]
 
 
 def _candidates(
@@ -124,21 +136,11 @@ def _place(scenario: Scenario) -> str:
     return digest(scenario.process, scenario.factors, scenario.seed, scenario.level)
 
 
-def _their_ids(ours: Sequence[Plan], theirs: Sequence[Plan]) -> dict[PairIds, PairIds]:
-    own, other = (
-        [(scenario.id, method.id) for plan in plans for scenario, method in plan.pairs]
-        for plans in (ours, theirs)
-    )
-    return dict(zip(own, other, strict=True))
-
-
-def _with_own_ids(
-    records: pd.DataFrame, missing: MissingCalls, their_ids: dict[PairIds, PairIds]
-) -> pd.DataFrame:
+def _with_own_ids(records: pd.DataFrame, missing: MissingCalls, theirs: Versions) -> pd.DataFrame:
     by_pair, reps = store.positions_by(records, store.PAIR), records["rep"].to_numpy()
     records, taken = records.astype(dict.fromkeys(store.TEXTS, object)), []
     for (scenario, method), is_missing in zip(missing.pairs, missing.is_missing, strict=True):
-        rows = by_pair.get(their_ids[scenario.id, method.id], np.empty(0, int))
+        rows = by_pair.get((theirs.of(scenario).id, theirs.of(method).id), np.empty(0, int))
         own = records.iloc[rows[np.isin(reps[rows], np.flatnonzero(is_missing))]]
         taken.append(own.assign(scenario=scenario.id, variant=method.id))
     return pd.concat(taken, ignore_index=True)

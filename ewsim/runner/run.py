@@ -2,6 +2,7 @@
 
 import math
 import os
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
@@ -21,9 +22,10 @@ from ewsim.plugins.global_generators import global_generators_restored
 from ewsim.plugins.packing import Packed
 from ewsim.progress import Progress
 from ewsim.records import store
-from ewsim.records.current import dated_last, require_all_shown, store_plans
-from ewsim.records.displacement import displacement_notes, renaming_notes
-from ewsim.records.staleness import Versioned, with_versions
+from ewsim.records.current import store_plans
+from ewsim.records.displacement import displacement_notes
+from ewsim.records.saved_code import store_objects
+from ewsim.records.staleness import Versions
 from ewsim.runner import array_tasks, reuse, slurm
 from ewsim.runner.compute import Pool, RunOptions, compute_missing, compute_now, open_pool
 from ewsim.runner.dry_run import forecast
@@ -31,9 +33,11 @@ from ewsim.runner.launcher import launch
 from ewsim.runner.missing import Retry, Workload, always_failing, done_reps
 from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
+from ewsim.simulation.plan import Plan, fields_of
 
 MOST_READINGS = 5  # of a sweep, that a run names
 SLOWDOWN = 3  # a call in the spot check may take this many times the longest stored one
+TICK = 1e-5  # seconds between the dates of two plans
 
 
 class RunOutcome(NamedTuple):
@@ -52,16 +56,14 @@ class Run:
         self._first = self._points[0]  # all points agree on how the run is carried out
         self._planner = Planner(packed)
         with env_override(self._first.variables), global_generators_restored():
-            self.plans = self._planner.plans(self._points)
-        self.plans[0] = replace(self.plans[0], command=request.study_words())
-        require_all_shown(self.plans)
+            self.grids = self._planner.grids(self._points)
         self.out = Path(self._first.config.out).expanduser()
         self.launcher = self._first.launcher
         self.is_kept = saves or self._first.names_folder  # and not made in a temporary folder
         self._reused, self._sources = Path(self._first.config.reuse or "").expanduser(), []
         if self._first.config.reuse:
             out = self.out if self.is_kept else None
-            self._sources = reuse.sources_in(self._reused, self.plans, out)
+            self._sources = reuse.sources_in(self._reused, self.grids, out)
 
     def carry_out(self, folder: Path, progress: Progress) -> RunOutcome:
         """Compute and store the calls that the folder lacks."""
@@ -71,13 +73,16 @@ class Run:
         stored, options = store.read(folder), self._options(folder)
         with env_override(self._first.variables), open_pool(options) as pool:
             workload = self._workload(stored, folder, pool)
+            store_objects([part for grid in self.grids for part in grid.parts], folder)
             if borrowed := self._borrowed(workload, stored, pool):
-                plans = reuse.with_borrowing_noted(workload.plans, self._reused, borrowed)
-                store.write_borrowed(folder, plans, pd.concat(borrowed.values()))
-                workload, stored = replace(workload, plans=plans), store.read(folder)
+                workload.plans[0].borrowed.extend(
+                    reuse.totals(stored.plans, self._reused, borrowed)
+                )
+                store.write_borrowed(folder, workload.plans, pd.concat(borrowed.values()))
+                stored = store.read(folder)
             stored = store_plans(workload.plans, stored, folder)
             count = self._compute(workload, stored, options, pool, progress)
-        if count:
+        if store.has_more(folder, stored):
             stored = store.read(folder)
         failed_methods = sorted(set(always_failing(workload.plans, stored.calls).values()))
         return RunOutcome(stored, count > 0, failed_methods)
@@ -94,42 +99,63 @@ class Run:
         return table
 
     def _workload(self, stored: store.StoredRecords, folder: Path, pool: Pool) -> Workload:
-        """Fit the plans to what the folder holds, and tell the user what follows from that."""
-        taken = {(plan.reading, *changed_switches(plan.config["reading"])) for plan in self.plans}
+        """Make the plans for what the folder holds, and tell the user what follows from that."""
+        taken = {(grid.reading, *changed_switches(grid.config["reading"])) for grid in self.grids}
         for name, *changes in sorted(taken)[:MOST_READINGS]:
             notify(readings.described(name, changes))
         for note in self._planner.notes.values():
             notify(f"note: {note}")
-        config, versioned = self._first.config, self._versioned(stored, pool)
-        for reason in versioned.reasons:
-            notify(f"{reason} Its old records are kept apart, and a run computes new ones.")
-        for remark in versioned.remarks:
+        config, versions = self._first.config, self._versions(stored, pool, folder)
+        for reason in versions.reasons:
+            notify(f"{reason} Its old records are kept apart, and a run with it computes new ones.")
+        for remark in versions.remarks:
             notify(remark)
-        here = os.path.relpath(Path.cwd(), folder.resolve())
-        plans = dated_last([replace(p, working_folder=here) for p in versioned.plans], stored.plans)
-        for note in (*displacement_notes(plans, stored), *renaming_notes(plans, stored)):
+        plans = self._plans(versions, stored.plans, folder)
+        for note in displacement_notes(plans, stored):
             notify(f"note: {note}")
-        retry = Retry(config.retry_failed, versioned.mended, config.timeout or math.inf)
-        return Workload(plans, retry)
+        return Workload(
+            plans, Retry(config.retry_failed, versions.mended, config.timeout or math.inf)
+        )
 
-    def _versioned(self, stored: store.StoredRecords, pool: Pool) -> Versioned:
+    def _plans(self, versions: Versions, earlier: list[Plan], folder: Path) -> list[Plan]:
+        # Just after the earlier plans if need be, since the clocks of machines differ.
+        now = max([time.time(), *(plan.created + TICK for plan in earlier)])
+        here, plans = os.path.relpath(Path.cwd(), folder.resolve()), list[Plan]()
+        for place, grid in enumerate(self.grids):
+            asked = fields_of(grid)
+            asked["scenarios"] = list(map(versions.of, grid.scenarios))
+            asked["methods"] = list(map(versions.of, grid.methods))
+            plans.append(
+                Plan(
+                    **asked,
+                    created=now + TICK * place,
+                    stale=versions.stale,
+                    discarded=versions.discarded,
+                    working_folder=here,
+                    command=[] if place else self._request.study_words(),
+                )
+            )
+        return plans
+
+    def _versions(self, stored: store.StoredRecords, pool: Pool, folder: Path | None) -> Versions:
         """Decide which of these stored records are stale."""
         # A lower time limit for new calls must not make the stored ones look stale.
         longest = stored.calls["seconds"][stored.calls["label"].notna()].max()
         timeout = self._first.config.timeout
         compute = partial(compute_now, pool, timeout=timeout and max(timeout, SLOWDOWN * longest))
         with global_generators_restored():
-            return with_versions(self.plans, stored, self._planner.plugin, compute)
+            return Versions(self.grids, stored, self._planner.plugin, compute, folder)
 
     def _borrowed(
         self, workload: Workload, stored: store.StoredRecords, pool: Pool
     ) -> dict[Path, pd.DataFrame]:
         """Return the records that `reuse` supplies, by their source."""
-        versioned_by = partial(self._versioned, pool=pool)
-        timeout, borrowed = self._first.config.timeout or math.inf, dict[Path, pd.DataFrame]()
+        versions_in = partial(self._versions, pool=pool, folder=None)
+        plans, borrowed = [*stored.plans, *workload.plans], dict[Path, pd.DataFrame]()
         for source in self._sources:
             missing = workload.missing(done_reps(_calls_with(stored, borrowed), workload.retry))
-            records = reuse.reusable_records(source, workload.plans, missing, timeout, versioned_by)
+            wanted = reuse.trusted(missing, plans)
+            records = reuse.reusable_records(source, wanted, self._first.config, versions_in)
             if len(records):
                 borrowed[source] = records
         return borrowed

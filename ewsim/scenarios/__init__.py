@@ -16,8 +16,3 @@ BUILT_IN = {
 }
 FOR_VARIANCES = {"plasmode": "variance_plasmode"}  # what runs in a study that is not about beta
 PAPER_PROCESSES = ("coefficient", "variance")
-
-
-def is_built_in(process: str) -> bool:
-    """Whether this name or import path is that of one of ewsim's own processes."""
-    return process in BUILT_IN or process.startswith("ewsim.")

@@ -14,18 +14,13 @@ _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pandas", "pyarrow", "hydra-
 
 def environment(parts: Collection[provenance.Provenance]) -> dict[str, str]:
     """Return those versions, with the ones of the libraries that these plug-ins import."""
-    return _of_ewsim() | of_plugins(parts)
-
-
-def of_plugins(parts: Collection[provenance.Provenance]) -> dict[str, str]:
-    """Return the version of each library that they import. Those of R begin with "R "."""
     imports = {name for part in parts for name in part.imports}
     others = {name: version for part in parts for name, version in part.versions}
-    return provenance.versions_of(imports) | others
+    return of_ewsim() | provenance.versions_of(imports) | others
 
 
 @functools.cache
-def _of_ewsim() -> dict[str, str]:
+def of_ewsim() -> dict[str, str]:
     return {
         "ewsim": __version__,
         "ewsim_source": provenance.of_built_ins().fingerprint,

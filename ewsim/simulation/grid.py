@@ -1,9 +1,8 @@
-"""Expanding each point of a sweep into a plan: its scenarios, and the methods that run on each."""
+"""Expanding each point of a sweep into a grid: its scenarios, and the methods that run on each."""
 
 import itertools
-import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -29,7 +28,7 @@ from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
 from ewsim.simulation.environment import environment
 from ewsim.simulation.isolation import GlobalState, IsolatedPlugin
-from ewsim.simulation.plan import Method, Plan, Scenario, Source
+from ewsim.simulation.plan import Grid, Method, Scenario, Source, digest, hash_of_variables
 from ewsim.simulation.sources import source_of
 from ewsim.text import format_value
 
@@ -39,10 +38,7 @@ FALSE_ALARM = 1e-6  # for Gaussian data of mean 0
 
 
 class Planner:
-    """Makes the plans of a run, and refuses a method, process or key that cannot be used.
-
-    The plans have no versions yet, since those depend on what the folder holds.
-    """
+    """Makes the grids of a run, and refuses a method, process or key that cannot be used."""
 
     def __init__(self, packed: Mapping[str, Packed] | None = None) -> None:
         self._packed = packed or {}
@@ -57,32 +53,30 @@ class Planner:
             self._plugins[kind, path] = IsolatedPlugin(kind, path, self._packed.get(path))
         return self._plugins[kind, path]
 
-    def plans(self, points: Sequence[SweepPoint]) -> list[Plan]:
-        """Return a plan for each point, and collect the `notes` for the user."""
-        plans = [self._plan(point) for point in points]
-        versions = environment([each.provenance for each in self._plugins.values()])
-        plans = [replace(plan, environment=versions, sources=self._sources(plan)) for plan in plans]
+    def grids(self, points: Sequence[SweepPoint]) -> list[Grid]:
+        """Return a grid for each point, and collect the `notes` for the user."""
+        grids = [self._grid(point) for point in points]
+        _require_told_apart(grids)
         reasons = "; ".join(self._skips.values())
-        require(any(plan.pairs for plan in plans), f"no method applies here: {reasons}")
+        require(any(grid.pairs for grid in grids), f"no method applies here: {reasons}")
         named = {name_of(each) for point in points for each in point.config.competitors}
         is_typed = any("methods" in point.typed_keys for point in points)
         for name, reason in self._skips.items():
             if is_typed or name in named:
-                runs = any(method.name == name for plan in plans for _, method in plan.pairs)
+                runs = any(method.name == name for grid in grids for _, method in grid.pairs)
                 outcome = "some scenarios go without it" if runs else "it does not run"
                 self.notes[name] = f"{reason}, so {outcome}"
-        if note := _slip_note(plans):
+        if note := _slip_note(grids):
             self.notes["slips"] = note
-        self._account_for_keys(points, plans)
-        return plans
+        self._account_for_keys(points, grids)
+        return grids
 
-    def _sources(self, plan: Plan) -> dict[str, Source]:
-        for part in plan.parts:
-            if part.path not in self._saved:
-                self._saved[part.path] = source_of(self.plugin(part.kind, part.path))
-        return {part.path: own for part in plan.parts if (own := self._saved[part.path])}
+    def _source(self, kind: str, path: str) -> Source | None:
+        if path not in self._saved:
+            self._saved[path] = source_of(self.plugin(kind, path))
+        return self._saved[path]
 
-    def _plan(self, point: SweepPoint) -> Plan:
+    def _grid(self, point: SweepPoint) -> Grid:
         config, wanted = point.config, point.study.targets
         chosen = list(self._methods(config))
         scenarios, applies = [], []
@@ -108,8 +102,9 @@ class Planner:
                 self.notes.setdefault(f"centring {scenario.process}", note)
             scenarios.append(scenario)
             applies.append([method.name for method in applying])
-        return Plan(
-            time.time(),
+        used = [("process", each.process) for each in scenarios]
+        used = list(dict.fromkeys(used + [("method", each.path) for each, _ in chosen]))
+        return Grid(
             config.reps,
             list(wanted),
             scenarios,
@@ -117,8 +112,10 @@ class Planner:
             applies,
             point.swept,
             asdict(config) | {"env_set": point.stored_variables},
-            environment={},
-            configs=point.configs,
+            environment([self.plugin(*key).provenance for key in used]),
+            {key[1]: source for key in used if (source := self._source(*key))},
+            point.configs,
+            hash_of_variables(point.variables),
         )
 
     def _methods(self, config: RunConfig) -> Iterator[tuple[Method, Callable[..., Any]]]:
@@ -215,10 +212,10 @@ class Planner:
                 "With study=custom a process keeps its own defaults"
             )
 
-    def _account_for_keys(self, points: Sequence[SweepPoint], plans: Sequence[Plan]) -> None:
+    def _account_for_keys(self, points: Sequence[SweepPoint], grids: Sequence[Grid]) -> None:
         """Refuse or note the keys that name a method or process which is not in the run."""
-        running = {method.name: method.path for plan in plans for _, method in plan.pairs}
-        processes = {scenario.process for plan in plans for scenario in plan.scenarios}
+        running = {method.name: method.path for grid in grids for _, method in grid.pairs}
+        processes = {scenario.process for grid in grids for scenario in grid.scenarios}
         for verb in ("recompute", "keep"):
             for name in set(getattr(points[0].config, verb)) - running.keys() - processes:
                 raise unknown(f"method or process to {verb}", name, [*running, *processes])
@@ -229,9 +226,25 @@ class Planner:
                 self.notes[f"unused {name}"] = f"{key} has no effect, since {name} does not run"
 
 
-def _slip_note(plans: Sequence[Plan]) -> str:
+def _require_told_apart(grids: Sequence[Grid]) -> None:
+    """Refuse a sweep in which one point would take the place of another in the tables."""
+    seen: dict[tuple[str, str], str] = {}
+    for grid in grids:
+        values = {
+            "seed, level or reading": [grid.config[key] for key in ("seed", "level", "reading")]
+        }
+        values |= {f"the method {m.name}": [m.path, m.settings] for _, m in grid.pairs}
+        for subject, value in values.items():
+            require(
+                seen.setdefault((digest(grid.swept), subject), digest(value)) == digest(value),
+                f"the points of this sweep differ in {subject}, and the summary could not tell "
+                "them apart: sweep that key itself",
+            )
+
+
+def _slip_note(grids: Sequence[Grid]) -> str:
     """Return a note if a method that is not the paper's runs beside one that imitates a slip."""
-    running = {method.id: method for plan in plans for _, method in plan.pairs}.values()
+    running = {method.id: method for grid in grids for _, method in grid.pairs}.values()
     slips = dict.fromkeys(method.name for method in running if quirks.imitates_a_slip(method))
     if not slips or all(method.path in methods.OF_THE_PAPER for method in running):
         return ""

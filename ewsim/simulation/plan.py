@@ -2,9 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple, TypedDict
+from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict
 
 from ewsim.plugins.packing import Packed
 from ewsim.text import format_value
@@ -14,6 +14,10 @@ def digest(*parts: Any) -> str:
     """Hash JSON values, ignoring the order of keys and taking 2 and 2.0 as equal."""
     plain = json.loads(json.dumps(parts), parse_float=_shortest_number)
     return hashlib.sha256(json.dumps(plain, sort_keys=True).encode()).hexdigest()
+
+
+def hash_of_variables(variables: dict[str, str]) -> str:
+    return digest(variables)[:12] if variables else ""
 
 
 def _shortest_number(text: str) -> float:
@@ -84,16 +88,20 @@ class Method:
     @cached_property
     def id(self) -> str:
         """What its records hold as `variant`. A new one is the hash of its name and settings."""
-        return self.stored_id or digest(self.name, self.path, self.version, self.settings)[:12]
+        return self.stored_id or digest(self.name, self.version, self.settings)[:12]
+
+
+Part = Scenario | Method
 
 
 class Source(TypedDict):
     """Where a user's method or process is saved, so that its files can be found without running."""
 
-    files: list[str]  # relative to the run's working folder; the one that defines it comes first
+    files: list[str]  # relative to the run's working folder; never a script
     search_path: list[str]  # the folders from which they are imported, likewise
     module: str  # that held it, if it was passed to `ewsim.run` as an object
-    name: str  # in the first file
+    name: str  # in its module
+    uses: NotRequired[list[str]]  # the names that it needs from the files, if not just that one
     saved: str  # the fingerprint of the files alone
 
 
@@ -110,10 +118,9 @@ class Call(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The scenarios, methods and replications of one point of a sweep. It is stored with them."""
+class Grid:
+    """The scenarios, methods and replications that one point of a sweep asks for."""
 
-    created: float  # seconds since the epoch; later plans decide which records are shown
     reps: int
     targets: list[str]
     scenarios: list[Scenario]
@@ -122,25 +129,13 @@ class Plan:
     swept: dict[str, Any]  # swept keys other than the scenario's; they become factors
     config: dict[str, Any]  # resolved
     environment: dict[str, str]
-    stale: list[list[str]] = field(default_factory=list)  # the name and version of each
     sources: dict[str, Source] = field(default_factory=dict)  # by path
-    working_folder: str = ""  # of the run, relative to the output folder
-    configs: list[str] = field(default_factory=list)  # the user's files, relative to that folder
-    command: list[str] = field(default_factory=list)  # what was asked, in a run's first plan
+    configs: list[str] = field(default_factory=list)  # the user's, relative to the working folder
+    variables_hash: str = ""  # of the values that `hydra.job.env_set` resolved to
 
-    @classmethod
-    def from_dict(cls, stored: dict[str, Any]) -> "Plan":
-        """Read a plan as `as_dict` gives it."""
-        scenarios = [Scenario(**each) for each in stored["scenarios"]]
-        methods = [Method(**each) for each in stored["methods"]]
-        return replace(cls(**stored), scenarios=scenarios, methods=methods)
-
-    def as_dict(self) -> dict[str, Any]:
-        """The plan as it is stored, ready for JSON."""
-        return _fields_of(self) | {
-            "scenarios": [_fields_of(each) | {"stored_id": each.id} for each in self.scenarios],
-            "methods": [_fields_of(each) | {"stored_id": each.id} for each in self.methods],
-        }
+    def is_object(self, part: Part) -> bool:
+        """Whether this method or process was passed to `ewsim.run` itself, and not by its path."""
+        return part.path in self.sources and bool(self.sources[part.path]["module"])
 
     @property
     def reading(self) -> str:
@@ -163,11 +158,40 @@ class Plan:
         ]
 
     @cached_property
-    def parts(self) -> list[Scenario | Method]:
+    def parts(self) -> list[Part]:
         """The scenarios, and the methods that run on any."""
         running = {name for names in self.applies for name in names}
         return [*self.scenarios, *(method for method in self.methods if method.name in running)]
 
 
-def _fields_of(part: Plan | Scenario | Method) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Plan(Grid):
+    """A grid as it runs in one folder, where its parts have versions. It is stored with them."""
+
+    created: float = 0.0  # seconds since the epoch; later plans decide which records are shown
+    stale: list[list[str]] = field(default_factory=list)  # the name and version of each
+    discarded: list[list[str]] = field(default_factory=list)  # those that never count again
+    working_folder: str = ""  # of the run, relative to the output folder
+    # A run's first plan also has what was asked, and what the folder has borrowed so far:
+    # the source, the ids of a scenario and a method, and the number of their calls.
+    command: list[str] = field(default_factory=list)
+    borrowed: list[list[Any]] = field(default_factory=list)
+
+    @classmethod
+    def from_dict(cls, stored: dict[str, Any]) -> "Plan":
+        """Read a plan as `as_dict` gives it."""
+        scenarios = [Scenario(**each) for each in stored["scenarios"]]
+        methods = [Method(**each) for each in stored["methods"]]
+        parts: dict[str, Any] = {"scenarios": scenarios, "methods": methods}
+        return cls(**stored | parts)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The plan as it is stored, ready for JSON."""
+        return fields_of(self) | {
+            "scenarios": [fields_of(each) | {"stored_id": each.id} for each in self.scenarios],
+            "methods": [fields_of(each) | {"stored_id": each.id} for each in self.methods],
+        }
+
+
+def fields_of(part: Grid | Part) -> dict[str, Any]:
     return {each.name: getattr(part, each.name) for each in fields(part) if each.name != "packed"}

@@ -19,9 +19,8 @@ from ewsim.methods import BUILT_IN, WITHOUT_KERNELS
 from ewsim.plugins.calling import Sample, answer_of, checked_rows, draw, replaced
 from ewsim.plugins.fingerprint import of_whole, parsed
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.plugin import is_oracle
+from ewsim.plugins.plugin import is_ewsims, is_oracle
 from ewsim.region import FailedRow, Region
-from ewsim.scenarios import is_built_in
 from ewsim.simulation import seeds
 from ewsim.simulation.data_signature import signature
 from ewsim.simulation.isolation import IsolatedPlugin
@@ -215,7 +214,7 @@ def _copy_for(scenario: Scenario, data: Data) -> Data:
     """Copy the data, so that no method changes what another sees, and add what the study knows."""
     clusters = None if data.clusters is None else data.clusters.copy()
     y, z, x = data.y.copy(), data.z.copy(), data.x.copy()
-    known = {"level": scenario.level, "unknown_units": not is_built_in(scenario.process)}
+    known = {"level": scenario.level, "unknown_units": not is_ewsims("process", scenario.process)}
     return replaced(data, y=y, z=z, x=x, clusters=clusters, **known)
 
 
