@@ -9,7 +9,7 @@ from ewsim.methods.dla import debias
 from ewsim.methods.shared.linear import draw_folds, standardise
 from ewsim.methods.shared.nodewise import Nodewise
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
-from ewsim.scenarios.coefficient import Coefficient
+from ewsim.scenarios.paper import Coefficient
 
 DATA_SETS = 5  # for each of the four scenarios
 CHOICES = [(501, "full_grid"), (501, "early_stop"), (50, "early_stop"), (25, "early_stop")]

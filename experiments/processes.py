@@ -7,7 +7,7 @@ import numpy as np
 
 from ewsim import Data, Truth
 from ewsim.arrays import Floats
-from ewsim.scenarios.coefficient import Coefficient
+from ewsim.scenarios.paper import Coefficient
 from ewsim.scenarios.stress import Aligned
 
 Confounded = Aligned  # the name that stored runs may have for it

@@ -10,9 +10,9 @@ from hydra.types import RunMode
 
 from ewsim.config import hydra_session
 from ewsim.config.hydra_session import RunRequest
-from ewsim.plugins.global_generators import global_generators_restored
+from ewsim.plugins.calling import global_generators_restored
 from ewsim.report.figures import plots
-from ewsim.runner.local import LocalPool
+from ewsim.runner.compute import LocalPool
 from ewsim.runner.worker import CallResult
 from ewsim.simulation.replication import Replicator
 

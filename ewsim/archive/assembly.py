@@ -13,10 +13,8 @@ from typing import Any, NamedTuple
 
 from ewsim.aggregate.table_options import TableOptions, measures_at
 from ewsim.archive import description
-from ewsim.archive.packages import Packages, packages_for
-from ewsim.archive.probe import Usage
-from ewsim.archive.software import software
-from ewsim.archive.trial import try_archive, usage_here
+from ewsim.archive.software import Packages, packages_for, software
+from ewsim.archive.trial import Usage, try_archive, usage_here
 from ewsim.archive.users_files import (
     ABSOLUTE,
     UsersFiles,
@@ -37,9 +35,9 @@ from ewsim.records.current import CurrentRecords, read_current
 from ewsim.report.outputs import write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.simulation import environment
+from ewsim.simulation.environment import located, source_of
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Method, Part, Plan, Source
-from ewsim.simulation.sources import located, source_of
 from ewsim.text import listed
 
 RESULTS = "results"

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from ewsim.archive.assembly import write_archive
-from ewsim.archive.probe import Usage
+from ewsim.archive.trial import Usage
 from ewsim.notices import notify
 from ewsim.text import counted
 

@@ -1,20 +1,27 @@
 """`ewsim replay`: run one stored call again in the foreground."""
 
 import faulthandler
+import io
 import sys
 import traceback
 from argparse import Namespace
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
-from ewsim.errors import require
+import numpy as np
+import pandas as pd
+
+from ewsim.errors import require, unknown
+from ewsim.files import write_atomically
 from ewsim.notices import notify
+from ewsim.plugins.calling import Sample
 from ewsim.records import saved_code
 from ewsim.records.current import CurrentRecords, read_current
-from ewsim.records.replay import find_call, require_same_data, save_sample
+from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
 from ewsim.simulation.replication import Replicator
-from ewsim.text import aligned, single_line
+from ewsim.text import aligned, format_value, single_line, spells
 
 COLUMNS = ["target", "label", "truth", "estimate", "lower", "upper", "covered", "tuning"]
 
@@ -64,3 +71,66 @@ def _replay(current: CurrentRecords, call: Call, save: Path | None) -> int:
     for error in errors:
         notify(error)
     return 1 if errors else 0
+
+
+def find_call(current: CurrentRecords, filters: Mapping[str, str]) -> Call:
+    """Return the first failed call that fits the filters.
+
+    If none has failed, the filters must single out one method on one scenario.
+    """
+    wanted = {key.removeprefix("scenario."): value for key, value in filters.items()}
+    rep = wanted.pop("rep", None)
+    require(rep is None or rep.isdecimal(), f"rep must be a whole number from 0, not {rep!r}")
+    fitting = [(entry, entry.factors | {"method": entry.method.name}) for entry in current.entries]
+    for key, text in wanted.items():
+        present = [format_value(values[key]) for _, values in fitting if key in values]
+        if not present:
+            raise unknown("key", key, {"rep", *(name for _, values in fitting for name in values)})
+        fitting = [(entry, values) for entry, values in fitting if spells(text, values.get(key))]
+        if not fitting:
+            raise unknown(key, text, present)
+
+    entries, calls = {entry.key: entry for entry, _ in fitting}, current.calls
+    for row in calls[calls["error"].notna()].itertuples():
+        if (entry := entries.get((row.scenario, row.variant))) and int(rep or row.rep) == row.rep:
+            return Call(entry.scenario, entry.method, int(row.rep))
+    entry, first = fitting[0]
+    open_keys = [
+        key for key in first if any(values.get(key) != first[key] for _, values in fitting)
+    ]
+    example = " ".join(f"{key}={format_value(first[key])}" for key in open_keys)
+    require(
+        len(entries) == 1, f"{len(entries)} pairs of scenario and method fit; add, say, {example}"
+    )
+    return Call(entry.scenario, entry.method, int(rep or 0))
+
+
+def require_same_data(current: CurrentRecords, call: Call, signature: float) -> None:
+    """Refuse to replay a call if its process no longer gives the stored data."""
+    calls = current.calls
+    own = calls[(calls["scenario"] == call.scenario.id) & (calls["rep"] == call.rep)]
+    stored = own["data_signature"].dropna()
+    require(
+        all(is_same_data(each, signature) for each in stored),
+        f"the process {call.scenario.process} now gives other data than in the run. "
+        + WHY_OTHER_DATA,
+    )
+    if stored.empty and len(own):
+        notify("note: these records cannot show whether the process still gives the same data")
+
+
+def save_sample(sample: Sample, path: Path) -> None:
+    """Save the data as arrays with the truth (.npz), or as a table for `ewsim fit` (.csv)."""
+    data, truth = sample
+    require(path.suffix in (".npz", ".csv"), f"{path} must end in .npz or .csv")
+    if path.suffix == ".csv":
+        names = [
+            f"{name}{j + 1}" for name, count in (("x", data.q), ("z", data.p)) for j in range(count)
+        ]
+        frame = pd.DataFrame(np.column_stack([data.y, data.design]), columns=["y", *names])
+        write_atomically(path, frame.to_csv(index=False))
+    else:
+        buffer = io.BytesIO()
+        known = {name: value for name, value in vars(truth).items() if value is not None}
+        np.savez(buffer, y=data.y, x=data.x, z=data.z, **known)
+        write_atomically(path, buffer.getvalue())

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
-from ewsim.datafiles.decimal_marks import column_marks
 from ewsim.datafiles.names import clean, named_rows
 from ewsim.datafiles.numerals import (
     MISSING,
     MISSING_AMONG_NUMBERS,
     Text,
     amounts,
+    column_marks,
     parse_number,
     unit_of,
     usual_unit,

@@ -1,17 +1,21 @@
-"""Reading delimited text, workbooks, Parquet and Stata. The content decides, not the suffix."""
+"""Reading delimited text, workbooks, Parquet and Stata, which may be compressed."""
 
+import bz2
 import csv
+import gzip
 import io
 import itertools
+import lzma
 import re
 import struct
 import zipfile
+import zlib
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import timedelta
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import IO, Any
 
 import charset_normalizer
 import numpy as np
@@ -21,10 +25,8 @@ import pyarrow.parquet as pq
 from python_calamine import CalamineError, CalamineWorkbook
 
 from ewsim.datafiles import sheet
-from ewsim.datafiles.archives import content_of, require_small
-from ewsim.datafiles.decimal_marks import is_ambiguous, usual_mark
 from ewsim.datafiles.names import Numbering, clean, has_name
-from ewsim.datafiles.numerals import Text, is_number
+from ewsim.datafiles.numerals import Text, is_ambiguous, is_number, usual_mark
 from ewsim.datafiles.sheet import FileRow, Hints
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
@@ -37,6 +39,9 @@ _NO_TABLE = (
     "it is not a CSV, TSV, xlsx, Parquet or Stata file: save the table as one of those, "
     "or if it is compressed, end its name in .gz, .bz2, .xz or .zip"
 )
+MOST_BYTES = 5 * 2**30
+SMALL_BYTES = 2**27  # that are unpacked before the whole is measured
+_DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
 def read_table(path: Path, hints: Hints) -> pd.DataFrame:
@@ -220,3 +225,57 @@ def _typed(frame: pd.DataFrame, hints: Hints) -> pd.DataFrame:
             cells = (Text(c, hints.decimal) if isinstance(c, str) else c for c in frame[name])
             frame[name] = pd.Series(list(cells), frame.index, object)
     return frame.rename(columns=lambda name: clean(str(name)))
+
+
+def content_of(path: Path) -> bytes:
+    """Return the file's content, unpacked if its suffix says that it is compressed."""
+    try:
+        require_small(path.stat().st_size)
+        with path.open("rb") as file:
+            content = file.read() if path.is_file() else b"".join(_blocks(file))
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from error
+    openers: dict[str, Callable[..., Any]] = {
+        ".gz": gzip.open,
+        ".bz2": bz2.open,
+        ".xz": lzma.open,
+        ".zip": _only_file,
+    }
+    opener = openers.get(path.suffix.lower())
+    try:
+        return _read(opener(io.BytesIO(content))) if opener else content
+    except _DAMAGE as error:
+        raise InputError(f"it is damaged or locked, and cannot be unpacked: {error}") from error
+
+
+def _only_file(packed: IO[bytes]) -> IO[bytes]:
+    archive = zipfile.ZipFile(packed)
+    files = (name for name in archive.namelist() if name[-1] != "/")
+    names = [name for name in files if PurePosixPath(name).name[0] != "."]  # as macOS adds them
+    require(
+        len(names) == 1, f"the archive must hold one file, but holds: {listed(names) or 'none'}"
+    )
+    return archive.open(names[0])
+
+
+def _read(file: IO[bytes]) -> bytes:
+    """Read a compressed stream. A large one is first measured, since it does not tell its size."""
+    if len(start := file.read(SMALL_BYTES)) < SMALL_BYTES:
+        return start
+    size = len(start) + sum(map(len, _blocks(file, len(start))))
+    file.seek(0)
+    return file.read(size)
+
+
+def _blocks(file: IO[bytes], size: int = 0) -> Iterator[bytes]:
+    while block := file.read(2**20):
+        size += len(block)
+        require(size <= MOST_BYTES, f"it unpacks past the limit of {MOST_BYTES / 2**30:g} GiB")
+        yield block
+
+
+def require_small(size: int) -> None:
+    require(
+        size <= MOST_BYTES,
+        f"its {size / 2**30:.1f} GiB are past the limit of {MOST_BYTES / 2**30:g} GiB",
+    )

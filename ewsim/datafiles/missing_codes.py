@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ewsim.datafiles.decimal_marks import OTHER
 from ewsim.datafiles.names import clean
-from ewsim.datafiles.numerals import amounts, parse_number
+from ewsim.datafiles.numerals import OTHER, amounts, parse_number
 from ewsim.errors import require
 from ewsim.notices import notify
 from ewsim.text import listed

@@ -13,9 +13,16 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
-from ewsim.datafiles.decimal_marks import OTHER, column_marks, usual_mark
 from ewsim.datafiles.names import Numbering, clean, has_name, split_names
-from ewsim.datafiles.numerals import MISSING, Text, is_number, parse_number
+from ewsim.datafiles.numerals import (
+    MISSING,
+    OTHER,
+    Text,
+    column_marks,
+    is_number,
+    parse_number,
+    usual_mark,
+)
 from ewsim.errors import require
 
 FileRow = tuple[int, list[str]]  # its number in the file, and its cells

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ewsim import plotting
-from ewsim.fitting.columns import SECOND_ENDS
 from ewsim.fitting.p_values import survives_adjustment
+from ewsim.fitting.rows import SECOND_ENDS
 from ewsim.text import single_line
 
 MOST_ROWS = 40

@@ -15,13 +15,17 @@ from ewsim.datafiles.table import encode
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting import caveats
 from ewsim.fitting.arguments import frame_and_roles
-from ewsim.fitting.columns import COLUMNS, CONTROLS
-from ewsim.fitting.fitter import Fitter
-from ewsim.fitting.method_choice import choose, methods_of, own_settings, with_settings
+from ewsim.fitting.fitter import Fitter, choose, methods_of, own_settings, with_settings
 from ewsim.fitting.p_values import ADJUSTMENTS, adjusted
 from ewsim.fitting.result import Inference
-from ewsim.fitting.rows import ResultRow, coefficient_rows, variance_rows
-from ewsim.fitting.second_interval import add_second_intervals
+from ewsim.fitting.rows import (
+    COLUMNS,
+    CONTROLS,
+    ResultRow,
+    add_second_intervals,
+    coefficient_rows,
+    variance_rows,
+)
 from ewsim.fitting.standardised import StandardisedTable
 from ewsim.methods.shared.memo import draw_seed
 from ewsim.plugins.plugin import unhonoured

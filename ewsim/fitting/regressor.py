@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ewsim.arrays import Floats
 from ewsim.errors import require
-from ewsim.methods.shared.scale_free import ScaleFreeSampling
+from ewsim.methods.ew_equivariant import ScaleFreeSampling
 from ewsim.methods.shared.weights import FoldedDesign
 from ewsim.settings import checked, parameters
 

@@ -6,9 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from ewsim.fitting.advice import Spelling, advice
-from ewsim.fitting.columns import CONTROLS
-from ewsim.fitting.summary_text import paragraphs
+from ewsim.fitting.rows import CONTROLS
+from ewsim.fitting.summary_text import Spelling, advice, paragraphs
 from ewsim.text import counted
 
 

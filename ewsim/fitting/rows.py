@@ -1,24 +1,35 @@
 """The rows of a result, in the user's units, with the warnings that they call for."""
 
-from collections.abc import Generator, Hashable, Iterator
+import math
+from collections.abc import Generator, Hashable, Iterator, Mapping
 from contextlib import closing
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ewsim.data import BETA, EXPLAINED_SHARE
+from ewsim.data import BETA, EXPLAINED_SHARE, Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.fitting import caveats
-from ewsim.fitting.fitter import ColumnResult, Fitter
+from ewsim.fitting.fitter import ColumnResult, Fitter, choose
 from ewsim.fitting.p_values import p_value
-from ewsim.fitting.robustness import robustness_of
 from ewsim.fitting.standardised import StandardisedTable
+from ewsim.methods.double_selection import DoubleSelection
+from ewsim.notices import notify
 from ewsim.plugins.calling import Row
 from ewsim.progress import progress_display
 from ewsim.region import SPARSITY, FailedRow, Region
 
+SECOND_ENDS = ["lower_without_sparsity", "upper_without_sparsity"]
+COLUMNS = [
+    *"name method estimate se lower upper p_value rests_on robustness dof".split(),
+    *SECOND_ENDS,
+]
+CONTROLS = ["name", "method", "control", "share"]
 MANY_COLUMNS = 20  # for which progress is shown
 ResultRow = dict[str, Any]  # the result's columns, `controls` and `is_undeclared`
+SECOND_METHOD = "ew_mixed"
+SECOND_SETTINGS = {"most_chains": 1}  # its first chains are enough for a second opinion
 
 
 def variance_rows(standardised: StandardisedTable, fitter: Fitter, target: str) -> list[ResultRow]:
@@ -141,3 +152,65 @@ def _row(name: Hashable, row: Row, unit: float, fitter: Fitter, column: int = 0)
         "robustness": confounding,
         "dof": float(row.dof) if np.isfinite(row.dof) else np.nan,
     }
+
+
+def add_second_intervals(
+    rows: Mapping[int, dict[str, Any]],
+    standardised: StandardisedTable,
+    fitter: Fitter,
+    jobs: int,
+    wants_all: bool,
+) -> None:
+    """Fill in those rows of `ew_joint`, which are by column, or say why they are left empty."""
+    columns = [j for j, row in rows.items() if row.get("rests_on") == SPARSITY]
+    if not columns:
+        return
+    if wants_all or standardised.data.clusters is not None:
+        reason = "it takes too long for all columns: name some in `of`"
+        reason = reason if wants_all else "it cannot allow for clusters"
+        notify(f"note: the interval without sparsity is left out, since {reason}")
+        return
+    method = choose(SECOND_METHOD, BETA, SECOND_SETTINGS, standardised.shape)[1]
+    second = replace(fitter, name=SECOND_METHOD, method=method, is_named=True)
+    regions = {}
+    for j, answer in answers_for(standardised, second, columns, jobs):
+        name, unit = standardised.names[j], standardised.y_unit / standardised.scales[j]
+        if isinstance(answer, DegenerateFitError):
+            caveats.warn(f"there is no interval without sparsity for {name!r}: {answer}")
+        elif isinstance(region := answer[0], Region):
+            regions[name] = [region]
+            ends = unit * region.lower[0], unit * region.upper[0]
+            rows[j].update(zip(SECOND_ENDS, ends, strict=True))
+    for message in caveats.of_chains(regions):
+        hint = f", with `method` {SECOND_METHOD}"
+        caveats.warn(f"without sparsity, {message}{hint}", caveats.ChainWarning)
+
+
+def robustness_of(region: Region, table: Data, column: int) -> float:
+    """Return the robustness of the interval for this column of the table's z.
+
+    The formula needs the classical standard error, which a robust one may fall short of. That of
+    double selection stands in for it, where it is the larger.
+    """
+    lower, upper = region.lower[0], region.upper[0]
+    if lower <= 0 <= upper:
+        return 0.0
+    data = replace(table.about(column), clusters=None)
+    try:
+        classical = DoubleSelection(errors="classical")(data, np.random.default_rng(0))
+    except DegenerateFitError:
+        return math.nan
+    se = max(each.se[0] for each in (region, classical) if each.se is not None)
+    return robustness(lower, upper, se, table.dof)
+
+
+def robustness(lower: float, upper: float, se: float, dof: int) -> float:
+    """The share R of what the model leaves of X, and of Y, that a confounder must explain.
+
+    Such a confounder moves the estimate by se sqrt(dof) R / sqrt(1 - R). This is the R at which
+    that equals the interval's distance from zero.
+    """
+    if lower <= 0 <= upper:
+        return 0.0
+    f = min(abs(lower), abs(upper)) / (se * math.sqrt(dof))
+    return 2 * f / (f + math.sqrt(f**2 + 4))

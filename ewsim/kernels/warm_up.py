@@ -5,7 +5,7 @@ import functools
 import numpy as np
 
 from ewsim.kernels import homotopy, joint, lasso, lone_chain, mixed, mixed_pair, sampler, scad
-from ewsim.kernels.cache import is_filled
+from ewsim.kernels.jit import is_filled
 from ewsim.kernels.lanes import WIDTH
 
 

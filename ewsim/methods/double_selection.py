@@ -12,9 +12,8 @@ from ewsim.errors import require
 from ewsim.kernels.homotopy import new_path
 from ewsim.kernels.lasso import fill_coefficients
 from ewsim.methods.ols import LeastSquares
-from ewsim.methods.shared.linear import NEGLIGIBLE, least_squares_residual, standardise
+from ewsim.methods.shared.linear import NEGLIGIBLE, least_squares_residual, span_of, standardise
 from ewsim.methods.shared.robust import Errors
-from ewsim.methods.shared.span import span_of
 from ewsim.region import Region
 
 FIRST_COLUMNS = 5  # the most correlated ones, whose residual gives the first loadings

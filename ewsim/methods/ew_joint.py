@@ -4,23 +4,29 @@ This estimator is ewsim's own, and the paper's theorems do not cover it. docs/ev
 has the evidence for it, and says which designs its constants were chosen on.
 """
 
+import functools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.kernels import joint
 from ewsim.methods.ols import LeastSquares
-from ewsim.methods.shared.clustering import decorrelated, design_effects
-from ewsim.methods.shared.joint_prior import size_costs
-from ewsim.methods.shared.linear import least_squares_residual, require_identified, standardise
+from ewsim.methods.shared.linear import (
+    RANK_TOLERANCE,
+    Span,
+    least_squares_residual,
+    require_identified,
+    span_of,
+    standardise,
+)
 from ewsim.methods.shared.robust import Estimate, Projection, project
-from ewsim.methods.shared.span import RANK_TOLERANCE, Span, span_of
 from ewsim.methods.shared.weights import chain_error
 from ewsim.region import SPARSITY, Region
 
@@ -30,6 +36,7 @@ LARGEST_SET = 300
 STEPS_A_SWEEP = 100  # which makes `steps` mean about as much as for the other methods
 MOST_REFITS, SWEEPS_A_REFIT = 50, 5  # of a chain's sets, for the robust variance
 Y_RIDGE = 1e-6  # only keeps the determinant away from 0
+LARGEST_CORRELATION = 0.9
 
 
 class _Refit(NamedTuple):
@@ -203,3 +210,67 @@ def _unit_length(columns: Floats) -> Floats:
     """Rescale residuals of unit columns to length 1, or to 0 if they are mere rounding error."""
     lengths = np.linalg.norm(columns, axis=0)
     return columns / np.where(lengths > RANK_TOLERANCE, lengths, np.inf)
+
+
+@functools.lru_cache
+def size_costs(dof: int, responses: int, chance: float, sizes: int) -> Floats:
+    """For each size of a set, the cost at which a useless column joins it with this probability.
+
+    With d responses, it multiplies det(E) by a Beta((dof - size - d) / 2, d / 2) variable.
+    So the costs follow n, p and q by themselves.
+    """
+    edges = np.geomspace(min(1e-9, 1e-4 * chance), 1, 200)
+    shapes = (dof - np.arange(sizes)[:, None] - responses) / 2
+    gains = (
+        -dof
+        / 2
+        * np.log(special.betaincinv(shapes, responses / 2, np.sqrt(edges[1:] * edges[:-1])))
+    )
+    low, high = np.full(sizes, -50.0), gains.max(axis=1) + 50
+    for _ in range(50):
+        costs = (low + high) / 2
+        is_too_cheap = special.expit(gains - costs[:, None]) @ np.diff(edges) > chance
+        low, high = np.where(is_too_cheap, costs, low), np.where(is_too_cheap, high, costs)
+    return (low + high) / 2
+
+
+def decorrelated(values: Floats, responses: Floats, clusters: Ints) -> Floats:
+    """Subtract as much of each cluster's mean as would leave the responses' rows uncorrelated."""
+    counts = np.bincount(clusters)
+    correlation = min(_of_responses(responses, clusters), LARGEST_CORRELATION)
+    shares = 1 - (1 + counts * correlation / (1 - correlation)) ** -0.5
+    return values - (_sums(values, clusters) * (shares / counts)[:, None])[clusters]
+
+
+def design_effects(columns: Floats, responses: Floats, clusters: Ints) -> Floats:
+    """How many times clustering inflates the chance association of each column with the responses.
+
+    This is Moulton's factor 1 + (m - 1) r r', from the correlations r and r' within a cluster.
+    """
+    counts = np.bincount(clusters)
+    of_columns = _correlation(np.sum(_between(columns, clusters) ** 2, axis=0), clusters)
+    return 1 + (counts @ counts / len(clusters) - 1) * of_columns * _of_responses(
+        responses, clusters
+    )
+
+
+def _of_responses(responses: Floats, clusters: Ints) -> float:
+    """The largest correlation within a cluster, of any combination of them."""
+    return float(_correlation(np.linalg.norm(_between(responses, clusters), 2) ** 2, clusters))
+
+
+def _correlation(between_share: Any, clusters: Ints) -> Any:
+    by_chance = clusters.max() / (len(clusters) - 1)
+    if by_chance >= 1:  # every row is a cluster
+        return 0 * between_share
+    return np.clip((between_share - by_chance) / (1 - by_chance), 0, 1)
+
+
+def _between(values: Floats, clusters: Ints) -> Floats:
+    return _sums(values, clusters) / np.sqrt(np.bincount(clusters))[:, None]
+
+
+def _sums(values: Floats, clusters: Ints) -> Floats:
+    sums = np.zeros((clusters.max() + 1, values.shape[1]))
+    np.add.at(sums, clusters, values)
+    return sums

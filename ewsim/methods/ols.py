@@ -9,8 +9,8 @@ from scipy import linalg
 
 from ewsim.data import Data
 from ewsim.errors import DegenerateFitError, require
+from ewsim.methods.shared.linear import Span, span_of
 from ewsim.methods.shared.robust import Errors, Projection, project
-from ewsim.methods.shared.span import Span, span_of
 from ewsim.region import LEAST_SQUARES, Region
 
 

@@ -1,9 +1,11 @@
 """Calling a process or a method, and checking what it returns."""
 
+import contextlib
 import math
 import operator
+import random
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -124,3 +126,19 @@ def _is_positive_definite(values: Floats, length: int) -> bool:
     correlations = matrix / np.outer(spreads, spreads)
     is_symmetric = np.abs(correlations - correlations.T).max() < 1e-6
     return bool(is_symmetric and np.linalg.eigvalsh(correlations)[0] > length * 1e-15)
+
+
+def seed_global_generators(seed: int) -> None:
+    random.seed(seed)
+    np.random.seed(seed)  # noqa: NPY002
+
+
+@contextlib.contextmanager
+def global_generators_restored() -> Iterator[None]:
+    """Put the global generators back afterwards, so that the user's own draws are left alone."""
+    previous = random.getstate(), np.random.get_state()  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(previous[0])
+        np.random.set_state(previous[1])  # noqa: NPY002

@@ -12,13 +12,17 @@ import numpy as np
 from ewsim.data import Data, Truth, with_share
 from ewsim.errors import DegenerateFitError, InputError, one_line, require
 from ewsim.notices import notify
-from ewsim.plugins.calling import Sample, apply, draw
+from ewsim.plugins.calling import (
+    Sample,
+    apply,
+    draw,
+    global_generators_restored,
+    seed_global_generators,
+)
 from ewsim.plugins.fresh import Fresh
-from ewsim.plugins.global_generators import global_generators_restored, seed_global_generators
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
-from ewsim.scenarios.coefficient import Coefficient
-from ewsim.scenarios.variance import Variance
+from ewsim.scenarios.paper import Coefficient, Variance
 
 # For one coefficient, for three, and for the variances: with more columns than rows, and with few.
 PROCESSES: list[list[Any]] = [

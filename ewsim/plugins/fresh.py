@@ -15,8 +15,7 @@ from typing import IO, Any
 import numpy as np
 
 from ewsim.errors import InputError, one_line, require
-from ewsim.plugins.in_memory import by_name
-from ewsim.plugins.packing import path_of
+from ewsim.plugins.packing import by_name, path_of
 from ewsim.plugins.provenance import is_installed
 
 LARGE_BYTES = 2**20  # of an array whose pages are copied only when a call writes to them

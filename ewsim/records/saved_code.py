@@ -15,15 +15,15 @@ from omegaconf.errors import OmegaConfBaseException
 
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
-from ewsim.plugins.global_generators import global_generators_restored
+from ewsim.plugins.calling import global_generators_restored
 from ewsim.plugins.importing import without_bytecode
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance
 from ewsim.records.current import CurrentRecords
 from ewsim.records.spot_check import with_todays_code
+from ewsim.simulation.environment import has_changed, located
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Method, Part, Plan, hash_of_variables
-from ewsim.simulation.sources import has_changed, located
 
 _IS_REOPENED = "EWSIM_IS_REOPENED"  # in the environment, so that it reaches subprocesses too
 

@@ -10,7 +10,7 @@ import pandas as pd
 from ewsim.errors import InputError, one_line
 from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin
-from ewsim.records import matching
+from ewsim.records import verify
 from ewsim.records.store import StoredRecords, exceeded_limits, positions_by
 from ewsim.simulation.data_signature import is_same_data
 from ewsim.simulation.isolation import IsolatedPlugin
@@ -38,9 +38,7 @@ class SpotCheck:
     One that fails today does not count as a difference, since the fault may pass.
     """
 
-    def __init__(
-        self, stored: StoredRecords, recheck: int | str, compute: matching.Compute
-    ) -> None:
+    def __init__(self, stored: StoredRecords, recheck: int | str, compute: verify.Compute) -> None:
         self._stored, self._recheck, self._compute = stored, recheck, compute
         self._by_variant = positions_by(stored.records, ["variant"])
         self._rng = np.random.default_rng(len(stored.records))  # other calls after a top-up
@@ -51,7 +49,7 @@ class SpotCheck:
         calls = self._stored.calls
         own = calls[calls["scenario"].isin(scenarios)]
         own = own.sort_values("data_signature").drop_duplicates(["scenario", "rep"])  # signed first
-        sample = matching.spread_sample(own, max(len(scenarios), FEWEST_DATA_SETS), self._rng)
+        sample = verify.spread_sample(own, max(len(scenarios), FEWEST_DATA_SETS), self._rng)
         replicator, compared, faulty = Replicator(), 0, set[str]()
         for row in sample.itertuples():
             scenario = scenarios[row.scenario]
@@ -92,7 +90,7 @@ class SpotCheck:
         ]
         comparable, faults, is_mended = [], [], False
         for stored, fresh in zip(
-            matching.records_of(sample, records), self._compute(sample), strict=True
+            verify.records_of(sample, records), self._compute(sample), strict=True
         ):
             before, now = _rows_with_answers(stored.records), _rows_with_answers(fresh)
             if fresh[0].error and before - now:
@@ -102,7 +100,7 @@ class SpotCheck:
             elif before:
                 comparable.append((stored, fresh))
         name = next(iter(variants.values())).name
-        if difference := matching.compare(comparable, self._compute).difference:
+        if difference := verify.compare(comparable, self._compute).difference:
             where = f"of {len(sample):,} of {len(calls):,} calls differs in {difference}"
             return Finding(
                 len(comparable), f"no longer gives the stored numbers: a spot check {where}."
@@ -131,8 +129,8 @@ class SpotCheck:
             if self._recheck == "auto"
             else self._recheck
         )
-        samples = [matching.spread_sample(answered, count, self._rng)]
-        samples += [matching.spread_sample(failed, FAILURES, self._rng)]
+        samples = [verify.spread_sample(answered, count, self._rng)]
+        samples += [verify.spread_sample(failed, FAILURES, self._rng)]
         return pd.concat(samples).drop_duplicates(["scenario", "variant", "rep"])
 
 

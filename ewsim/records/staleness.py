@@ -15,9 +15,9 @@ from ewsim.errors import InputError
 from ewsim.plugins.plugin import is_ewsims
 from ewsim.records import saved_code
 from ewsim.records.current import set_aside
-from ewsim.records.matching import Compute
 from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
+from ewsim.records.verify import Compute
 from ewsim.simulation import environment
 from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin

@@ -23,7 +23,7 @@ from ewsim.aggregate.grouping import (
 from ewsim.aggregate.ranking import contenders, ranking
 from ewsim.data import BETA
 from ewsim.report import curves, scenario_rows, style
-from ewsim.report.panels import in_panels
+from ewsim.report.curves import in_panels
 
 MOST_PANELS = 6
 MOST_LABELS, MOST_ZIPPERS, MOST_INTERVALS = 24, 16, 1000  # that a reader can tell apart

@@ -4,18 +4,26 @@ import base64
 import functools
 import itertools
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import jinja2
 import pandas as pd
 import yaml
 from markupsafe import Markup, escape
 
-from ewsim.aggregate import differences
 from ewsim.aggregate.cells import Cell, factor_names, value_order
-from ewsim.aggregate.comparison import Agreement, by_swept_keys
-from ewsim.aggregate.grouping import labels_of, symbol
+from ewsim.aggregate.comparison import CAUSE_TEXTS, Agreement, by_swept_keys
+from ewsim.aggregate.grouping import (
+    columns_of,
+    describe,
+    grouped,
+    labels_of,
+    symbol,
+    varying_factors,
+)
+from ewsim.aggregate.tuning import AT_AN_END, Note, notes_of
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.config.schema import SIZES
 from ewsim.records.current import Entry
@@ -24,7 +32,6 @@ from ewsim.report.layout import Table, digits
 from ewsim.report.overview import overviews
 from ewsim.report.study_result import StudyResult
 from ewsim.report.tables import SUBSCRIPTED
-from ewsim.report.tuning_section import tuning_section
 from ewsim.text import counted, format_value, listed
 
 MOST_ERRORS = 50
@@ -32,6 +39,9 @@ MOST_ERRORS = 50
 MOST_PLACES, MOST_IMAGE_BYTES = 8000, 3_000_000
 MOST_OPTIONS = 200  # of a factor that gets a filter
 MOST_LINES = 200  # of points of a sweep
+MOST_ROWS, MOST_NOTES = 600, 8  # in all tables together, and in one row
+_CHOICES = {"alpha": "temperature", "u": "model size"}
+_FITS = {"x": " for X", "y": " for Y", "noise": " for the noise", "": ""}
 
 
 def render(
@@ -203,5 +213,65 @@ def _agreement(cells: list[Cell]) -> dict[str, Any]:
         "agreements": [Agreement.of(*point) for point in points.items()],
         "by_method": sorted(by_method, key=lambda each: labels.index(each.name)),
         "by_table": by_table,
-        "causes": {name: text for name, text in differences.TEXTS.items() if name in found},
+        "causes": {name: text for name, text in CAUSE_TEXTS.items() if name in found},
     }
+
+
+class TuningTable(NamedTuple):
+    """One method's notes for one target, with a row for each scenario."""
+
+    title: str
+    notes: list[str]
+    rows: list[tuple[str, list[str]]]
+
+
+class TuningSection(NamedTuple):
+    warnings: list[str]
+    tables: list[TuningTable]
+    is_abridged: bool
+
+
+def tuning_section(cells: Sequence[Cell]) -> TuningSection:
+    warnings, tables = [], []
+    for (method, target), own in grouped(cells, lambda cell: (cell.method, cell.target)).items():
+        varying, columns = varying_factors(own), columns_of(own)
+        rows: list[tuple[str, list[Note]]] = []
+        for column in columns:
+            place, notes = describe(column[0], varying) or "all", list(map(notes_of, column))
+            if all(each == notes[0] for each in notes):  # as for EW's three forms
+                rows.append((place, notes[0]))
+            else:
+                rows += [(f"{c.label}, {place}", n) for c, n in zip(column, notes, strict=True)]
+        title = f"{method}, for {symbol(target)}"
+        warnings += _at_an_end(title, rows)
+        if names := list(dict.fromkeys(note.name for _, notes in rows for note in notes)):
+            texts = [(place, {note.name: _text(note) for note in notes}) for place, notes in rows]
+            lines = [(place, [own.get(n, "") for n in names[:MOST_NOTES]]) for place, own in texts]
+            tables.append(TuningTable(title, names, lines))
+    most = max(MOST_ROWS // max(len(tables), 1), 1)
+    shown = [TuningTable(t.title, t.notes[:MOST_NOTES], t.rows[:most]) for t in tables[:MOST_ROWS]]
+    return TuningSection(warnings, shown, shown != tables)
+
+
+def _at_an_end(title: str, rows: Sequence[tuple[str, list[Note]]]) -> list[str]:
+    places: dict[tuple[str, str, str], list[str]] = defaultdict(list)
+    for place, notes in rows:
+        for note in (note for note in notes if note.grid_end[0]):
+            fit, _, choice = note.name.rpartition(".")
+            key = f"{_CHOICES[choice]}{_FITS[fit.rstrip('0123456789')]}", *note.grid_end
+            if f"({place})" not in places[key][-1:]:
+                places[key].append(f"({place})")
+    return [
+        f"{title}: the {choice} is the {end} of its grid, {value}, in over {AT_AN_END:.0%} of the "
+        f"calls in {len(own):,} of {counted(len(rows), 'scenario')}"
+        + (f": {listed(own, 3)}" if len(own) < len(rows) else "")
+        for (choice, end, value), own in places.items()
+    ]
+
+
+def _text(note: Note) -> str:
+    parts = [f"{value[:40]}: {share:.0%}" for value, share in note.shares.items()]
+    if note.quantiles:
+        median, low, high = (note.quantiles[chance] for chance in (0.5, 0.05, 0.95))
+        parts.insert(0, f"{median:.3g} ({low:.3g} to {high:.3g})")
+    return ", ".join(parts)

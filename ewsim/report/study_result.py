@@ -326,7 +326,7 @@ class StudyResult:
         matplotlib.figure.Figure
             Save it with its `savefig`.
         """
-        from ewsim.report.panels import figure_of  # Matplotlib is slow to import
+        from ewsim.report.curves import figure_of  # Matplotlib is slow to import
 
         cells, chosen = self._for_one_target(
             target, methods=methods, metrics=metric, measures=measures, names=names, where=where

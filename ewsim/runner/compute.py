@@ -5,12 +5,14 @@ import itertools
 import math
 import time
 import uuid
+import warnings
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, Protocol
 
+import joblib
 import pandas as pd
 
 from ewsim.cores import worker_count
@@ -19,12 +21,11 @@ from ewsim.notices import notify
 from ewsim.progress import Progress
 from ewsim.records import store
 from ewsim.records.store import belongs_to
-from ewsim.runner.local import LocalPool
 from ewsim.runner.missing import MissingCalls, Workload, done_reps
-from ewsim.runner.supervisor import Batch, FinishedBatches, WorkerSetup
+from ewsim.runner.supervisor import Batch, FinishedBatches, Supervisor, WorkerSetup
 from ewsim.runner.worker import CallResult
 from ewsim.simulation.plan import Call, Method, Plan
-from ewsim.simulation.replication import Record
+from ewsim.simulation.replication import Record, compile_kernels
 
 BATCH_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
 LARGEST_BATCH = 2000  # calls
@@ -212,3 +213,34 @@ class ChunkWriter:
                 log.writelines(printed)
         except OSError as error:
             raise InputError(f"cannot write {self._log}: {error.strerror}") from error
+
+
+class LocalPool:
+    """Runs `jobs` batches at once. Each joblib thread only watches a worker process."""
+
+    def __init__(self, jobs: int, setup: WorkerSetup) -> None:
+        self._jobs, self._supervisor = jobs, Supervisor(setup)
+
+    def prepare(self, methods: Iterable[Method]) -> None:
+        compile_kernels(methods, for_others=True)  # once here, and not in every worker
+
+    def width(self) -> int:
+        return self._jobs
+
+    def map(self, batches: Iterable[Batch]) -> FinishedBatches:
+        parallel = joblib.Parallel(
+            self._jobs, backend="threading", return_as="generator_unordered", batch_size=1
+        )
+        finished = parallel(joblib.delayed(self._run)(batch) for batch in batches)
+        try:
+            for each in finished:  # noqa: UP028
+                yield each
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned work
+                finished.close()
+
+    def _run(self, batch: Batch) -> tuple[Batch, list[CallResult]]:
+        return batch, self._supervisor.run(batch)
+
+    def close(self) -> None:
+        self._supervisor.stop()

@@ -17,9 +17,8 @@ from ewsim.records.saved_code import Reopened, store_objects
 from ewsim.runner.compute import RunOptions, compute_missing, compute_now, open_pool
 from ewsim.runner.missing import NO_RETRY, DoneReps, MissingCalls, Workload, done_reps
 from ewsim.runner.supervisor import WorkerSetup
-from ewsim.simulation.environment import environment
+from ewsim.simulation.environment import environment, located
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
-from ewsim.simulation.sources import located
 
 _ORIGIN = "rerun_of"  # in the config of a rerun's plans, which tells its folder from a mere copy
 

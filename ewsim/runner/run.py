@@ -18,7 +18,7 @@ from ewsim.config.sweep import compose_points
 from ewsim.cores import worker_count
 from ewsim.files import require_writable
 from ewsim.notices import notify
-from ewsim.plugins.global_generators import global_generators_restored
+from ewsim.plugins.calling import global_generators_restored
 from ewsim.plugins.packing import Packed
 from ewsim.progress import Progress
 from ewsim.records import store
@@ -28,9 +28,8 @@ from ewsim.records.saved_code import store_objects
 from ewsim.records.staleness import Versions
 from ewsim.runner import array_tasks, reuse, slurm
 from ewsim.runner.compute import Pool, RunOptions, compute_missing, compute_now, open_pool
-from ewsim.runner.dry_run import forecast
 from ewsim.runner.launcher import launch
-from ewsim.runner.missing import Retry, Workload, always_failing, done_reps
+from ewsim.runner.missing import Retry, Workload, always_failing, done_reps, forecast
 from ewsim.runner.supervisor import WorkerSetup
 from ewsim.simulation.grid import Planner
 from ewsim.simulation.plan import Plan, fields_of

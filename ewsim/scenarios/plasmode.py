@@ -16,7 +16,7 @@ from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.errors import require
 from ewsim.scenarios.designs import Parts
-from ewsim.scenarios.equicorrelated import SIGNAL_VARIANCE
+from ewsim.scenarios.paper import SIGNAL_VARIANCE
 
 NEIGHBOURS = 20
 

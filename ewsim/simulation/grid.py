@@ -26,10 +26,9 @@ from ewsim.plugins.plugin import (
 from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES
 from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
-from ewsim.simulation.environment import environment
+from ewsim.simulation.environment import environment, source_of
 from ewsim.simulation.isolation import GlobalState, IsolatedPlugin
 from ewsim.simulation.plan import Grid, Method, Scenario, Source, digest, hash_of_variables
-from ewsim.simulation.sources import source_of
 from ewsim.text import format_value
 
 _STUDY_FACTORS = [*PAPER_FACTORS, *SIZES]

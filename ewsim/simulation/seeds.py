@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ewsim.plugins.global_generators import seed_global_generators
+from ewsim.plugins.calling import seed_global_generators
 from ewsim.simulation.plan import Call, Scenario, digest
 
 

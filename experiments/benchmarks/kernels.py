@@ -19,7 +19,7 @@ from ewsim.kernels.sampler import Proposals, run_chains, sample
 from ewsim.methods.ew import ExponentialWeights
 from ewsim.methods.shared.linear import draw_folds
 from ewsim.methods.shared.nodewise import Nodewise
-from ewsim.scenarios.coefficient import Coefficient
+from ewsim.scenarios.paper import Coefficient
 from experiments.benchmarks import baselines
 
 Rows = Iterator[tuple[str, str]]

@@ -38,7 +38,7 @@ def compute(*overrides: str) -> tuple[float, float]:
 def interval(name: str, n: str, p: str) -> tuple[float, float]:
     """One tuned interval, with the loading of the compiled kernel."""
     from ewsim.plugins.plugin import Plugin
-    from ewsim.scenarios.coefficient import Coefficient
+    from ewsim.scenarios.paper import Coefficient
 
     data = Coefficient(n=int(n), p=int(p))(np.random.default_rng(0))[0]
     start = time.perf_counter()

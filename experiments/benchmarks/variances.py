@@ -10,7 +10,7 @@ import numpy as np
 from ewsim.data import Data
 from ewsim.methods.ew_equivariant import EquivariantWeights
 from ewsim.methods.ew_mixed import MixedWeights
-from ewsim.scenarios.confounded import Confounded
+from ewsim.scenarios.stress import Confounded
 from ewsim.scenarios.variance_stress import VarianceStress
 from experiments.benchmarks.kernels import Rows
 from experiments.benchmarks.release import python

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from ewsim.archive import probe
-from ewsim.archive.packages import packages_for
+from ewsim.archive.software import packages_for
 from ewsim.records.current import read_current
 from tests.helpers import ROOT, has_glmnet, needs_r
 

@@ -159,9 +159,9 @@ def test_the_limit_on_values_holds_in_every_format(ewsim, monkeypatch, form):
 def test_a_compressed_file_is_measured_before_it_is_kept(ewsim, monkeypatch, form):
     FORMS[form](Path("data"))
     expected = ewsim("fit", "data", *FIT).out
-    monkeypatch.setattr("ewsim.datafiles.archives.SMALL_BYTES", 100)
+    monkeypatch.setattr("ewsim.datafiles.formats.SMALL_BYTES", 100)
     assert ewsim("fit", "data", *FIT).out == expected
-    monkeypatch.setattr("ewsim.datafiles.archives.MOST_BYTES", len(CSV) - 9)
+    monkeypatch.setattr("ewsim.datafiles.formats.MOST_BYTES", len(CSV) - 9)
     assert "it unpacks past the limit" in ewsim("fit", "data", *FIT, code=2).err
 
 

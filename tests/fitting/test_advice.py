@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from ewsim import Inference, Region, infer
-from ewsim.fitting.columns import COLUMNS
+from ewsim.fitting.rows import COLUMNS
 from tests.helpers import ROOT
 
 ROW = {"name": "x", "method": "EW_joint", "estimate": 2.0, "se": 0.5, "lower": 1.0, "upper": 3.0}

@@ -16,8 +16,8 @@ from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.fitting import caveats
-from ewsim.fitting.collinearity import determined
-from ewsim.fitting.outliers import coded_rows, outlying_rows
+from ewsim.fitting.caveats import coded_rows, outlying_rows
+from ewsim.fitting.standardised import determined
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.repeats import likely_repeats
 

@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import ewsim
 from ewsim import ChainWarning, ExponentialWeightsRegressor, InputError, ReliabilityWarning, infer
-from ewsim.fitting.robustness import robustness
+from ewsim.fitting.rows import robustness
 from tests.helpers import ROOT
 from tests.kernels.plain import enumerated
 

@@ -11,7 +11,7 @@ from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
-from ewsim.fitting.outliers import outlying_rows
+from ewsim.fitting.caveats import outlying_rows
 
 SHARE = ["--target=explained_share"]
 

@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from ewsim import InputError, infer
-from ewsim.scenarios.confounded import Confounded
+from ewsim.scenarios.stress import Confounded
 from tests.helpers import ROOT
 
 FILE = ROOT / "examples/trial.csv"

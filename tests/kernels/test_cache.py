@@ -57,7 +57,7 @@ def test_a_process_that_outlives_an_edit_stores_nothing_under_the_wrong_source(k
     """As across a checkout of another commit and back."""
     inner = kernels / "inner.py"
     script = f"""
-import pathlib, ewsim.kernels.cache
+import pathlib, ewsim.kernels.jit
 pathlib.Path({str(inner)!r}).write_text({HELPER.format(2)!r})
 import ewsim.kernels.inner
 pathlib.Path({str(inner)!r}).write_text({HELPER.format(1)!r})

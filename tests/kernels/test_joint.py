@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from ewsim.kernels import joint
-from ewsim.methods.shared.joint_prior import size_costs
+from ewsim.methods.ew_joint import size_costs
 
 
 def problem(d, p=7, n=25):

@@ -19,8 +19,7 @@ from ewsim.methods.shared.scaled_lasso import scaled_lasso
 from ewsim.methods.silm import Silm
 from ewsim.plugins.calling import apply
 from ewsim.plugins.plugin import Plugin, targets_of
-from ewsim.scenarios.coefficient import Coefficient
-from ewsim.scenarios.variance import Variance
+from ewsim.scenarios.paper import Coefficient, Variance
 from tests.helpers import ROOT
 
 

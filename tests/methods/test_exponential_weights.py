@@ -13,8 +13,7 @@ from scipy import stats
 from ewsim.data import Data
 from ewsim.methods.ew import ExponentialWeights
 from ewsim.methods.ew_equivariant import EquivariantWeights
-from ewsim.scenarios.coefficient import Coefficient
-from ewsim.scenarios.variance import Variance
+from ewsim.scenarios.paper import Coefficient, Variance
 from tests.kernels.plain import enumerated
 
 Z = stats.norm.ppf(0.975)

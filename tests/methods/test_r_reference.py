@@ -12,12 +12,11 @@ from scipy.stats import norm
 from ewsim.data import Data
 from ewsim.methods.chive import Chive
 from ewsim.methods.dla import debias
-from ewsim.methods.rcv_sis import refit_halves
+from ewsim.methods.rcv_sis import refit_halves, screen
 from ewsim.methods.shared.glmnet import Lasso, one_standard_error_penalty
 from ewsim.methods.shared.linear import standardise
 from ewsim.methods.shared.nodewise import Nodewise
 from ewsim.methods.shared.scaled_lasso import scaled_lasso, unit_penalty
-from ewsim.methods.shared.sis import screen
 from ewsim.methods.silm import Silm
 from ewsim.methods.sl import ScaledLasso
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from ewsim import ChainWarning, Data, InputError, infer
 from ewsim.errors import DegenerateFitError
 from ewsim.methods.ew_mixed import MixedWeights
-from ewsim.scenarios.confounded import Confounded
+from ewsim.scenarios.stress import Confounded
 
 
 def rng(seed=0):

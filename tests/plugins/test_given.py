@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from ewsim.plugins.resetting import with_resetting
 from pandas.testing import assert_frame_equal
 
 from ewsim import Data, InputError, Region, infer, load, load_records, run
 from ewsim.plugins.r_method import RMethod
-from ewsim.plugins.resetting import with_resetting
 from ewsim.settings import parameters
 from tests.helpers import ROOT, has_glmnet, needs_r, summary
 

@@ -9,7 +9,7 @@ import pytest
 import ewsim as api
 from ewsim import InputError, Region, ReliabilityWarning
 from ewsim.plugins.calling import checked_rows
-from ewsim.records.matching import difference
+from ewsim.records.verify import difference
 from ewsim.simulation.replication import Record
 from tests import user_plugins as plugins
 from tests.helpers import ROOT, SMALL, assert_compiles, summary

@@ -1,7 +1,7 @@
 import pytest
+from ewsim.records.version_status import Facts, VersionStatus, status_by_facts, status_by_spot_check
 
 from ewsim.records.spot_check import Finding
-from ewsim.records.version_status import Facts, VersionStatus, status_by_facts, status_by_spot_check
 
 CHECKS = {
     "same": lambda: Finding(3),

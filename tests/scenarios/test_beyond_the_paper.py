@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 
 from ewsim.scenarios.designs import decaying_index, toeplitz
-from ewsim.scenarios.held_out import HeldOut
 from ewsim.scenarios.plasmode import Plasmode
-from ewsim.scenarios.stress import Stress
-from ewsim.scenarios.variance_held_out import VarianceHeldOut
-from ewsim.scenarios.variance_stress import VarianceStress
+from ewsim.scenarios.stress import HeldOut, Stress
+from ewsim.scenarios.variance_stress import VarianceHeldOut, VarianceStress
 from tests.helpers import ROOT, summary
 
 

@@ -15,9 +15,9 @@ from ewsim.data import BETA, Data
 from ewsim.errors import DegenerateFitError
 from ewsim.kernels.lanes import padded
 from ewsim.kernels.mixed_pair import PairModel, PairSweeps
+from ewsim.methods.shared.linear import RANK_TOLERANCE
 from ewsim.methods.shared.mixed_chains import ALIGNED_CHANCE, DRAWS_A_SWEEP, interval
 from ewsim.methods.shared.repeats import certain_repeats
-from ewsim.methods.shared.span import RANK_TOLERANCE
 from ewsim.methods.shared.spectrum import Spectrum
 from ewsim.methods.shared.weights import chain_error
 from ewsim.region import MIXED_MODEL, Region

@@ -10,9 +10,8 @@ from ewsim.arrays import Floats, Ints
 from ewsim.data import Data
 from ewsim.errors import DegenerateFitError
 from ewsim.kernels.lanes import padded
-from ewsim.methods.shared.linear import standardise
+from ewsim.methods.shared.linear import RANK_TOLERANCE, span_of, standardise
 from ewsim.methods.shared.repeats import takes_few_values
-from ewsim.methods.shared.span import RANK_TOLERANCE, span_of
 
 BLOCK_VALUES = 2**21  # of Z, that are standardised at once
 RARE = 15  # a column is rare if fewer rows than this differ from its usual value

@@ -1,4 +1,4 @@
-"""The process for beta (Law & Ritov, section 5.1)."""
+"""The paper's processes, for beta (Law & Ritov, section 5.1) and for the variances (5.2)."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -10,11 +10,42 @@ from scipy.optimize import brentq
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import require
-from ewsim.scenarios.distributions import draw_equicorrelated
-from ewsim.scenarios.equicorrelated import SIGNAL_VARIANCE, Equicorrelated, variance_of
+from ewsim.scenarios.distributions import Construction, Distribution, draw, draw_equicorrelated
 
+SIGNAL_VARIANCE = 2.0  # Var(Z gamma); the noise has variance 1
 H_CORRELATION = 0.5
 DecayRule = Literal["tail", "difference"]
+
+
+@dataclass(frozen=True)
+class Equicorrelated:
+    """A design with n rows of p equally correlated columns, s of which matter."""
+
+    n: int = 100
+    p: int = 500
+    dist: Distribution = "z"
+    rho: float = 0.0
+    s: int = 3
+    noise_law: Literal["design", "gaussian"] = "design"
+    construction: Construction = "factor"
+
+    def __post_init__(self) -> None:
+        require(self.n >= 2, f"n must be at least 2, not {self.n}")
+        require(self.p >= 1, f"p must be at least 1, not {self.p}")
+        require(0 <= self.rho < 1, f"rho must be at least 0 and below 1, not {self.rho:g}")
+        require(self.s >= 1, f"s must be at least 1, not {self.s}")
+        require(self.s <= self.p, f"s = {self.s} exceeds the number of columns, p = {self.p}")
+
+    def draw_design(self, rng: np.random.Generator) -> Floats:
+        return draw_equicorrelated(self.dist, self.construction, (self.n, self.p), self.rho, 1, rng)
+
+    def draw_noise(self, rng: np.random.Generator) -> Floats:
+        return draw(self.dist if self.noise_law == "design" else "z", (self.n,), rng)
+
+
+def variance_of(coef: Floats, rho: float) -> float:
+    """Var(z @ coef) for a row z of the design."""
+    return float((1 - rho) * coef @ coef + rho * coef.sum() ** 2)
 
 
 @dataclass(frozen=True)
@@ -73,3 +104,18 @@ def decay_exponent(n: int, p: int, s: int, rho: float, variance: float, rule: De
 def _power_law(p: int, kappa: float, rho: float, variance: float) -> Floats:
     coef = np.arange(1.0, p + 1) ** -kappa
     return coef * np.sqrt(variance / variance_of(coef, rho))
+
+
+@dataclass(frozen=True)
+class Variance(Equicorrelated):
+    """Y = Z gamma + noise, where gamma has s uniform entries, scaled to Var(Z gamma) = 2."""
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        z = self.draw_design(rng)
+        support = rng.choice(self.p, self.s, replace=False)
+        gamma = rng.uniform(-1, 1, self.s)
+        gamma *= np.sqrt(SIGNAL_VARIANCE / variance_of(gamma, self.rho))
+        y = z[:, support] @ gamma + self.draw_noise(rng)
+        return Data(y, z), Truth(
+            signal_variance=SIGNAL_VARIANCE, noise_variance=1.0, support=support
+        )
