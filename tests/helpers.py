@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from ewsim.aggregate.cells import Cell
-from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.aggregate.metrics import BY_REPLICATION
 from ewsim.records.current import read_current
 from ewsim.report.checking import check_folder
 
@@ -34,6 +34,7 @@ method <- function(y, x, z, level) list(estimate = 0, lower = -runif(1), upper =
 def cell_of(*by_replication, **fields):
     """A cell with these truths, estimates, standard errors, ends and flags of coverage."""
     place = {"table": "", "target": "beta", "factors": {}, "swept": {}, "label": "a", "method": "a"}
+    place["entry"] = None  # which no metric looks at
     numbers = dict(zip(BY_REPLICATION, by_replication, strict=False))
     return Cell(**numbers, rep=np.arange(len(by_replication[0])), **place | fields)
 

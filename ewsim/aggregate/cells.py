@@ -10,8 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate import paper
-from ewsim.aggregate.metrics import METRICS, NOTHING, Mean, Metric, metric_named
-from ewsim.aggregate.replications import Replications
+from ewsim.aggregate.metrics import METRICS, NOTHING, Mean, Metric, Replications, metric_named
 from ewsim.aggregate.validity import TOLERANCE, Validity, validity
 from ewsim.arrays import Floats
 from ewsim.config.hydra_session import changed_switches
@@ -44,7 +43,7 @@ class Cell(Replications):
     swept: dict[str, Any]
     label: str
     method: str
-    entry: Entry | None = None
+    entry: Entry
     records_label: str = ""  # `label` may begin with the method's name
     plain_label: str = ""  # if `label` ends with the values of swept keys
     place: int = 0  # of its row, in the user's order
@@ -61,29 +60,29 @@ class Cell(Replications):
     @property
     def scenario(self) -> str:
         """The scenario's id. Cells with the same one saw the same data."""
-        return self.entry.scenario.id if self.entry else ""
+        return self.entry.scenario.id
 
     @property
     def stream(self) -> str:
         """The hash that seeds its data. Cells with the same one are not independent."""
-        return self.entry.scenario.stream if self.entry else ""
+        return self.entry.scenario.stream
 
     @property
     def reading(self) -> str:
-        return self.entry.plan.reading if self.entry else ""
+        return self.entry.plan.reading
 
     @cached_property
     def changed_switches(self) -> str:
         """The keys by which its run departs from its reading."""
-        return " ".join(changed_switches(self.entry.plan.config["reading"])) if self.entry else ""
+        return " ".join(changed_switches(self.entry.plan.config["reading"]))
 
     @property
     def is_oracle(self) -> bool:
-        return bool(self.entry and self.entry.method.oracle)
+        return self.entry.method.oracle
 
     @property
     def imitates_a_slip(self) -> bool:
-        return bool(self.entry and quirks.imitates_a_slip(self.entry.method))
+        return quirks.imitates_a_slip(self.entry.method)
 
     @property
     def competes(self) -> bool:
@@ -135,7 +134,7 @@ class Cell(Replications):
 
 def quirk_note(cells: Iterable[Cell]) -> str:
     """Return a sentence on the quirks behind these cells, or an empty string."""
-    entries = (cell.entry for cell in cells if cell.entry)
+    entries = (cell.entry for cell in cells)
     clauses = list({each: None for e in entries for each in quirks.notes(e.scenario, e.method)})
     more = [f"and {len(clauses) - MOST_CLAUSES} more"] if len(clauses) > MOST_CLAUSES else []
     listed = "; ".join(clauses[:MOST_CLAUSES] + more)
@@ -145,7 +144,7 @@ def quirk_note(cells: Iterable[Cell]) -> str:
 def label_note(cells: Iterable[Cell]) -> str:
     """Return a sentence on where these cells' data are not as labelled, or an empty string."""
     by_dist: dict[str, dict[str, None]] = defaultdict(dict)
-    for scenario in {c.scenario: c.entry.scenario for c in cells if c.entry}.values():
+    for scenario in {c.scenario: c.entry.scenario for c in cells}.values():
         for clause in quirks.mislabellings(scenario):
             by_dist[scenario.factors["dist"]][clause] = None
     parts = [f"for {dist}, {listed([*own], MOST_CLAUSES)}" for dist, own in by_dist.items()]

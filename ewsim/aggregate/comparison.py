@@ -96,8 +96,6 @@ CAUSE_TEXTS = {name: cause.text for name, cause in CAUSES.items()} | {
 
 def cause_of(cell: Cell, metric: str, is_higher: bool) -> str:
     """Return the name of the first cause that fits the cell."""
-    if cell.entry is None:
-        return UNKNOWN
     scenario, method = cell.entry.scenario, cell.entry.method
     facts = SimpleNamespace(
         **scenario.factors,

@@ -10,8 +10,7 @@ import pandas as pd
 
 from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell, factor_names, label_order, value_order
-from ewsim.aggregate.metrics import interval_scores, mean_and_error
-from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.aggregate.metrics import BY_REPLICATION, interval_scores, mean_and_error
 from ewsim.arrays import Floats
 from ewsim.config.schema import PAPER_TABLES
 from ewsim.data import BETA, TARGETS
@@ -161,7 +160,7 @@ def _with_nulls(cells: Sequence[Cell]) -> list[Cell]:
     """
     nulls = defaultdict(list)
     for cell in filter(_is_null, cells):
-        paired = cell.entry.scenario.paired if cell.entry else ()
+        paired = cell.entry.scenario.paired
         for name, others in _without_each_factor(cell):
             if cell.factors[name] == 0 or name in paired:
                 nulls[others].append(cell)
@@ -181,7 +180,7 @@ def _is_null(cell: Cell) -> bool:
 
 def _without_each_factor(cell: Cell) -> Iterator[tuple[str, str]]:
     """Yield each factor's name, with a key for all else about the cell."""
-    shape = cell.entry and cell.entry.scenario.shape
+    shape = cell.entry.scenario.shape
     for name in cell.factors:
         others = sorted(item for item in cell.factors.items() if item[0] != name)
         yield (

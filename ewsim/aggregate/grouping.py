@@ -140,7 +140,7 @@ def with_swept_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable])
     A key is moved if it tells apart cells that have the same `key` and label. A method that the
     sweep does not affect has the same records at each point, and is kept once.
     """
-    distinct = {(cell.entry and cell.entry.key, cell.target, cell.label): cell for cell in cells}
+    distinct = {(cell.entry.key, cell.target, cell.label): cell for cell in cells}
     rivals = grouped(distinct.values(), lambda cell: (key(cell), cell.target, cell.label)).values()
     telling: dict[str, set[str]] = defaultdict(set)
     for group in rivals:

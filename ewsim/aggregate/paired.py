@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, as_frame
-from ewsim.aggregate.metrics import mean_and_error
-from ewsim.aggregate.replications import BY_REPLICATION
+from ewsim.aggregate.metrics import BY_REPLICATION, mean_and_error
 from ewsim.aggregate.summary import row
 from ewsim.aggregate.table_options import labels_named
 from ewsim.errors import require

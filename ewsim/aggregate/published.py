@@ -246,7 +246,7 @@ def _factors_by_heading(rows: Sequence[PrintedRow], cells: Sequence[Cell]) -> di
 
 
 def _facts(cell: Cell) -> dict[str, object]:
-    process = cell.entry.scenario.process if cell.entry else None
+    process = cell.entry.scenario.process
     return {"table": cell.table, "target": cell.target, "process": process} | cell.factors
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from ewsim.aggregate.replications import MOST_REPEATS, repeats
+from ewsim.aggregate.metrics import MOST_REPEATS, repeats
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
 from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data

@@ -74,7 +74,7 @@ def measured(
     found = []
     for cell in cells:
         values = {}
-        if cell.reps and cell.entry:
+        if cell.reps:
             own = records.iloc[rows[(*cell.entry.key, cell.target, cell.records_label)]]
             factors = {name: [value] * len(own) for name, value in cell.factors.items()}
             own = own.astype({"covered": bool, "coordinate": int}).assign(**factors)

@@ -90,7 +90,7 @@ def _references(result: StudyResult) -> Iterator[Section]:
 
 
 def _processes(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator[str]:
-    scenarios = list({c.scenario: c.entry.scenario for c in cells if c.entry}.values())
+    scenarios = list({c.scenario: c.entry.scenario for c in cells}.values())
     for process in dict.fromkeys(each.process for each in scenarios):
         own = [each for each in scenarios if each.process == process]
         values = {name: [each.factors.get(name) for each in own] for name in own[0].factors}
@@ -121,7 +121,7 @@ def _targets(cells: Sequence[Cell]) -> Iterator[str]:
 def _methods(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator[str]:
     ordered = sorted(cells, key=lambda cell: cell.place)
     for name, own in grouped(ordered, lambda cell: cell.method).items():
-        methods, labels = [cell.entry.method for cell in own if cell.entry], labels_of(own)
+        methods, labels = [cell.entry.method for cell in own], labels_of(own)
         keys = dict.fromkeys(key for method in methods for key in method.settings)
         settings = {key: [m.settings[key] for m in methods if key in m.settings] for key in keys}
         sentences = [
@@ -153,7 +153,7 @@ def _replications(cells: Sequence[Cell]) -> str:
         else counted(counts[0], "replication")
     )
     level = min(cell.level for cell in cells)
-    scenarios = [cell.entry.scenario for cell in cells if cell.entry]
+    scenarios = [cell.entry.scenario for cell in cells]
     paired = " or ".join(dict.fromkeys(name for each in scenarios for name in each.paired))
     sharing = f" Scenarios that differ only in {paired} share them." if paired else ""
     return (

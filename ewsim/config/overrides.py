@@ -98,7 +98,7 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     # Any key may be set, so that later checks can name the nearest valid one.
     group = key.partition("@")[0]
     sources = (each for each in hydra.config_loader.get_sources() if each.is_group(group))
-    is_group = any(each.list(group, ObjectType.CONFIG) for each in sources)
+    is_group = value[:1] != "{" and any(each.list(group, ObjectType.CONFIG) for each in sources)
     if key[:1] not in "+~" and not is_group and not key.startswith("hydra"):
         argument = f"++{argument}"
     try:

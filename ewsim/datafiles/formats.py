@@ -40,7 +40,6 @@ _NO_TABLE = (
     "or if it is compressed, end its name in .gz, .bz2, .xz or .zip"
 )
 MOST_BYTES = 5 * 2**30
-SMALL_BYTES = 2**27  # that are unpacked before the whole is measured
 _DAMAGE = (OSError, EOFError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
 
 
@@ -85,6 +84,8 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
     try:
         sample = [line[:20_000] for line in itertools.islice(lines(), sheet.SAMPLE_ROWS)]
         require("\0" not in "".join(sample), _NO_TABLE)
+        if encoding == "cp1252" and not (hints.encoding or content.isascii()):
+            notify("note: the file is not UTF-8, so it is read as cp1252; --encoding changes that")
         delimiter = max(DELIMITERS, key=lambda each: _numbers_found(sample, each))
         widths = (_width(line, delimiter) for line in itertools.islice(lines(), len(sample)))
         height = max(content.count(b"\n"), content.count(b"\r"), 1)
@@ -108,8 +109,6 @@ def _encoding(content: bytes) -> str:
     require(fitting, f"{_NO_TABLE}. If it is text, name its encoding with --encoding")
     # Its first choice can be cp1252 for UTF-8 with a lone symbol, such as a minus sign.
     found = min(fitting, key=lambda each: each.encoding != "utf_8" or b"\0" in content)
-    if found.encoding == "cp1252" and not content.isascii():
-        notify("note: the file is not UTF-8, so it is read as cp1252; --encoding changes that")
     return "utf-8-sig" if found.encoding == "utf_8" else found.encoding
 
 
@@ -232,7 +231,7 @@ def content_of(path: Path) -> bytes:
     try:
         require_small(path.stat().st_size)
         with path.open("rb") as file:
-            content = file.read() if path.is_file() else b"".join(_blocks(file))
+            content = file.read() if path.is_file() else _read(file)
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from error
     openers: dict[str, Callable[..., Any]] = {
@@ -259,19 +258,12 @@ def _only_file(packed: IO[bytes]) -> IO[bytes]:
 
 
 def _read(file: IO[bytes]) -> bytes:
-    """Read a compressed stream. A large one is first measured, since it does not tell its size."""
-    if len(start := file.read(SMALL_BYTES)) < SMALL_BYTES:
-        return start
-    size = len(start) + sum(map(len, _blocks(file, len(start))))
-    file.seek(0)
-    return file.read(size)
-
-
-def _blocks(file: IO[bytes], size: int = 0) -> Iterator[bytes]:
-    while block := file.read(2**20):
-        size += len(block)
-        require(size <= MOST_BYTES, f"it unpacks past the limit of {MOST_BYTES / 2**30:g} GiB")
-        yield block
+    """Read a stream, which does not tell its size, as far as the limit."""
+    content = io.BytesIO()
+    while content.write(file.read(2**20)):
+        limit = f"the limit of {MOST_BYTES / 2**30:g} GiB"
+        require(content.tell() <= MOST_BYTES, f"it unpacks past {limit}")
+    return content.getvalue()
 
 
 def require_small(size: int) -> None:

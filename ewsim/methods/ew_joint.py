@@ -235,7 +235,10 @@ def size_costs(dof: int, responses: int, chance: float, sizes: int) -> Floats:
 
 
 def decorrelated(values: Floats, responses: Floats, clusters: Ints) -> Floats:
-    """Subtract as much of each cluster's mean as would leave the responses' rows uncorrelated."""
+    """Subtract as much of each cluster's mean as would leave the responses' rows uncorrelated.
+
+    The responses must be orthonormal.
+    """
     counts = np.bincount(clusters)
     correlation = min(_of_responses(responses, clusters), LARGEST_CORRELATION)
     shares = 1 - (1 + counts * correlation / (1 - correlation)) ** -0.5
@@ -246,6 +249,7 @@ def design_effects(columns: Floats, responses: Floats, clusters: Ints) -> Floats
     """How many times clustering inflates the chance association of each column with the responses.
 
     This is Moulton's factor 1 + (m - 1) r r', from the correlations r and r' within a cluster.
+    The columns must have length 1 or 0, and the responses be orthonormal.
     """
     counts = np.bincount(clusters)
     of_columns = _correlation(np.sum(_between(columns, clusters) ** 2, axis=0), clusters)

@@ -83,7 +83,7 @@ def check_built(built: Callable[..., Any]) -> None:
             first = _answer(built, *sample, where)
         except InputError as error:
             if not isinstance(error.__cause__, DegenerateFitError | np.linalg.LinAlgError):
-                raise
+                raise InputError(f"{error}. The data have n = {data.n}, p = {data.p}") from error
             sample, *others = _samples(tall)  # least squares has no answer with many columns
             first = _answer(built, *sample, where)
         for other in others:  # so that any state kept between calls shows, too

@@ -102,8 +102,8 @@ class Fresh:
         require(not inspect.isgenerator(value), "a generator")
         if type(value).__module__ == "builtins" and not callable(value):
             return type(value) in (object, ModuleType)  # a bare object is known by its identity
-        if isinstance(value, np.ndarray):
-            return not value.flags.writeable
+        if isinstance(value, np.ndarray | pickle.PickleBuffer):  # the second is an array's content
+            return isinstance(value, np.ndarray) and not value.flags.writeable
         if inspect.isclass(value) or inspect.isfunction(value) or hasattr(type(value), "__del__"):
             return True
         try:

@@ -16,6 +16,7 @@ from ewsim.data import TARGETS
 from ewsim.errors import InputError, require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
+from ewsim.records.store import OWN_NAME
 from ewsim.text import counted, listed
 
 LIST_FILE = ".ewsim-files"
@@ -44,7 +45,7 @@ class OutputFiles:
             for line in self._list.read_text("utf-8", errors="replace").splitlines():
                 listed_sum, _, name = line.partition(" ")
                 self._note(listed_sum, name)
-        elif any(folder.glob("records/*.parquet")):
+        elif any(OWN_NAME.match(path.name) for path in folder.glob("records/*.parquet")):
             for name in filter(_NAMES.fullmatch, self._present()):
                 self._note(_UNKNOWN, name)
 

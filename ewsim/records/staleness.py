@@ -131,7 +131,7 @@ class Versions:
             return
         elif reason := self._change(version):
             self._set_aside(version, reason)
-        elif self._folder and self._needs_a_check(version):
+        elif self._needs_a_check(version):
             with contextlib.suppress(InputError):  # code that is merely absent proves nothing
                 self._judge_as_it_loads(version)
 
@@ -142,14 +142,19 @@ class Versions:
             return ""
         if plan.variables_hash != self._run.variables_hash:
             return OTHER_VARIABLES
-        is_edited = self._folder and saved_code.state_of(part, plan, self._folder) == "edited"
-        return EDITED if is_edited or _subject(part) in self._asked else ""
+        return EDITED if self._state(version) == "edited" or _subject(part) in self._asked else ""
+
+    def _state(self, version: _Version) -> str:
+        folder = self._folder
+        return saved_code.state_of(version.part, version.plan, folder) if folder else "lost"
 
     def _needs_a_check(self, version: _Version) -> bool:
-        """Whether an unnamed version is a user's that has a path, or is from another release."""
+        """Whether an unnamed version is a user's whose files are there, or ran with other software."""
         part, plan = version.part, version.plan
+        if self._state(version) == "lost":
+            return False
         if _is_built_in(part, plan):
-            return plan.environment["ewsim_source"] != environment.of_ewsim()["ewsim_source"]
+            return bool(environment.changes(plan.environment, environment.of_ewsim()))
         return not plan.is_object(part)
 
     def _judge_as_it_loads(self, version: _Version) -> None:

@@ -50,7 +50,7 @@ _IN_MEMORY = pa.schema(
 _METADATA = (b"ewsim.format", b"ewsim.plans")
 MOST_REPEATED_BYTES = 100_000  # of plans, in a chunk
 _KEPT_BITS = 37  # eleven digits; the rest is rounding noise that no compressor can shrink
-_OWN_NAME = re.compile(r"(chunk|plan|merged)-")
+OWN_NAME = re.compile(r"(chunk|plan|merged)-")
 _TIMEOUT = re.compile(r"Timeout: no answer within (\S+) s")
 
 
@@ -150,7 +150,7 @@ def read(folder: Path) -> StoredRecords:
 def has_more(folder: Path, stored: StoredRecords) -> bool:
     """Whether a run has added a file since these records were read."""
     added = {*folder.glob("records/*.parquet")} - {*stored.files, *stored.damaged}
-    return any(_OWN_NAME.match(path.name) for path in added)
+    return any(OWN_NAME.match(path.name) for path in added)
 
 
 def _read(paths: list[Path]) -> StoredRecords:
@@ -183,7 +183,7 @@ def _read(paths: list[Path]) -> StoredRecords:
         except InputError:
             raise
         except (pa.ArrowException, OSError, KeyError, ValueError, TypeError):
-            if _OWN_NAME.match(path.name):  # any other file is the user's, and no loss
+            if OWN_NAME.match(path.name):  # any other file is the user's, and no loss
                 damaged.append(path)
     records = pa.concat_tables([_IN_MEMORY.empty_table(), *tables]).to_pandas()
     chunk = np.repeat(np.arange(len(tables)), [len(table) for table in tables])

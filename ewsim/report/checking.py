@@ -1,16 +1,21 @@
 """Checking all that a folder hands to a reader against its records."""
 
+import csv
+import io
+import math
 import re
+from collections.abc import Iterator, Mapping
 from itertools import zip_longest
 from pathlib import Path
 
-from ewsim.aggregate.csv_files import summary_differences
+import pandas as pd
+
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions
 from ewsim.errors import require
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 from ewsim.records.verify import Check, inconsistent_records
-from ewsim.report.outputs import FIGURE_MARK, REPORT, Outputs, figure_mark
+from ewsim.report.outputs import FIGURE_MARK, REPORT, Outputs, csv_text, figure_mark
 from ewsim.report.study_result import StudyResult
 from ewsim.text import counted, listed
 
@@ -19,6 +24,7 @@ _NOT_FROM_RECORDS = re.compile(
     r'<section id="figures">.*?</section>|<p><b>Warning:</b>.*?</p>', re.S
 )
 CONTEXT = 30  # characters that are shown on each side of a difference
+_OPTIONAL = ("comparison.csv", "paired.csv")
 
 
 def require_todays_tables(current: CurrentRecords, folder: Path) -> None:
@@ -36,7 +42,7 @@ def check_folder(current: CurrentRecords, folder: Path) -> Check:
     present = OutputFiles(folder)
     check = Check([f"{path} is damaged" for path in current.damaged])
     check.differences += inconsistent_records(current)
-    check.differences += summary_differences(outputs.frames, folder)
+    check.differences += _summary_differences(outputs.frames, folder)
     check.compared.append(f"The summaries match all {len(current.calls):,} stored calls.")
     _check_texts(check, outputs, present, folder)
     _check_figures(check, present, folder)
@@ -97,3 +103,46 @@ def _check_figures(check: Check, present: OutputFiles, folder: Path) -> None:
         check.left_out.append(
             "what the figures show" + (", though they are as ewsim drew them" if as_written else "")
         )
+
+
+def _summary_differences(expected: Mapping[str, pd.DataFrame], folder: Path) -> Iterator[str]:
+    """Describe each CSV file that is missing, left over, or not the `expected` one."""
+    present = OutputFiles(folder)
+    for name in _OPTIONAL:
+        if present.has(name) and name not in expected:
+            yield f"{folder / name} cannot be checked without {OPTIONS_FILE}: run `ewsim tables`"
+    for name, frame in expected.items():
+        if (path := folder / name).is_file():
+            found = _rows(path.read_text("utf-8", errors="replace"))
+            yield from _csv_differences(path, found, _rows(csv_text(frame)))
+        else:
+            yield f"{path} is missing"
+
+
+def _csv_differences(path: Path, found: list[list[str]], derived: list[list[str]]) -> Iterator[str]:
+    header, *expected = derived
+    if found[:1] != [header] or any(len(row) != len(header) for row in found):
+        yield f"{path} does not have the columns {','.join(header)}"
+    elif len(found) - 1 != len(expected):
+        yield f"{path} has {len(found) - 1} rows, but the records give {len(expected)}"
+    else:
+        naming = header.index("metric" if "metric" in header else "method") + 1
+        for line, (stored, right) in enumerate(zip(found[1:], expected, strict=True), start=2):
+            for column, was, now in zip(header, stored, right, strict=True):
+                if not _same(was, now):
+                    cell = ",".join(right[:naming])
+                    yield f"{path}, line {line} ({cell}): {column} is {was}, not {now}"
+
+
+def _rows(text: str) -> list[list[str]]:
+    return list(csv.reader(io.StringIO(text)))
+
+
+def _same(first: str, second: str) -> bool:
+    """Whether two fields are equal, but for the last digit, which depends on the machine."""
+    try:
+        return first == second or math.isclose(
+            float(first), float(second), rel_tol=2e-7, abs_tol=1e-12
+        )
+    except ValueError:
+        return False

@@ -309,7 +309,7 @@ def _idle_keys(factors: Sequence[str], cells: Sequence[Cell]) -> set[str]:
     for key in (name for name in factors if any(name in cell.swept for cell in cells)):
         others = sorted({name for cell in cells for name in cell.factors} - idle - {key})
         alike = grouped(cells, partial(values_of, names=others)).values()
-        if all(len({cell.entry and cell.entry.key for cell in own}) == 1 for own in alike):
+        if all(len({cell.entry.key for cell in own}) == 1 for own in alike):
             idle.add(key)
     return idle
 

@@ -120,7 +120,7 @@ def _papers_numbers(cells: list[Cell]) -> set[str]:
     """
 
     def study(cell: Cell) -> tuple[str, str]:
-        return cell.entry.plan.config["study"]["name"] if cell.entry else "", cell.target
+        return cell.entry.plan.config["study"]["name"], cell.target
 
     numbers: set[str] = set()
     for (name, _), members in grouped(cells, study).items():

@@ -1,15 +1,21 @@
 """Writing everything that is derived from a folder's records."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+import pandas as pd
+
 from ewsim import plotting
 from ewsim.aggregate import paper
 from ewsim.aggregate.cells import Cell
-from ewsim.aggregate.csv_files import csv_text, frames
-from ewsim.aggregate.paired import paired_cells
+from ewsim.aggregate.comparison import comparison
+from ewsim.aggregate.paired import paired, paired_cells
+from ewsim.aggregate.ranking import ranking
+from ewsim.aggregate.summary import performance, summary
 from ewsim.aggregate.table_options import OPTIONS_FILE, TableOptions, labels_named
+from ewsim.aggregate.tuning import tuning
 from ewsim.notices import notify
 from ewsim.records.output_files import OutputFiles, checksum
 from ewsim.report import tables
@@ -127,3 +133,28 @@ def _table_files(laid_out: list[Table]) -> dict[str, str]:
         files[f"tables/{table.name}.tex"] = tables.latex_in_parts(table.name, parts)
     files["tables.md"] = "\n".join(files[f"tables/{table.name}.md"] for table in laid_out)
     return files | {"tables.tex": tables.latex_document(every_part)}
+
+
+def frames(cells: list[Cell], options: TableOptions) -> dict[str, pd.DataFrame]:
+    """Return each CSV file's rows by its name. Only the ranking and pairs follow the choices."""
+    chosen = options.chosen(cells)
+    found = {"summary.csv": summary(cells), "performance.csv": performance(cells, options.metrics)}
+    found |= {"ranking.csv": ranking(chosen), "tuning.csv": tuning(cells)}
+    if len(compared := comparison(cells)):
+        found["comparison.csv"] = compared
+    if options.against:
+        found["paired.csv"] = paired(paired_cells(chosen, options.against, cells))
+    return found
+
+
+def csv_text(frame: pd.DataFrame) -> str:
+    """Write a frame as CSV, with an apostrophe before text that a spreadsheet would run."""
+    guarded = frame.map(_guarded).rename(columns=_guarded)
+    return str(guarded.to_csv(index=False, float_format="%.8g", lineterminator="\n"))
+
+
+def _guarded(value: object) -> object:
+    is_formula = isinstance(value, str) and re.match(r"\s*[=+@-]|[\t\r]", value)
+    if is_formula and not re.fullmatch(r"-[\d.]+(e[-+]\d+)?", str(value)):
+        return f"'{value}"
+    return value

@@ -380,7 +380,7 @@ class StudyResult:
     @cached_property
     def failures(self) -> pd.DataFrame:
         left_out: Counter[tuple[str, str]] = Counter()
-        distinct = {(c.entry and c.entry.key, c.target, c.label): c for c in self.cells}
+        distinct = {(c.entry.key, c.target, c.label): c for c in self.cells}
         for cell in distinct.values():
             left_out[cell.method, f"the row {cell.records_label} is missing"] += cell.left_out
         return commonest_causes(self.results.records, "error", more=+left_out)

@@ -120,11 +120,10 @@ def test_every_name_works_in_tables_and_published_tables(ewsim, result):
         result.cells[0].values("lenght")
 
 
-def test_a_measure_cannot_silently_shadow_a_metric(result, capsys):
-    with pytest.raises(InputError, match="rename the measure power"):
-        result.summary_with(power=len)
-    assert set(result.summary_with(mse=len).query("metric == 'mse'")["value"]) == {99}
-    assert "your measure mse takes the place" in capsys.readouterr().err
+def test_a_measure_cannot_silently_shadow_a_metric(result):
+    for name in ("power", "mse"):
+        with pytest.raises(InputError, match=f"rename the measure {name}"):
+            result.summary_with(**{name: len})
 
 
 def test_a_users_tuning_notes(result):

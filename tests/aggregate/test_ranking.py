@@ -10,8 +10,8 @@ import pytest
 
 import ewsim as api
 from ewsim import InputError
+from ewsim.aggregate.metrics import BY_REPLICATION
 from ewsim.aggregate.ranking import ranking
-from ewsim.aggregate.replications import BY_REPLICATION
 from ewsim.report.overview import _replications_note, _verdict, overviews
 from tests.aggregate.test_evidence import contest
 from tests.aggregate.test_rank_ranges import cell

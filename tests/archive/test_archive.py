@@ -54,22 +54,24 @@ hydra: {mode: MULTIRUN, sweeper: {params: {method.mine.width: '1,2'}}}
     "r/helper.R": "up <- function(y) stats::sd(y)\n",
     "very/far/away/far.py": "def reach(): return 2\n",
 }
-SCRIPT = """
-import functools, shutil
+MODULE = """
+import functools
 from scipy.stats import norm
-import ewsim, ewsim.report.figures
-ewsim.report.figures.plots = lambda *_: []
-shutil.rmtree("out", ignore_errors=True)
+import ewsim
 WIDTHS = {"usual": 2}
 def process(rng, n=10):
     y, x, *z = norm.rvs(size=(4, n))
     return ewsim.Data(y, list(zip(*z)), x), ewsim.Truth(0)
 def mine(data, rng, extra=0):
-    result = ewsim.Region(data.y[0], -WIDTHS["usual"], 2 + extra)
-    return result
+    return ewsim.Region(data.y[0], -WIDTHS["usual"], 2 + extra)
 wider = functools.partial(mine, extra=1)
+"""
+SCRIPT = """
+import ewsim, ewsim.report.figures
+from own import *
+ewsim.report.figures.plots = lambda *_: []
 methods = {"mine": mine, "wider": wider}
-result = ewsim.run(study="custom", process=process, methods=methods, reps=5, jobs=1, out="out")
+ewsim.run(study="custom", process=process, methods=methods, reps=5, jobs=1, out="out")
 """
 
 
@@ -163,34 +165,6 @@ def test_run_sh_in_a_new_environment_after_a_try_with_the_wrong_python(sweep, fo
     assert summary_text(place / "rerun") == expected
 
 
-@pytest.mark.slow
-def test_functions_from_a_script_which_is_not_run_again(ewsim, folder):
-    Path("study.py").write_text(SCRIPT)
-    subprocess.run([sys.executable, "study.py"], check=True)
-    assert "gives its tables" in ewsim("archive", "out", "study.zip").out
-    expected = summary_text("out")
-    Path("study.py").unlink()
-    place = unpacked("study.zip", folder / "referee")
-    elsewhere(place, "rerun", "results", "rerun")
-    assert summary_text(place / "rerun") == expected
-    assert not (place / "code/out").exists()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ('"wider": wider', '"wider": lambda data, rng: mine(data, rng)', "at its top level"),
-        ("methods = {", "WIDTHS.update(usual=3)\nmethods = {", "changed in memory"),
-    ],
-)
-def test_a_function_that_its_script_does_not_give_is_refused(ewsim, old, new, message):
-    Path("study.py").write_text(SCRIPT.replace(old, new))
-    subprocess.run([sys.executable, "study.py"], check=True)
-    assert message in ewsim("archive", "out", "study.zip", code=2).err
-    assert not Path("study.zip").exists()
-
-
 def test_what_is_refused(ewsim, folder):
     run = ["run", "study=custom", "methods=[plugins.plain]", "reps=2"]
     ewsim(*run, "process=plugins.flat", "out=out")
@@ -218,3 +192,31 @@ def test_the_manuals_page_runs(folder):
         "what a ridge regression" in (unpacked("study.zip", folder / "a") / "README.md").read_text()
     )
     assert_compiles("study")
+
+
+@pytest.mark.slow
+def test_objects_that_an_import_gives_go_in_as_their_files(ewsim, folder):
+    write({"own.py": MODULE, "study.py": SCRIPT})
+    subprocess.run([sys.executable, "study.py"], check=True)
+    said = ewsim("archive", "out", "study.zip").out
+    assert "Your files in it: own.py\n" in said
+    Path("own.py").unlink()
+    place = unpacked("study.zip", folder / "referee")
+    assert not list(place.rglob("*.pickle"))
+    elsewhere(place, "rerun", "results", "rerun")
+    assert summary_text(place / "rerun") == summary_text("out")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ('"wider": wider', '"wider": lambda data, rng: mine(data, rng)'),
+        ("methods = {", "WIDTHS.update(usual=3)\nmethods = {"),
+    ],
+)
+def test_an_object_that_no_import_gives_is_refused(ewsim, old, new):
+    write({"own.py": MODULE, "study.py": SCRIPT.replace(old, new)})
+    subprocess.run([sys.executable, "study.py"], check=True)
+    assert "needs code that can be imported" in ewsim("archive", "out", "study.zip", code=2).err
+    assert not Path("study.zip").exists()

@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from ewsim.archive import probe
+from ewsim.archive import trial
 from ewsim.archive.software import packages_for
 from ewsim.records.current import read_current
 from tests.helpers import ROOT, has_glmnet, needs_r
@@ -52,16 +52,16 @@ def install(folder, monkeypatch):
 
 def test_every_scenario_gets_a_call_or_the_trial_counts_the_others(ewsim, monkeypatch):
     ewsim(*RUN, TWELVE, "methods=[plugins.plain,plugins.first_response,ols]")
-    usage, current = probe.Usage(), read_current(Path("out"))
-    probe.chosen_calls(current, usage)
+    usage, current = trial.Usage(), read_current(Path("out"))
+    trial.chosen_calls(current, usage)
     assert (usage.pairs, usage.untried) == (24, 0)
-    monkeypatch.setattr(probe, "SECONDS", 0)
-    chosen = probe.chosen_calls(current, usage)
+    monkeypatch.setattr(trial, "SECONDS", 0)
+    chosen = trial.chosen_calls(current, usage)
     assert len(chosen) == 15
     assert 14 <= usage.untried < 24
 
 
-def test_only_a_package_from_an_index_is_pinned(install):
+def test_only_a_package_with_no_other_origin_is_pinned(install):
     install("indexed", "1.0", None, {"indexed.py": ""})
     install("cloned", "1.0", {"url": "https://example.org/a", "vcs_info": {}}, {"cloned.py": ""})
     install("built", "2.1.0+cpu", None, {"built.so": ""})
@@ -120,7 +120,9 @@ def test_variables_of_hydra(ewsim, monkeypatch):
     method = write_method(["reach = len(os.environ['SHADE'] + os.environ['TOKEN'])"])
     keys = ["+hydra.job.env_set.SHADE=purple", "hydra.job.env_copy=[TOKEN]"]
     ewsim(*RUN, method, *keys)
-    assert "holds the values of SHADE," in ewsim(*ARCHIVE).err
+    assert "would hold the values of SHADE from" in ewsim(*ARCHIVE, code=2).err
+    assert not Path("a.zip").exists()
+    ewsim(*ARCHIVE, "--with-variables")
     readme = packed("README.md")
     assert "variable TOKEN" in readme
     assert "purple" not in readme
@@ -148,3 +150,12 @@ def test_a_personal_r_profile(ewsim, folder, monkeypatch):
     )
     ewsim(*RUN, "methods=[mine.R]")
     assert ".Rprofile here" in ewsim(*ARCHIVE, code=1).err
+
+
+@pytest.mark.slow
+def test_no_index_is_claimed_for_a_package_of_unknown_origin(ewsim, install):
+    """pip notes no origin for a wheel from --no-index --find-links either."""
+    install("private", "1.0", None, {"private.py": "REACH = 1"})
+    ewsim(*RUN, write_method(["import private", "reach = private.REACH"]))
+    assert "for private. ewsim cannot tell whether yours came from one" in ewsim(*ARCHIVE).err
+    assert "It is not known that the authors had them from one" in packed("README.md")

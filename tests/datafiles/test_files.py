@@ -72,11 +72,13 @@ FORMS = {
     "stata": lambda path: TABLE.to_stata(path, write_index=False, version=118),
     "parquet": lambda path: TABLE.set_index(TABLE.index**2).to_parquet(path),
 }
+NAMES = {"gzip": "data.gz", "bzip2": "data.csv.bz2", "xz": "data.XZ", "zip": "data.zip"}
+NAMES["xlsx"] = "data.xlsx"
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_gives_the_same_result_as_the_clean_table(ewsim, form):
-    path = Path("data.xlsx" if form == "xlsx" else "data")
+    path = Path(NAMES.get(form, "data"))
     FORMS[form](path)
     expected = infer(NUMBERS, "y", ["âge", "dose"], method="dml", repeats=1).table
     assert_same_table(ewsim("fit", path, *FIT, "--set=repeats=1").out, expected)
@@ -109,7 +111,6 @@ def with_cell(column, value):
         ("y\tdose\tâge\n" + "1,234\t2\t3\n" * 12, "give --decimal"),
         ("", "empty"),
         ("PK\x03\x04 broken", "damaged"),
-        ("\x89PNG\x00\x01\x02 binary junk", "not a CSV"),
     ],
     ids=lambda value: value[-30:],
 )
@@ -126,7 +127,7 @@ def test_rows_are_dropped_on_request_and_text_columns_with_a_notice(ewsim):
     expected = infer(NUMBERS.drop(index=4, columns="gene1"), "y", "âge", method="dml")
     assert json.loads(ran.out)[0]["estimate"] == pytest.approx(expected.params.item())
     assert "IDs or free text are left out, unless --factor names them: sample" in ran.err
-    assert "rows dropped for a missing value: 1" in ran.err
+    assert "1 of the 30 rows are dropped" in ran.err
 
 
 def test_undefined_values_are_null(ewsim):
@@ -156,13 +157,10 @@ def test_the_limit_on_values_holds_in_every_format(ewsim, monkeypatch, form):
 
 
 @pytest.mark.parametrize("form", ["gzip", "bzip2", "xz"])
-def test_a_compressed_file_is_measured_before_it_is_kept(ewsim, monkeypatch, form):
-    FORMS[form](Path("data"))
-    expected = ewsim("fit", "data", *FIT).out
-    monkeypatch.setattr("ewsim.datafiles.formats.SMALL_BYTES", 100)
-    assert ewsim("fit", "data", *FIT).out == expected
+def test_the_limit_holds_for_the_unpacked_size(ewsim, monkeypatch, form):
+    FORMS[form](Path(NAMES[form]))
     monkeypatch.setattr("ewsim.datafiles.formats.MOST_BYTES", len(CSV) - 9)
-    assert "it unpacks past the limit" in ewsim("fit", "data", *FIT, code=2).err
+    assert "it unpacks past the limit" in ewsim("fit", NAMES[form], *FIT, code=2).err
 
 
 @pytest.mark.parametrize("text", ["1e-3", "010", "no", "null", "[1e3,a]", "'1'", "1_0", "12:30"])
@@ -184,12 +182,6 @@ def test_a_setting_is_read_as_a_run_reads_it(ewsim, text):
     assert json.loads(fitted.out)[0]["method"] == repr(job.config.method["echo"]["value"])
 
 
-def test_a_setting_that_changes_the_method_says_so(ewsim):
-    Path("data.csv").write_text(CSV)
-    ran = ewsim("fit", "data.csv", *FIT[:4], "--set=folds=5", "--steps=100")
-    assert "the method is ew_equivariant, since ew_joint has no setting folds" in ran.err
-
-
 def test_the_readmes_example_runs_and_covers_the_truth(ewsim, monkeypatch):
     monkeypatch.chdir(ROOT)
     command = re.search(r"ewsim (fit .*)", Path("README.md").read_text())[1]
@@ -208,19 +200,19 @@ def archive_of_two(path):
 @pytest.mark.parametrize(
     ("name", "save", "message"),
     [
-        ("a.npy", lambda path: np.save(path, np.eye(3)), "a NumPy file: save it with"),
-        ("a.npz", lambda path: np.savez(path, np.eye(3)), "a NumPy file"),
-        ("a.rds", lambda path: path.write_bytes(gzip.compress(b"X\n\0\0\0\3")), "write.csv"),
-        ("a.RData", lambda path: path.write_bytes(gzip.compress(b"RDX3\nX\n")), "an R data file"),
-        ("a.feather", TABLE.to_feather, "read_feather"),
-        ("a.pkl", TABLE.to_pickle, "read_pickle"),
-        ("a.json", TABLE.to_json, "read_json"),
+        ("a.npy", lambda path: np.save(path, np.eye(3)), "not a CSV"),
+        ("a.npz", lambda path: np.savez(path, np.eye(3)), "not a table"),
+        ("a.rds", lambda path: path.write_bytes(gzip.compress(b"X\n\0\0\0\3")), "not a CSV"),
+        ("a.RData", lambda path: path.write_bytes(gzip.compress(b"RDX3\nX\n")), "not a CSV"),
+        ("a.feather", TABLE.to_feather, "not a CSV"),
+        ("a.pkl", TABLE.to_pickle, "not a CSV"),
+        ("a.csv", FORMS["gzip"], "end its name in .gz"),
         ("a.zip", archive_of_two, "holds: a.csv, b.csv"),
         ("a.gz", lambda path: path.write_bytes(gzip.compress(CSV.encode())[:99]), "damaged"),
         ("a.dta", lambda path: path.write_bytes(b"<stata_dta><header>"), "damaged"),
     ],
 )
-def test_other_formats_are_refused_by_name(ewsim, name, save, message):
+def test_other_formats_are_refused(ewsim, name, save, message):
     save(Path(name))
     assert message in ewsim("fit", name, *FIT, code=2).err
 

@@ -96,3 +96,22 @@ def test_a_boolean_mask():
     table = pd.read_csv(CASES / "base.csv")
     x = table.drop(columns="y")
     assert list(infer(x, table["y"], of=x.columns == "z5").params.index) == ["z5"]
+
+
+def test_each_column_gets_its_own_count_of_missing_values(fit):
+    said = fit("remarks.csv", "--method=ols", "--drop-missing", code=2).err
+    assert "'note' (90), 'w' (16), and --ignore leaves a column out" in said
+    without = fit("remarks.csv", "--method=ols", "--drop-missing", "--ignore=note")
+    assert without.rows[0]["estimate"] == pytest.approx(1.908, abs=5e-4)
+    assert "16 of the 120 rows are dropped" in without.err
+
+
+def test_tabs_and_spaces_may_be_mixed(fit):
+    (row,) = fit("mixed_blanks.txt", "--method=ols").rows
+    assert row["estimate"] == pytest.approx(2.035, abs=5e-4)
+
+
+def test_a_code_that_is_missing_anyway_is_found(fit):
+    said = fit("question_marks.txt", "--method=ols", "--missing=?", "--drop-missing").err
+    assert "? is taken for a missing value" in said
+    assert "warning" not in said

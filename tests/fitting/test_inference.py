@@ -68,7 +68,7 @@ def test_variances_scale_with_the_square_of_the_response(method, target):
 def test_with_few_columns_it_can_be_least_squares_with_an_intercept():
     few = X[["dose", "age", "gene3", "gene40"]]
     result, ols = (
-        infer(few, Y, ["age", "dose"], level=0.9, sizes=3),
+        infer(few, Y, ["age", "dose"], level=0.9, method="ew_equivariant", sizes=3),
         sm.OLS(Y, sm.add_constant(few)).fit(),
     )
     assert_allclose(result.conf_int(), ols.conf_int(0.1).loc[["age", "dose"]])
@@ -151,20 +151,6 @@ def test_the_regressor_matches_the_exact_weights():
     fitted, _, inclusion = enumerated(x - x.mean(axis=0), y - y.mean(), 3, y.var())
     assert_allclose(model.predict(x), y.mean() + fitted, atol=0.02)  # 4 Monte Carlo errors
     assert_allclose(model.inclusion_frequencies_, inclusion, atol=0.02)
-
-
-def test_a_setting_of_the_earlier_default_selects_it_and_steps_do_not():
-    assert infer(X, Y, "dose", bias_correlation=0.2).table["method"].item() == "EW_equivariant"
-    assert infer(X, Y, "dose", steps=9000).table["method"].item() == "EW_joint"
-
-
-def test_a_plug_ins_setting_keeps_its_name_when_infer_gains_it(folder):
-    (folder / "mine.py").write_text(
-        "from ewsim import Region\ndef ols(data, rng, factor=1): return Region(0, 0, factor)\n"
-    )
-    assert ends(method="mine.ols", factor=3)[0, 1] == pytest.approx(
-        3 * ends(method="mine.ols")[0, 1]
-    )
 
 
 def test_sparse_matrices_and_masks():
@@ -301,3 +287,16 @@ def test_the_output_says_what_an_interval_rests_on():
     assert "missed confounders" in wide.summary()
     assert "least squares" in narrow.summary()
     assert narrow.table["robustness"].isna().all()
+
+
+def test_a_setting_never_chooses_the_method():
+    with pytest.raises(InputError, match="unknown key 'bias_correlation'"):
+        infer(X, Y, "dose", bias_correlation=0.2)
+
+
+def test_a_setting_that_is_named_like_an_option_is_refused(folder):
+    (folder / "mine.py").write_text(
+        "from ewsim import Region\ndef ols(data, rng, factor=1): return Region(0, 0, factor)\n"
+    )
+    with pytest.raises(InputError, match="rename the setting"):
+        ends(method="mine.ols", factor=3)

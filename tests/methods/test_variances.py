@@ -176,15 +176,13 @@ def dense_data(n, p):
     return draw
 
 
-def test_fit_gives_the_share_by_ew_mixed_and_an_old_setting_still_selects_ew_equivariant(ewsim):
+def test_fit_gives_the_share_by_ew_mixed(ewsim):
     fit = ["fit", ROOT / "examples/trial.csv", "--response=y", "--json"]
     signal, noise, share = (json.loads(ewsim(*fit, f"--target={t}").out)[0] for t in TARGETS)
     assert {signal["method"], noise["method"], share["method"]} == {"EW_mixed"}
     ratio = signal["estimate"] / (signal["estimate"] + noise["estimate"])
     assert 0 < share["lower"] < share["upper"] < 1
     assert share["estimate"] == pytest.approx(ratio, abs=0.02)
-    (row,) = json.loads(ewsim(*fit, "--target=noise_variance", "--set=folds=4").out)
-    assert row["method"] == "EW_equivariant"
 
 
 def test_a_study_has_the_share_only_if_it_asks(ewsim):

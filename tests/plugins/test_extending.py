@@ -83,19 +83,19 @@ def test_a_sweep_ends_with_one_summary_and_plots_along_its_factors(ewsim):
     assert "agree with the paper" not in Path("out/report.html").read_text()
 
 
-class Stateful:
-    calls = 0
+CALLS = []
 
-    def __call__(self, data, rng):
-        self.calls += 1
-        return plugins.plain(data, rng, self.calls)
+
+def stateful(data, rng):
+    CALLS.append(1)
+    return plugins.plain(data, rng, len(CALLS))
 
 
 @pytest.mark.parametrize(
     ("method", "cause"),
     [
         (plugins.vandal, "changed data.y"),
-        (Stateful, "two answers"),
+        (stateful, "two answers"),
         (lambda data, rng: plugins.plain(data, np.random.default_rng()), "two answers"),
         (lambda data, rng: Region(0, -1, 1), r"q = 3, the estimate has shape \(1,\).*max_q"),
         (lambda data, rng: Region(0, 1, -1), "lower end is above"),
@@ -126,3 +126,10 @@ def test_the_check_allows_the_global_generators_that_a_study_seeds():
     like_doubleml.max_q, before = 1, random.getstate()
     check_method(like_doubleml)
     assert random.getstate() == before
+
+
+def test_the_check_fails_a_region_that_shrinks_and_mentions_one_that_ignores_the_level(capsys):
+    with pytest.raises(InputError, match=r"larger at the level 0\.8 than at 0\.95"):
+        check_method(lambda data, rng: plugins.plain(data, rng, 1 - data.level))
+    check_method(plugins.plain)
+    assert "the same at the levels 0.8 and 0.95" in capsys.readouterr().err

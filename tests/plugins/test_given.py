@@ -1,17 +1,14 @@
 """A method or process gets its data and settings as they were meant, in every call."""
 
 import shutil
-from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 import pytest
-from ewsim.plugins.resetting import with_resetting
 from pandas.testing import assert_frame_equal
 
-from ewsim import Data, InputError, Region, infer, load, load_records, run
+from ewsim import Data, InputError, infer, load, load_records
 from ewsim.plugins.r_method import RMethod
-from ewsim.settings import parameters
 from tests.helpers import ROOT, has_glmnet, needs_r, summary
 
 RUN = ["run", "study=custom", "reps=6", "out=out"]
@@ -60,31 +57,6 @@ def test_a_method_cannot_change_its_settings(ewsim, name):
     assert lengths() == {3}
 
 
-class Adjusting:
-    __slots__ = ("is_ready", "reach")
-
-    def __init__(self, reach=1.0):
-        self.reach, self.is_ready = reach, False
-
-    def __call__(self, data, rng):
-        if not self.is_ready:
-            self.reach, self.is_ready = 2 * self.reach, True
-        return self.reach
-
-
-def remembering(data, rng, widths=[1], _calls=[]):  # noqa: B006
-    widths.append(1)
-    _calls.append(1)
-    return len(widths), len(_calls)
-
-
-def test_all_is_put_back_with_a_setting_but_a_private_default():
-    adjusting = with_resetting(Adjusting(), {}, parameters(Adjusting))
-    assert [adjusting(None, None) for _ in range(3)] == [2, 2, 2]
-    method = with_resetting(remembering, {}, parameters(remembering, skip=2))
-    assert [method(None, None) for _ in range(2)] == [(2, 1), (2, 2)]
-
-
 @pytest.mark.parametrize("factor", ["q", "rho", "dist"])
 def test_a_text_factor_at_whose_value_every_call_fails(ewsim, factor):
     Path("texts.py").write_text(
@@ -118,30 +90,6 @@ def echoed(arguments, body, **settings):
     Path("echo.R").write_text(f"method <- function({arguments}) {ECHO.format(body)}\n")
     data = Data(np.full(12, 1.0), np.full((12, 2), 3.0), np.full(12, 2.0), level=0.9)
     return RMethod("echo.R")(data, np.random.default_rng(0), **settings)[0].tuning
-
-
-@needs_r
-@pytest.mark.parametrize(
-    ("arguments", "names"),
-    [
-        ("x, y, z, level", "y x z level"),
-        ("level, z, width = 1, x, y, ...", "y x z level"),
-        ("outcome, d, controls, confidence", "outcome d controls confidence"),
-        ("d, y, x, level", "y d x level"),
-        ("x, outcome, z, level", "outcome x z level"),
-    ],
-)
-def test_arguments_in_r_go_by_name_and_otherwise_by_position(arguments, names):
-    body = ", ".join(f"{key} = {name}[1]" for key, name in zip("abcd", names.split(), strict=True))
-    assert echoed(arguments, body) == {"a": 1, "b": 2, "c": 3, "d": 0.9}
-
-
-@needs_r
-def test_a_setting_in_the_place_of_the_level_gets_a_warning(capsys):
-    echoed("y, x, z, confidence = 0.95", "a = 1")
-    assert capsys.readouterr().err == ""
-    echoed("y, x, z, alpha = 0.05", "a = 1")
-    assert "the argument alpha gets level" in capsys.readouterr().err
 
 
 @needs_r
@@ -188,32 +136,6 @@ def test_an_installed_r_package_is_not_the_users_code(folder, monkeypatch):
     assert RMethod("mine.R").provenance.fingerprint == plain.fingerprint
 
 
-def overwriting(data, rng, ends=np.zeros(2)):  # noqa: B008
-    ends[:] = -1, 2
-    return Region(0, ends[:1], ends[1:])
-
-
-def test_an_answer_that_holds_a_setting_keeps_its_numbers():
-    region = with_resetting(overwriting, {}, parameters(overwriting, skip=2))(None, None)
-    assert (region.lower, region.upper) == (-1, 2)
-    assert not overwriting.__defaults__[0].any()
-
-
-class Keeping:
-    def __init__(self, widths=(1,)):
-        self._widths = defaultdict(list, own=list(widths))
-
-    def __call__(self, data, rng):
-        self._widths["own"].append(1)
-        return Region(0.5, 0, len(self._widths["own"]))
-
-
-@pytest.mark.parametrize("method", [Keeping, Keeping([1]), Keeping([1]).__call__])
-def test_a_setting_is_put_back_however_an_object_holds_it(method):
-    records = run(study="custom", process="toys.small", methods=[method], reps=4).records
-    assert set(records["upper"]) == {2}
-
-
 @pytest.mark.parametrize("values", ["[false]", "[false,true]"])
 def test_a_switch_takes_no_list_of_its_values(ewsim, values):
     keys = ["process=toys.small", "methods=[given.growing]", f"method.growing.doubled={values}"]
@@ -221,21 +143,25 @@ def test_a_switch_takes_no_list_of_its_values(ewsim, values):
 
 
 @needs_r
-def test_a_treatment_that_gets_the_controls_gets_a_warning(capsys):
-    echoed("y, x, d, level", "a = 1")
-    assert "the argument d gets z" in capsys.readouterr().err
+@pytest.mark.parametrize("arguments", ["x, y, z, level", "Level, Z, width = 1, X, Y, ..."])
+def test_arguments_in_r_go_by_name(arguments):
+    names = {name.lower(): name for name in arguments.split(", ")}
+    body = ", ".join(f"{role} = {names[role]}[1]" for role in ("y", "x", "z", "level"))
+    assert echoed(arguments, body) == {"y": 1, "x": 2, "z": 3, "level": 0.9}
 
 
-class Loading:
-    def __init__(self, table="table.txt"):
-        self._table = None
-
-    def __call__(self, data, rng):
-        if self._table is None:
-            self._table = [1]
-        return self._table
-
-
-def test_a_cache_that_is_named_like_a_setting_is_left_alone():
-    method = with_resetting(Loading(), {}, parameters(Loading))
-    assert method(None, None) is method(None, None)
+@needs_r
+@pytest.mark.parametrize(
+    ("arguments", "flaw"),
+    [
+        ("outcome, d, controls, confidence", "there is no y"),
+        ("y, x, d, level", "there is no z"),
+        ("y, x, z, alpha = 0.05", "there is no level"),
+        ("y, x, z, level = 0.05", "level has the default 0.05"),
+        ("y, x, z, level = 95", "level has the default 95"),
+        ("y, x, X, z, level", "x and X are both x"),
+    ],
+)
+def test_any_other_signature_is_refused(arguments, flaw):
+    with pytest.raises(InputError, match=rf"{flaw}.*Write function\(y, x, z, level\)"):
+        echoed(arguments, "a = 1")

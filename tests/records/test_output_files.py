@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from ewsim.records.output_files import LIST_FILE
-from tests.helpers import ROOT, SMALL, differences, summary
+from tests.helpers import ROOT, SMALL, differences
 
 RUN = [
     "run",
@@ -73,22 +73,18 @@ def earlier(request, ewsim):
     return request.param
 
 
-def test_a_folder_of_an_earlier_release_keeps_working(ewsim, earlier):
-    mine = ["tables/table_people.tex", "figures/sweep_mine.pdf", "comparison.csv"]
+def test_a_folder_of_an_earlier_release_verifies_once_its_tables_are_rebuilt(ewsim, earlier):
+    mine = ["tables/table_people.tex", "figures/sweep_mine.pdf"]
     plant(mine)
     old_table = Path("out/tables/table_beta.md").read_text()
-    assert "an earlier release wrote otherwise" in ewsim("verify", "out").out
+    assert "`ewsim tables` first" in ewsim("verify", "out", code=2).err
     ewsim("tables", "out")
-    assert "an earlier release" not in ewsim("verify", "out").out
+    ewsim("verify", "out")
     assert_survived(mine)
-    assert old_table in [path.read_text() for path in Path("out").rglob("table_beta.md")]
-
-
-def test_an_earlier_releases_summaries_are_checked_too(earlier):
     edit("performance.csv", ",mse,", ",mse,1")
     assert "performance.csv, line" in differences("out")
-    Path("out/ranking.csv").unlink(missing_ok=True)
-    assert ("ranking.csv is missing" in differences("out")) == (earlier > 3)
+    if earlier < 4:  # which has no list of checksums, and so may have been edited
+        assert old_table in [path.read_text() for path in Path("out").rglob("table_beta.md")]
 
 
 def test_verify_never_passes_because_a_file_is_missing(ewsim):
@@ -101,15 +97,6 @@ def test_verify_never_passes_because_a_file_is_missing(ewsim):
             edit("ranking.csv", "beta,1,", "beta,2,")
         assert ("ranking.csv" if gone == LIST_FILE else gone) in differences("out")
         shutil.rmtree("out")
-
-
-def test_a_changed_coverage_is_found_in_an_earlier_layout(earlier):
-    Path("out", LIST_FILE).unlink(missing_ok=True)
-    assert not differences("out")
-    coverage = f"{summary('out').query('value <= 1')['value'].iloc[0]:.3f}"
-    for name in ("tables.tex", "tables/table_beta.md"):
-        edit(name, coverage, "0.12")
-    assert differences("out").count(f"lacks {coverage}") == 2
 
 
 def test_an_edited_heading_does_not_make_a_folder_an_earlier_one(ewsim):

@@ -3,7 +3,6 @@
 import os
 import shutil
 import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -78,9 +77,7 @@ def test_a_top_up_after_a_change_to_an_undeclared_file_equals_a_fresh_run(ewsim)
     ewsim(*run, "reps=6", "out=fresh")
     assert summary_text("out") == summary_text("fresh")
     Path("width.txt").write_text("1")
-    returned = ewsim(*run, "reps=4", "out=out")
-    assert "numbers of an earlier version again" in returned.err
-    assert "Nothing to compute" in returned.out
+    assert "0 of 4 calls" in ewsim(*run, "reps=4", "out=out").err  # the first are gone for good
 
 
 def test_a_fix_that_touches_one_call_in_200_is_computed_anew(ewsim):
@@ -174,17 +171,12 @@ def test_a_passing_fault_retires_nothing(ewsim):
         assert "Nothing to compute" in ewsim(*run).out
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="its fingerprints are those of Python 3.11")
-@pytest.mark.parametrize("is_edited", [False, True])
-def test_format_2_keeps_a_users_records_unless_the_code_has_changed(ewsim, is_edited):
+@pytest.mark.parametrize(("keep", "calls"), [("[]", 4), ("[method,own.process]", 1)])
+def test_a_users_records_of_format_2_are_computed_anew_unless_they_are_kept(ewsim, keep, calls):
     """tests/stored/own_code was written by 5c75117, from the files in it."""
     shutil.copytree(ROOT / "tests/stored/own_code", ".", dirs_exist_ok=True)
-    if is_edited:
-        Path("widths.py").write_text(Path("widths.py").read_text().replace("1000", "1"))
-    ran = ewsim(
-        "run", "study=beta", "process=own.process", "methods=[own.method]", "reps=4", "out=."
-    )
-    assert f"0 of {4 if is_edited else 1} calls" in ran.err
+    run = ["run", "study=beta", "process=own.process", "methods=[own.method]", "reps=4", "out=."]
+    assert f"0 of {calls} calls" in ewsim(*run, f"keep={keep}").err
 
 
 @pytest.mark.slow

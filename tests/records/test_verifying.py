@@ -5,15 +5,12 @@ import re
 import shutil
 import subprocess
 import sys
-import tempfile
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
-from ewsim import InputError
-from ewsim.files import kept_unchanged
-from ewsim.plugins import scripts
+from ewsim import Region, run
 from ewsim.records import store
 from ewsim.records.output_files import LIST_FILE, OutputFiles
 from ewsim.simulation.plan import Call
@@ -105,11 +102,11 @@ def test_variables_of_hydra_are_honoured(ewsim, monkeypatch):
 
 
 def test_a_copy_without_the_list_or_with_other_line_ends_is_still_ewsims(ewsim):
-    run = [*RUN, "methods=[plugins.witness]"]
-    ewsim(*run, "out=out")
+    words = [*RUN, "methods=[plugins.witness]"]
+    ewsim(*words, "out=out")
     shutil.copytree("out", "copy", ignore=shutil.ignore_patterns(".*"))
     assert Path("copy/tuning.csv").exists()
-    ewsim(*run, "out=copy")
+    ewsim(*words, "out=copy")
     for name in OutputFiles(Path("out")).names():
         Path("out", name).write_bytes(Path("out", name).read_bytes().replace(b"\n", b"\r\n"))
     ewsim("verify", "out")
@@ -119,8 +116,8 @@ def test_a_copy_without_the_list_or_with_other_line_ends_is_still_ewsims(ewsim):
 @pytest.mark.figures
 @pytest.mark.slow
 def test_a_figure_from_other_options_is_not_current(ewsim):
-    run = [*RUN, "methods=[plugins.plain,ols]", "out=out"]
-    ewsim(*run)
+    words = [*RUN, "methods=[plugins.plain,ols]", "out=out"]
+    ewsim(*words)
     drawn = contents("out/figures")
     shutil.copytree("out", "other")
     ewsim("tables", "other", "--methods=plain")
@@ -128,7 +125,7 @@ def test_a_figure_from_other_options_is_not_current(ewsim):
     shutil.copytree("other/figures", "out/figures", dirs_exist_ok=True)
     shutil.copy(Path("other", LIST_FILE), "out")
     assert "was drawn from other results" in ewsim("verify", "out", code=1).err
-    ewsim(*run)
+    ewsim(*words)
     assert contents("out/figures") == drawn
 
 
@@ -147,102 +144,11 @@ def test_data_that_depend_on_the_machine_are_named(ewsim):
     assert b'method="cholesky"' in ran.stderr
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(("script", "out"), [("branches", "branches"), ("reused_name", "reused")])
-def test_an_uncertain_function_of_a_script_is_refused(ewsim, folder, script, out):
-    shutil.copy(ROOT / f"tests/cases/script/{script}.py", ".")
-    subprocess.run([sys.executable, f"{script}.py"], check=True)
-    before = contents(folder)
-    for words in (["verify"], ["replay", "rep=0"], ["archive", "a.zip"], ["rerun", "again"]):
-        assert "to a module" in ewsim(words[0], out, *words[1:], code=2).err
-    assert contents(folder) == before
-
-
-@pytest.mark.parametrize(
-    ("lines", "is_certain"),
-    [
-        ("k = 2", True),
-        ("import math\nj = 4\nk = math.sqrt(j)\nfor i in range(3): print(i)", True),
-        ("if __name__ == '__main__':\n    k = 2", True),
-        ("k = 2\nsquares = [k * k for k in range(3)]", True),
-        ("k = 1\nk += 1", True),
-        ("for k in (1, 2): pass", False),
-        ("try:\n    k = 2\nexcept OSError:\n    k = 3", False),
-        ("k = 1\ndef widen():\n    global k\n    k = 2\nwiden()", False),
-        ("k = 1\nwith open(__file__) as k: pass", False),
-    ],
-)
-def test_a_function_is_taken_from_a_script_only_if_it_is_certain(folder, lines, is_certain):
-    script = folder / "study.py"
-    script.write_text(f"{lines}\ndef mine(): return k\nraise SystemExit('the study has run')\n")
-    if is_certain:
-        assert scripts.load("mine", script)() == 2
-    else:
-        with pytest.raises(InputError, match="to a module"):
-            scripts.load("mine", script)
-
-
-@pytest.mark.slow
-def test_a_value_that_comes_from_a_study_never_starts_it(ewsim, folder):
-    Path("study.py").write_text(
-        "import ewsim\n"
-        "keys = dict(study='beta', reps=3, jobs=1)\n"
-        "pilot = ewsim.run(**keys, methods=['ls'], out='pilot')\n"
-        "REACH = len(pilot.summary)\n"
-        "def mine(data, rng): return ewsim.Region(0, 0, REACH)\n"
-        "ewsim.run(**keys, methods=[mine], out='out')\n"
-    )
-    subprocess.run([sys.executable, "study.py"], check=True)
-    shutil.rmtree("pilot")
-    assert "would run a study" in ewsim("verify", "out", code=2).err
-    assert not Path("pilot").exists()
-
-
-def test_a_script_cannot_delete_the_folder_that_is_checked(folder):
-    Path("out").mkdir()
-    Path("study.py").write_text(
-        "import shutil\nOUT = shutil.rmtree('out', ignore_errors=True)\ndef mine(): return OUT\n"
-    )
-    with kept_unchanged(Path("out")), pytest.raises(InputError, match="would change"):
-        scripts.load("mine", folder / "study.py")
-    Path("out").rmdir()
-
-
 def test_an_edit_that_keeps_the_numbers_passes_and_a_lost_table_is_named(ewsim):
     ewsim(*RUN, "out=out")
     edit("plugins.py", "estimate - width", "estimate - 1 * width")
     Path("out/tables/table_beta.tex").unlink()
     assert "tables/table_beta.tex, which the folder lacks" in ewsim("verify", "out").out
-
-
-@pytest.mark.slow
-def test_a_script_that_would_overwrite_a_file_is_refused(ewsim):
-    Path("study.py").write_text(
-        "import ewsim, pathlib\n"
-        "REACH = pathlib.Path('pilot.txt').write_text('ab')\n"
-        "def mine(data, rng): return ewsim.Region(0, 0, REACH)\n"
-        "ewsim.run(study='beta', reps=3, jobs=1, methods=[mine], out='out')\n"
-    )
-    subprocess.run([sys.executable, "study.py"], check=True)
-    Path("pilot.txt").write_text("edited")
-    assert "to a module" in ewsim("verify", "out", code=2).err
-    assert Path("pilot.txt").read_text() == "edited"
-
-
-def test_only_a_hidden_file_or_a_log_may_be_written_in_a_folder_that_is_kept(folder):
-    Path("kept/.cache").mkdir(parents=True)
-    Path("new").write_text("")
-    with kept_unchanged(Path("kept")):
-        Path("kept/.cache/fonts").write_text("")
-        Path("kept/study.log").open("a").close()
-        with pytest.raises(InputError, match="would change"):
-            Path("new").rename("kept/new")
-
-
-def test_a_temporary_folder_elsewhere_may_be_deleted(folder):
-    with kept_unchanged(folder), tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "probe").write_text("")
-    assert not Path(scratch).exists()
 
 
 def test_an_infinite_end_that_an_earlier_release_refused_is_not_compared(ewsim):
@@ -253,3 +159,42 @@ def test_an_infinite_end_that_an_earlier_release_refused_is_not_compared(ewsim):
     store.write_chunk(Path("out"), "[]", [refused])
     ewsim("tables", "out")
     assert "cannot be repeated, such as timeouts (1)" in ewsim("verify", "out").out
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("script", "out", "reach"), [("branches", "branches", "2"), ("reused_name", "reused", "1.96")]
+)
+def test_a_function_of_a_script_is_checked_as_it_ran(ewsim, script, out, reach):
+    shutil.copy(ROOT / f"tests/cases/script/{script}.py", ".")
+    subprocess.run([sys.executable, f"{script}.py"], check=True)
+    Path(f"{script}.py").write_text("raise SystemExit('the script was run')")
+    ewsim("verify", out)
+    ewsim("rerun", out, "again")
+    ewsim("verify", "again")
+    assert f" -{reach} " in ewsim("replay", out, "rep=0").out
+    assert "needs code that can be imported" in ewsim("archive", out, "a.zip", code=2).err
+
+
+def test_functions_from_a_loop_are_stored_and_only_the_checks_load_them(ewsim):
+    methods = {f"k{k}": lambda data, rng, k=k: Region(0, -k, k) for k in (1, 2)}
+    run(study="beta", scenario={"n": 10, "p": 5}, methods=methods, reps=3, out="out")
+    ewsim("verify", "out")
+    assert " -2 " in ewsim("replay", "out", "method=k2").out
+    for file in Path("out/records").glob("*.pickle"):
+        file.write_bytes(b"damaged")
+    for words in (["tables"], ["status"], ["compact"]):
+        assert ewsim(*words, "out").err == ""
+    assert "cannot unpack the method" in ewsim("verify", "out", code=2).err
+    for file in Path("out/records").glob("*.pickle"):
+        file.unlink()
+    assert "repeat that run" in ewsim("verify", "out", code=2).err
+
+
+def test_a_module_that_would_start_a_study_is_refused(ewsim):
+    Path("mine.py").write_text("from plugins import plain\n")
+    ewsim(*RUN, "methods=[mine.plain]", "out=out")
+    with Path("mine.py").open("a") as file:
+        file.write("import ewsim\newsim.run(study='beta', methods=['ls'], reps=1, out='pilot')\n")
+    assert "would run a study" in ewsim("verify", "out", code=2).err
+    assert not Path("pilot").exists()

@@ -129,7 +129,7 @@ def test_calls_over_the_time_limit_are_not_taken(source):
     seconds = store.read(source).calls.query("method == 'dml'")["seconds"].sort_values()
     limit = seconds.iloc[5:7].mean()
     planned = Run(RunRequest([*STUDY, "methods=[dml]", "reuse=source"]), {}, saves=False)
-    missing = Workload(planned.plans, Retry(False, frozenset(), limit)).missing({})
+    missing = Workload(planned.grids, Retry(False, frozenset(), limit)).missing({})
     assert len(_candidates(store.read(source), missing, limit)[0].calls) == 6
 
 
@@ -196,9 +196,13 @@ def test_other_variables_make_the_users_records_stale(ewsim):
     assert borrowed_in_an_equal_run(*study, first) == {"ls": 3, "read": 3}
     assert borrowed_in_an_equal_run(*study, second) == {"ls": 3}
     assert api.dry_run(*study, second, "out=source", "keep=[read]").empty
-    assert api.dry_run(*study, first, "+hydra.job.env_set.UNREAD=1", "out=source").empty
+    other = api.dry_run(*study, first, "+hydra.job.env_set.UNREAD=1", "out=source")
+    assert list(other["method"]) == ["read"]
     assert "other values in hydra.job.env_set" in ewsim("run", *study, second, "out=source").err
     assert set(api.load_records("source").query("method == 'read'")["upper"]) == {2}
     assert not api.load("source").doubts
     other = api.run(*study, first, "methods=[plugins.plain]", "out=source")
-    assert "different END" in other.doubts[0]
+    assert set(other.summary["method"]) == {"LS", "plain"}
+    again = api.run(*study, first, "out=source")
+    assert not again.has_computed
+    assert set(again.records.query("method == 'read'")["upper"]) == {1}

@@ -20,7 +20,7 @@ FACTORS = ["dist", "q", "beta", "snr_x", "rho", "s"]
 
 
 def plan(*overrides, **options):
-    return Planner().plans(compose_points(RunRequest(overrides, **options)))[0]
+    return Planner().grids(compose_points(RunRequest(overrides, **options)))[0]
 
 
 def places(planned):

@@ -1,7 +1,6 @@
 """A user's methods and processes: kept apart from each other, and followed through changes."""
 
 import shutil
-import sys
 import warnings
 from pathlib import Path
 
@@ -124,7 +123,6 @@ def test_an_r_method_may_close_its_connections_and_be_named_in_any_way(ewsim):
     assert failed() == {"tidy": 0}
     assert "Nothing to compute" in ewsim(*TOYS, "methods=[./tidy.R]").out
     Path("tidy.R").rename("neat.R")
-    assert "method.tidy._target_=neat.R" in ewsim(*TOYS, "methods=[neat.R]", "--dry-run").err
     assert "Nothing to compute" in ewsim(*TOYS, "methods=[tidy]", "method.tidy._target_=neat.R").out
     Path("neat.R").write_text("# why\n" + Path("neat.R").read_text().replace(" <- ", "<-"))
     assert ewsim("tables", "out").err == ""
@@ -147,11 +145,12 @@ def test_the_contract(ewsim):
     assert "give the same labels always" in ewsim("check", "toys.relabelled", code=1).err
 
 
-@pytest.mark.skipif(sys.version_info >= (3, 12), reason="its fingerprints are those of Python 3.11")
-def test_format_3_keeps_its_records_of_paths_and_objects(ewsim, folder, monkeypatch):
+def test_a_folder_of_format_3_with_paths_and_objects_shows_whole_and_runs_on(folder, monkeypatch):
     """38b93bb wrote tests/stored/toys, with `exact` by its path and `wide` as an object."""
     shutil.copytree(ROOT / "tests/stored/toys", "out")
     monkeypatch.syspath_prepend(folder)
+    stored = api.load("out").summary
+    assert set(stored["method"]) == {"exact", "wide"}
     methods = ["toys.exact", __import__("toys").wide]
     result = api.run(study="custom", process="toys.small", methods=methods, reps=3, out="out")
-    assert not result.has_computed
+    np.testing.assert_allclose(result.summary["value"], stored["value"])

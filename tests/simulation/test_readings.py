@@ -25,7 +25,7 @@ SETTINGS = {"dml": "variance", "sl": "noise_scale", "chive": "noise_scale", "sil
 
 
 def plans(*overrides):
-    return Planner().plans(compose_points(RunRequest(overrides)))
+    return Planner().grids(compose_points(RunRequest(overrides)))
 
 
 def readings(*overrides, **options):

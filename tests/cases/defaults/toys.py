@@ -1,5 +1,9 @@
 """Small processes and methods that each show one fault."""
 
+import os
+from collections import deque
+from pathlib import Path
+
 import numpy as np
 from scipy import stats
 
@@ -88,3 +92,28 @@ def chi_squared(data, rng):
 
 
 chi_squared.targets = ["noise_variance"]
+
+
+def remembers(data, rng, seen=deque()):  # noqa: B006
+    seen.append(1)
+    return Region(0, -len(seen), len(seen))
+
+
+class Loosens:
+    def __init__(self, stretch=1.0):
+        self.factor = stretch
+
+    def __call__(self, data, rng):
+        if _is_hard(data):
+            self.factor *= 2
+        return shrunk(data, rng, stretch=self.factor)
+
+
+def from_file(data, rng):
+    """The file matters in one call of 200, so a spot check can miss a change to it."""
+    stretch = float(Path("stretch.txt").read_text()) if _is_hard(data) else 1.2
+    return shrunk(data, rng, stretch=stretch)
+
+
+def from_variable(data, rng):
+    return shrunk(data, rng, stretch=float(os.environ["STRETCH"]) if _is_hard(data) else 1.2)
