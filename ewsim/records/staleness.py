@@ -149,7 +149,7 @@ class Versions:
         return saved_code.state_of(version.part, version.plan, folder) if folder else "lost"
 
     def _needs_a_check(self, version: _Version) -> bool:
-        """Whether an unnamed version is a user's whose files are there, or ran with other software."""
+        """Whether an unnamed version has files of the user's, or ran with other software."""
         part, plan = version.part, version.plan
         if self._state(version) == "lost":
             return False

@@ -20,3 +20,13 @@ def method(data: Data, rng: np.random.Generator, inflation: float = 1.0) -> Regi
     residual, dof = data.y - design @ coef, data.n - design.shape[1]
     variance = residual @ residual / dof * inverse[0, 0]
     return Region.wald(coef[0], inflation * variance, data.level, dof)
+
+
+class Holding:
+    """The same method, as a class that holds an array of 10 MB and reads one number of it."""
+
+    def __init__(self, table: np.ndarray | None = None) -> None:
+        self.table = np.ones(1_250_000) if table is None else table
+
+    def __call__(self, data: Data, rng: np.random.Generator) -> Region:
+        return method(data, rng, self.table[0])

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from ewsim.runner.supervisor import ONE_THREAD
 
-LATEST = "c24ccbe"  # the latest release
+LATEST = "ef3b4ce"  # the latest release
 ROOT = Path(__file__).parents[2]
 
 

@@ -50,15 +50,17 @@ def cheap_call() -> Rows:
             cheap.method(cheap.process(rng)[0], rng)
         return time.process_time() - start
 
-    def runs(release: str | None) -> list[float]:
-        sizes = ["study=beta", "scenario.n=50", "scenario.p=3"]
-        return [cost(*sizes, f"reps={reps}", release=release).seconds for reps in (few, many)]
+    def runs(release: str | None, *keys: str) -> list[float]:
+        study = ["study=beta", "scenario.n=50", "scenario.p=3", *keys]
+        return [cost(*study, f"reps={reps}", release=release).seconds for reps in (few, many)]
 
-    rounds = [(plain_loop(), *runs(None), *runs(LATEST)) for _ in range(3)]
+    holding = f"methods=[{cheap.__name__}.Holding]"
+    rounds = [(plain_loop(), *runs(None), *runs(LATEST), *runs(None, holding)) for _ in range(3)]
     plain, *whole = np.min(rounds, axis=0) * 1e6 / (many - few)
-    now, before = np.diff(whole)[::2]
+    now, before, with_array = np.diff(whole)[::2]
     yield "a cheap call", f"{now:.0f} µs, {now / plain:.1f} times a plain loop's {plain:.0f} µs"
     yield f"at {LATEST}", f"{before:.0f} µs, {before / plain:.1f} times"
+    yield "of a class that holds 10 MB", f"{with_array:.0f} µs, {with_array / plain:.1f} times"
 
 
 def tenfold() -> Rows:
