@@ -11,5 +11,6 @@ method <- function(y, x, z, level, folds = 5, ...) {
   design <- cbind(x, z[, union(picked(y), picked(x)), drop = FALSE])
   fit <- lm(y ~ design)
   ends <- confint(fit, 2, level = level)
-  list(estimate = coef(fit)[2], lower = ends[1], upper = ends[2], se = sqrt(vcov(fit)[2, 2]))
+  list(estimate = coef(fit)[2], lower = ends[1], upper = ends[2], se = sqrt(vcov(fit)[2, 2]),
+       dof = fit$df.residual)
 }

@@ -42,6 +42,7 @@ from ewsim.text import listed
 
 RESULTS = "results"
 _REFERENCE = re.compile(r"\$\{oc\.env:\s*(\w+)\s*(,[^}]*)?\}")  # with any default
+_VARIABLE = re.compile(r"^(\+*hydra(?:\.job(?:\.env_set[^=]*)?)?)=.*", re.S)  # its override
 _R_PROFILES = (".Rprofile", ".Renviron")
 PluginsByPath = Mapping[tuple[str, str], Plugin]  # by kind and path
 
@@ -118,12 +119,13 @@ def _require_no_values_of_variables(plans: Sequence[Plan]) -> None:
         for name, text in plan.variables.items()
         if not (found := _REFERENCE.fullmatch(text)) or found[2]
     }
-    is_in_a_command = any("env_set" in word for p in plans if not p.variables for word in p.command)
+    words = (word for plan in plans for word in plan.command if not _VARIABLE.match(word))
+    names.update(name for word in words for name, _ in _REFERENCE.findall(word))
     require(
-        not names and not is_in_a_command,
-        f"the archive would hold the values of {listed(sorted(names)) or 'the variables'} from "
-        "hydra.job.env_set. If they may be published, add --with-variables. Otherwise give them "
-        "with hydra.job.env_copy, in a new folder",
+        not names,
+        f"the archive would hold the values of {listed(sorted(names))} from the environment. "
+        "If they may be published, add --with-variables. Otherwise give them with "
+        "hydra.job.env_copy, in a new folder",
     )
 
 
@@ -292,12 +294,10 @@ def _for_others(
         return replace(part, factors=_scrubbed(part.factors))
 
     parts = {(part.kind, part.path): part for part in plan.parts}
-    is_secret = any(map(_REFERENCE.search, plan.variables.values()))  # a hash can be guessed from
     return replace(
         plan,
         methods=list(map(moved, plan.methods)),
         scenarios=list(map(moved, plan.scenarios)),
-        variables_hash="" if is_secret else plan.variables_hash,
         swept=_scrubbed(plan.swept),
         config=_scrubbed(plan.config | {"out": RESULTS, "runner": {}}),
         sources={moved(parts[key]).path: sources[key] for key in parts if key in sources},
@@ -305,7 +305,7 @@ def _for_others(
         configs=[
             users.as_used(file) for file in located(plan.configs, Path.cwd()) if file in users.files
         ],
-        command=_scrubbed(plan.command),
+        command=[_VARIABLE.sub(r"\1=...", word) for word in _scrubbed(plan.command)],
     )
 
 

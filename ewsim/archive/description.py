@@ -3,7 +3,6 @@
 import inspect
 import itertools
 import json
-import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
@@ -28,8 +27,6 @@ from ewsim.version import __version__
 MOST_VALUES, MOST_FAILURES = 20, 10
 AIM = "To be written by the authors: which question does this study answer?"
 PAPER = 'Michael Law and Ya\'acov Ritov, "Inference Without Compatibility" (University of Michigan)'
-# An override whose value may be a secret.
-_VARIABLE = re.compile(r"^(\+*hydra\.job(?:\.env_set[^=]*)?)=.*", re.S)
 
 
 class Section(NamedTuple):
@@ -255,8 +252,7 @@ def as_readme(
         blocks.append(
             f"The runs had these arguments, in the folder {escape_markdown(working_folder)}:"
         )
-        shown = ([_VARIABLE.sub(r"\1=...", word) for word in words] for words in commands)
-        lines = (" ".join(shlex.join(["ewsim", "run", *words]).splitlines()) for words in shown)
+        lines = (" ".join(shlex.join(["ewsim", "run", *words]).splitlines()) for words in commands)
         blocks.append("\n".join(f"    {line}" for line in lines))
         if others := sorted({*commands.values()} - {__version__}):
             blocks.append(

@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
@@ -82,7 +83,8 @@ def _with_named_methods(keys: Mapping[str, Any]) -> Mapping[str, Any]:
 
 def _flattened(keys: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in keys.items():
-        if isinstance(value, Mapping) and value:
+        is_a_value = re.match(r"scenario\.|method\.[^.]*\.", f"{prefix}{key}")  # kept whole
+        if isinstance(value, Mapping) and value and not is_a_value:
             yield from _flattened(value, f"{prefix}{key}.")
         else:
             yield f"{prefix}{key}", value

@@ -34,7 +34,6 @@ from ewsim.text import listed
 
 DELIMITERS = "\t;,| "  # the first wins a tie
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01")
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]
 _NO_TABLE = (
     "it is not a CSV, TSV, xlsx, Parquet or Stata file: save the table as one of those, "
     "or if it is compressed, end its name in .gz, .bz2, .xz or .zip"
@@ -105,10 +104,11 @@ def _width(line: str, delimiter: str) -> int:
 
 
 def _encoding(content: bytes) -> str:
-    fitting = charset_normalizer.from_bytes(content, cp_isolation=_ENCODINGS, threshold=np.inf)
+    possible = ["utf_16", "utf_16_le", "utf_16_be"] if b"\0" in content else ["utf_8", "cp1252"]
+    fitting = charset_normalizer.from_bytes(content, cp_isolation=possible, threshold=np.inf)
     require(fitting, f"{_NO_TABLE}. If it is text, name its encoding with --encoding")
     # Its first choice can be cp1252 for UTF-8 with a lone symbol, such as a minus sign.
-    found = min(fitting, key=lambda each: each.encoding != "utf_8" or b"\0" in content)
+    found = min(fitting, key=lambda each: each.encoding != "utf_8")
     return "utf-8-sig" if found.encoding == "utf_8" else found.encoding
 
 

@@ -8,7 +8,7 @@ from scipy import special
 from ewsim.region import MIXED_MODEL, Region
 
 ADJUSTMENTS = {"holm": "holm", "bh": "fdr_bh"}  # with their names in statsmodels
-SLACK = 0.1  # of the interval's half-length; room for a bootstrap's quantile
+SLACK, BOOTSTRAP_SLACK = 0.001, 0.1  # of the interval's half-length
 
 
 def p_value(region: Region, level: float) -> float:
@@ -25,9 +25,8 @@ def p_value(region: Region, level: float) -> float:
     )
     reach = se * special.stdtrit(region.dof, (1 + level) / 2)
     p = float(2 * special.stdtr(region.dof, -abs(estimate / se)))
-    is_its_interval = (
-        max(abs(estimate - reach - lower), abs(estimate + reach - upper)) <= SLACK * reach
-    )
+    slack = reach * (BOOTSTRAP_SLACK if region.label == "SILM" else SLACK)
+    is_its_interval = max(abs(estimate - reach - lower), abs(estimate + reach - upper)) <= slack
     return p if is_its_interval and (p >= 1 - level) == (lower <= 0 <= upper) else math.nan
 
 

@@ -1,43 +1,49 @@
 """Giving every call a fresh copy of its method or process, as that was built."""
 
+import enum
 import functools
 import inspect
 import io
-import itertools
 import mmap
 import pickle
+import random
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from types import CellType, MethodType, ModuleType
+from types import CellType
 from typing import IO, Any
 
 import numpy as np
 
 from ewsim.errors import InputError, one_line, require
-from ewsim.plugins.packing import by_name, path_of
+from ewsim.plugins.packing import by_name, path_of, with_empty_cache
 from ewsim.plugins.provenance import is_installed
 
 LARGE_BYTES = 2**20  # of an array whose pages are copied only when a call writes to them
 MOST_FILES = 64  # that stay open for such arrays
-Place = tuple[Any, str]  # an object, and the name of one of its attributes
+_PLAIN = {int, float, bool, str, bytes, tuple, list, dict, set, type(None), pickle.PickleBuffer}
+_RANDOM = (np.random.BitGenerator, random.Random)
 
 
 class Fresh:
     """A callable that has the attributes of `built`, and calls a new copy of it each time.
 
-    Functions and classes cannot be copied. So during a call they are lent copies of what they
-    hold: their defaults, their attributes, and the variables of their closures.
+    Functions and classes cannot be copied. So during a call, those of the user's that it holds are
+    lent copies of their defaults, attributes and closures. A random generator that it holds is
+    seeded from the call's own, or every call would draw the same numbers.
     """
 
     def __init__(self, built: Callable[..., Any]) -> None:
         self._built, self._package = built, path_of(built).partition(".")[0]
-        code = self._code()
-        self._names = {each: set(vars(each)) for each in code if inspect.isclass(each)}
-        self._places = [place for each in code for place in _places(each)]
+        self._code: dict[int, Any] = {}
+        self._generators: dict[int, Any] = {}
         try:
-            held = [built, *(getattr(*place) for place in self._places)]
-            self._snapshot = _Snapshot(held, self._is_shared)
+            found = -1
+            while found < len(self._code) + len(self._generators):  # each may hold further ones
+                found = len(self._code) + len(self._generators)
+                self._places = [place for each in self._code.values() for place in _places(each)]
+                held = [getattr(*place) for place in self._places]
+                self._snapshot = _Snapshot([built, held, [*self._generators.values()]], self._meet)
             self._snapshot.copy()
         except Exception as error:
             reason = error if isinstance(error, InputError) else one_line(error)
@@ -45,9 +51,13 @@ class Fresh:
                 f"{path_of(built)} holds what cannot be copied for each call ({reason}): "
                 "keep that in a variable of its module"
             ) from error
+        classes = filter(inspect.isclass, self._code.values())
+        self._names = {each: set(vars(each)) for each in classes}
 
     def __call__(self, *arguments: Any) -> Any:
-        built, *copies = self._snapshot.copy()
+        built, copies, generators = self._snapshot.copy()
+        for generator in generators:
+            _seed(generator, next(a for a in arguments if isinstance(a, np.random.Generator)))
         originals = [getattr(*place) for place in self._places]
         self._put(copies)
         try:
@@ -68,65 +78,65 @@ class Fresh:
         for (holder, name), value in zip(self._places, values, strict=True):
             setattr(holder, name, value)
 
-    def _code(self) -> list[Any]:
-        """Return the user's functions and classes that it consists of, or wraps."""
-        seen, code, waiting = set[int](), list[Any](), list[Any]([self._built])
-        while waiting:
-            if id(value := waiting.pop()) in seen or inspect.isclass(value):
-                continue
-            seen.add(id(value))
-            if isinstance(value, functools.partial):
-                waiting.append(value.func)
-            elif isinstance(value, MethodType):
-                waiting += [value.__func__, value.__self__]
-            elif inspect.isfunction(value):
-                code += [value] if self._is_users(value.__globals__.get("__name__")) else []
-                waiting += filter(callable, (getattr(*cell) for cell in _cells(value)))
-            else:
-                for each in (c for c in type(value).__mro__ if self._is_users(c.__module__)):
-                    code.append(each)
-                    waiting += filter(inspect.isfunction, vars(each).values())
-        return code
+    def _meet(self, value: Any) -> bool:
+        """Note a value that it holds, and return whether all calls must share it."""
+        if type(value) in _PLAIN:
+            return False
+        if isinstance(value, np.ndarray):
+            return not value.flags.writeable
+        if inspect.isclass(value) or inspect.isfunction(value):
+            self._note_code(value)
+            return True
+        is_users = self._is_users(type(value).__module__)
+        require(not inspect.isgenerator(value), "a generator")
+        require(not (is_users and hasattr(value, "__del__")), "an object with __del__")
+        is_marker = getattr(value, "__dict__", None) == {} and not callable(value)
+        if (is_marker or not is_users) and by_name(value, ()) is not NotImplemented:
+            return True  # it is known by its identity, as scipy.stats.norm is
+        if isinstance(value, _RANDOM):
+            self._generators[id(value)] = value
+        try:
+            reduced = with_empty_cache(value) or value.__reduce_ex__(pickle.HIGHEST_PROTOCOL)
+        except Exception:  # it has no copy, as a lock has none
+            return True
+        return isinstance(reduced, str) or type(value) is object or hasattr(value, "__del__")
+
+    def _note_code(self, code: Any) -> None:
+        if id(code) in self._code or isinstance(code, enum.EnumType):
+            return
+        if inspect.isfunction(code) and self._is_users(code.__globals__.get("__name__")):
+            self._code[id(code)] = code
+        elif inspect.isclass(code) and self._is_users(code.__module__):
+            self._code[id(code)] = code
+            for part in (*code.__bases__, *vars(code).values()):
+                self._note_code(getattr(part, "__func__", part))
 
     def _is_users(self, module: str | None) -> bool:
         """Whether the module is no library's, other than the one that offers the method."""
-        top, file = (
-            str(module).partition(".")[0],
-            getattr(sys.modules.get(str(module)), "__file__", ""),
-        )
+        top = str(module).partition(".")[0]
+        file = getattr(sys.modules.get(str(module)), "__file__", "")
         is_library = top in sys.stdlib_module_names or bool(file and is_installed(file))
-        return top == "__main__" or top == self._package or not is_library
-
-    def _is_shared(self, value: Any) -> bool:
-        """Whether a copy of it is impossible, needless, or would not mean the same."""
-        require(not inspect.isgenerator(value), "a generator")
-        if type(value).__module__ == "builtins" and not callable(value):
-            return type(value) in (object, ModuleType)  # a bare object is known by its identity
-        if isinstance(value, np.ndarray | pickle.PickleBuffer):  # the second is an array's content
-            return isinstance(value, np.ndarray) and not value.flags.writeable
-        if inspect.isclass(value) or inspect.isfunction(value) or hasattr(type(value), "__del__"):
-            return True
-        try:
-            is_a_name = isinstance(value.__reduce_ex__(pickle.HIGHEST_PROTOCOL), str)
-        except Exception:  # as for a lock
-            return True
-        is_marker = getattr(value, "__dict__", None) == {} and not callable(value)
-        may_be_global = is_marker or not self._is_users(type(value).__module__)
-        return is_a_name or (may_be_global and by_name(value, ()) is not NotImplemented)
+        return top != "ewsim" and (top in ("__main__", self._package) or not is_library)
 
 
-def _places(code: Any) -> Iterator[Place]:
+def _places(code: Any) -> Iterator[tuple[Any, str]]:
+    """Yield each object and attribute in which a function or class can keep something."""
     if inspect.isfunction(code):
         yield from ((code, name) for name in ("__defaults__", "__kwdefaults__", "__dict__"))
-        yield from _cells(code)
+        cells = (cell for cell in code.__closure__ or () if cell != CellType())
+        yield from ((cell, "cell_contents") for cell in cells)
         return
     for name, value in vars(code).items():
         if not (name.startswith("__") or hasattr(value, "__get__")):
             yield code, name
 
 
-def _cells(function: Any) -> list[Place]:
-    return [(cell, "cell_contents") for cell in function.__closure__ or () if cell != CellType()]
+def _seed(generator: Any, rng: np.random.Generator) -> None:
+    seed = int(rng.spawn(1)[0].integers(2**63))
+    if isinstance(generator, random.Random):
+        generator.seed(seed)
+    else:
+        generator.state = type(generator)(seed).state
 
 
 class _Snapshot:
@@ -139,6 +149,9 @@ class _Snapshot:
         class Saving(pickle.Pickler):
             def persistent_id(self, value: Any) -> int | None:
                 return id(shared.setdefault(id(value), value)) if is_shared(value) else None
+
+            def reducer_override(self, value: Any) -> Any:
+                return with_empty_cache(value) or _as_a_view(value) or NotImplemented
 
         class Loading(pickle.Unpickler):
             persistent_load = shared.__getitem__
@@ -154,21 +167,27 @@ class _Snapshot:
     def copy(self) -> Any:
         buffers = []
         if self.large:
-            file, starts = _saved_arrays(self)
+            file, places = _saved_arrays(self)
             pages = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
-            buffers = [
-                pages[at : at + len(own)] for at, own in zip(starts, self.large, strict=False)
-            ]
+            buffers = [pages[place] for place in places]
         return self._loading(io.BytesIO(self._pickled), buffers=buffers).load()
 
 
+def _as_a_view(value: Any) -> Any:
+    """Reduce a part of an array so that its copy is that part of the array's copy."""
+    base = value.base if type(value) is np.ndarray else None
+    if type(base) is np.ndarray and base.flags.forc and not base.dtype.hasobject:
+        offset = value.ctypes.data - base.ctypes.data
+        return np.ndarray, (value.shape, value.dtype, base, offset, value.strides)
+    return None
+
+
 @functools.lru_cache(MOST_FILES)
-def _saved_arrays(snapshot: _Snapshot) -> tuple[IO[bytes], list[int]]:
-    """Write its large arrays to a nameless file, and return that with where each begins."""
-    sizes = (len(each) + -len(each) % mmap.PAGESIZE for each in snapshot.large)
-    file, starts = tempfile.TemporaryFile(), list(itertools.accumulate(sizes, initial=0))  # noqa: SIM115
-    for start, content in zip(starts, snapshot.large, strict=False):
-        file.seek(start)
-        file.write(content)
+def _saved_arrays(snapshot: _Snapshot) -> tuple[IO[bytes], list[slice]]:
+    """Write its large arrays to a nameless file, and return that with their places."""
+    file, places = tempfile.TemporaryFile(), []  # noqa: SIM115
+    for content in snapshot.large:
+        start = file.seek(-file.tell() % mmap.PAGESIZE, io.SEEK_CUR)
+        places.append(slice(start, start + file.write(content)))
     file.flush()
-    return file, starts
+    return file, places

@@ -8,17 +8,16 @@ import io
 import itertools
 import pkgutil
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping, Set
+from collections.abc import Callable, Collection, Iterator, Set
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import CodeType, FunctionType, MappingProxyType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import cloudpickle
 from joblib.hashing import NumpyHasher
 
 from ewsim.errors import InputError, one_line
-from ewsim.notices import notify
 from ewsim.plugins import fingerprint, provenance
 from ewsim.plugins.provenance import Provenance, own_modules
 
@@ -59,28 +58,7 @@ def _held_as(function: Callable[..., Any]) -> str:
 
 def pack(function: Callable[..., Any]) -> Packed:
     """Pickle a function as it is in memory, with all that it uses from the user's own modules."""
-    path, own = _held_as(function), own_modules()
-    try:
-        return _packed(function, path, own)
-    except Exception as error:
-        reason = one_line(error)
-    # A helper that holds a lock, say, can still be imported by the workers.
-    try:
-        home = {name: module for name, module in own.items() if name == path.rpartition(".")[0]}
-        packed = _packed(function, path, home)
-    except Exception as error:
-        raise InputError(
-            f"{path_of(function)} cannot be sent to the workers ({one_line(error)}): "
-            "open files and connections inside it, or save it in a file and name it by its path"
-        ) from error
-    notify(
-        f"note: the modules that {path_of(function)} imports cannot be sent to the workers "
-        f"({reason}), so they run as they are saved"
-    )
-    return packed
-
-
-def _packed(function: Callable[..., Any], path: str, own: Mapping[str, ModuleType]) -> Packed:
+    own = own_modules()
     buffer = io.BytesIO()
     pickler = _NotingPickler(buffer, own)
     added = [own[name] for name in own.keys() - cloudpickle.list_registry_pickle_by_value()]
@@ -88,6 +66,11 @@ def _packed(function: Callable[..., Any], path: str, own: Mapping[str, ModuleTyp
         cloudpickle.register_pickle_by_value(module)
     try:
         pickler.dump(function)
+    except Exception as error:
+        raise InputError(
+            f"{path_of(function)} cannot be sent to the workers ({one_line(error)}): "
+            "open files and connections inside it, or save it in a file and name it by its path"
+        ) from error
     finally:
         for module in added:
             cloudpickle.unregister_pickle_by_value(module)
@@ -96,7 +79,7 @@ def _packed(function: Callable[..., Any], path: str, own: Mapping[str, ModuleTyp
     with contextlib.suppress(Exception):
         found = provenance_of(function, own)
     imports = (found.imports | pickler.imports) - {name.partition(".")[0] for name in own}
-    return Packed(buffer.getvalue(), found._replace(imports=imports), path)
+    return Packed(buffer.getvalue(), found._replace(imports=imports), _held_as(function))
 
 
 class _NotingPickler(cloudpickle.Pickler):
@@ -111,14 +94,11 @@ class _NotingPickler(cloudpickle.Pickler):
         name = obj.__name__ if isinstance(obj, ModuleType) else getattr(obj, "__module__", None)
         if isinstance(name, str) and not name.startswith("_"):
             self.imports.add(name.partition(".")[0])
-        # `functools.cache` pickles as a name, which a worker finds only in a library.
-        if hasattr(type(obj), "cache_info") and (
-            obj.__module__ == "__main__"
-            or "<" in obj.__qualname__
-            or _is_packed_by_value(obj.__module__)
-        ):
-            return _cached, (obj.__wrapped__, obj.cache_parameters())
-        if isinstance(obj, ModuleType) and _is_packed_by_value(obj.__name__):
+        if reduced := with_empty_cache(obj, by_value={"__main__", *self._own}):
+            return reduced
+        if isinstance(obj, functools.cached_property):  # which holds a lock before Python 3.12
+            return type(obj), (obj.func,), {"attrname": obj.attrname}
+        if isinstance(obj, ModuleType) and obj.__name__ in self._own:
             # As its state, or a package and a module that import each other would never end.
             contents = {key: value for key, value in vars(obj).items() if key != "__builtins__"}
             return ModuleType, (obj.__name__,), contents
@@ -126,8 +106,13 @@ class _NotingPickler(cloudpickle.Pickler):
         return by_name(obj, self._own) if reduced is NotImplemented else reduced
 
 
-def _is_packed_by_value(module: str) -> bool:
-    return module in cloudpickle.list_registry_pickle_by_value()
+def with_empty_cache(value: Any, by_value: Collection[str] = ()) -> Any:
+    """Reduce a function under `functools.cache`, unless a module outside `by_value` offers it."""
+    if not hasattr(type(value), "cache_info"):
+        return None
+    is_local = "<" in value.__qualname__ or isinstance(value.__wrapped__, MethodType)
+    reduced = _cached, (value.__wrapped__, value.cache_parameters())
+    return reduced if is_local or value.__module__ in by_value else None
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:

@@ -93,7 +93,7 @@ class Plugin:
         return built if self.is_ewsims or isinstance(self.factory, RMethod) else Fresh(built)
 
     def _instance(self, arguments: dict[str, Any]) -> Callable[..., Any]:
-        # Or what one instance does to a default would reach the next.
+        # Or what one instance does to a default as it is built would reach the next.
         defaults = {name: each.default for name, each in self.parameters.items()}
         copies = {k: copy.copy(v) for k, v in defaults.items() if isinstance(v, list | dict | set)}
         try:

@@ -15,6 +15,7 @@ from ewsim.errors import InputError, require, unknown
 from ewsim.plugins import r_session
 from ewsim.plugins.provenance import Provenance
 from ewsim.region import FailedRow, Region
+from ewsim.text import format_value
 
 _GIVEN = ("y", "x", "z", "level")
 _ENDS, _OPTIONAL = ("lower", "upper", "se"), ("label", "target", "tuning", "dof")
@@ -130,7 +131,7 @@ def _receivers(arguments: list[str], default_level: Any, path: str) -> list[str]
 
 def _row(answer: Any, level: float, name: str | None = None) -> Region | FailedRow:
     parts = answer if isinstance(answer, dict) else {}
-    label = parts.get("label") or name
+    label = name if parts.get("label") is None else format_value(parts["label"])
     try:
         return replace(_region(answer, level), label=label)
     except (ValueError, TypeError) as error:

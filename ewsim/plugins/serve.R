@@ -157,8 +157,11 @@ local(envir = new.env(parent = baseenv()), {
   }
 
   # Turn a named vector or a table into the list that would say the same.
-  as_lists <- function(answer) {
+  as_lists <- function(answer, q) {
     if (is.matrix(answer) && !is.null(colnames(answer))) answer <- as.data.frame(answer)
+    if (is.data.frame(answer) && is.null(answer$label) && nrow(answer) > max(q, 1) && is.null(answer$target)) {
+      stop("the table has more lines than coefficients: name its rows in a column `label`", call. = FALSE)
+    }
     if (is.data.frame(answer)) {
       # The lines with one label and target are the coordinates of one region.
       keys <- do.call(paste, c(list(character(nrow(answer))), answer[names(answer) %in% c("label", "target")]))
@@ -171,9 +174,22 @@ local(envir = new.env(parent = baseenv()), {
       # c(estimate = coef(fit)[2]) has the name estimate.x, and a longer part estimate1, estimate2.
       split(unname(answer), sub("[.].*|[0-9]+$", "", names(answer)))
     } else if (is.list(answer) && !"estimate" %in% names(answer)) {
-      lapply(answer, as_lists)
+      lapply(answer, as_lists, q)
     } else {
+      if (is.list(answer) && isS4(answer$covariance)) answer$covariance <- as.matrix(answer$covariance)
       answer
+    }
+  }
+
+  # Return a function that puts back the variables of a closure, which a call may set with <<-.
+  restorer <- function(place) {
+    if (identical(place, globalenv()) || environmentIsLocked(place)) return(function() NULL)
+    values <- mget(setdiff(ls(place, all.names = TRUE), "..."), place)
+    outer <- restorer(parent.env(place))
+    function() {
+      rm(list = setdiff(ls(place, all.names = TRUE), c(names(values), "...")), envir = place)
+      list2env(values, place)
+      outer()
     }
   }
 
@@ -192,8 +208,10 @@ local(envir = new.env(parent = baseenv()), {
     unset <- setdiff(names(formals(loaded$method)), c(names(values), "..."))
     if (!all(names(values) %in% names(formals(loaded$method)))) symbols[unset] <- list(quote(expr = ))
     call <- as.call(c(quote(method), symbols))
+    restore <- restorer(environment(loaded$method))
+    on.exit(restore())
     answer <- eval(call, values, list2env(loaded["method"], parent = globalenv()))
-    as_lists(answer)
+    as_lists(answer, ncol(data$x))
   }
 
   repeat {

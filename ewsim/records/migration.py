@@ -13,7 +13,7 @@ import pyarrow as pa
 from ewsim import methods, scenarios
 from ewsim.config.overrides import value_of
 from ewsim.plugins.plugin import is_ewsims
-from ewsim.simulation.plan import Plan, digest, hash_of_variables
+from ewsim.simulation.plan import UNKNOWN, Plan, digest, hash_of_variables
 from ewsim.simulation.quirks import EXTRA_X_VARIANCE, OF_METHODS
 
 Stored = dict[str, Any]  # a plan, a scenario or a method, as JSON
@@ -43,7 +43,8 @@ def upgraded_run(stored: list[Stored]) -> list[Stored]:
             variables = _spelt_out(plan["command"])
         if variables:
             config.setdefault("env_set", variables)
-        plan["variables_hash"] = hash_of_variables(config.get("env_set", {}))
+        given = config.get("env_set", {})
+        plan["variables_hash"] = UNKNOWN if "${" in str(given) else hash_of_variables(given)
         plan["discarded"] = plan.get("stale", [])  # since the cause is not stored
         for source in plan.get("sources", {}).values():
             source["files"] = [] if source["module"] else source["files"]  # hashed by another rule

@@ -23,7 +23,7 @@ from ewsim.records.current import CurrentRecords
 from ewsim.records.spot_check import with_todays_code
 from ewsim.simulation.environment import has_changed, located
 from ewsim.simulation.isolation import IsolatedPlugin
-from ewsim.simulation.plan import Method, Part, Plan, hash_of_variables
+from ewsim.simulation.plan import UNKNOWN, Method, Part, Plan, hash_of_variables
 
 _IS_REOPENED = "EWSIM_IS_REOPENED"  # in the environment, so that it reaches subprocesses too
 
@@ -194,7 +194,7 @@ def doubts_about_calls(current: CurrentRecords, folder: Path) -> Iterator[str]:
     """Yield each known reason why a call may not be made again as it was."""
     yield from doubts_about_code(current, folder)
     plan = _latest_plan(current)
-    if plan.variables_hash not in ("", hash_of_variables(_resolved(plan.variables))):
+    if plan.variables_hash not in (UNKNOWN, hash_of_variables(_resolved(plan.variables))):
         yield f"a variable among {', '.join(plan.variables)} has another value than in the run"
 
 

@@ -4,7 +4,6 @@ Records belong to a version of their method and of their process. A version coun
 today's and a spot check gives its numbers again. Otherwise the run begins a new version.
 """
 
-import contextlib
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,12 +20,12 @@ from ewsim.records.verify import Compute
 from ewsim.simulation import environment
 from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin
-from ewsim.simulation.plan import Grid, Method, Part, Plan, Scenario, digest
+from ewsim.simulation.plan import UNKNOWN, Grid, Method, Part, Plan, Scenario, digest
 
 Plugins = Callable[[str, str], IsolatedPlugin]  # by kind and path
 Subject = tuple[str, str, str]  # "method" or "process", its name, and its path
 SomePart = TypeVar("SomePart", Scenario, Method)
-EDITED, OTHER_VARIABLES = "has been edited.", "ran with other values in hydra.job.env_set."
+EDITED, OTHER_VARIABLES = "has been edited.", "may have run with other values in hydra.job.env_set."
 
 
 @dataclass
@@ -115,6 +114,10 @@ class Versions:
         return frozenset(key for each in self._findings for key in each.faulty)
 
     def _judge(self, version: _Version) -> None:
+        """Take a stored version for this run, set it aside, or leave it as it is.
+
+        Its `taker` is the method or process of the run that has its name and code, if there is one.
+        """
         kind, name, _ = own = _subject(version.part)
         is_latest = version is next(v for v in self._history if _subject(v.part) == own)
         is_kept = name in self._run.config["keep"] and is_latest and own in self._asked
@@ -132,34 +135,40 @@ class Versions:
         elif reason := self._change(version):
             self._set_aside(version, reason)
         elif self._needs_a_check(version):
-            with contextlib.suppress(InputError):  # code that is merely absent proves nothing
-                self._judge_as_it_loads(version)
+            self._judge_as_it_loads(version)
 
     def _change(self, version: _Version) -> str:
         """Say why a version that the run does not take is stale, if that shows without its code."""
         part, plan = version.part, version.plan
         if _is_built_in(part, plan):
             return ""
-        if plan.variables_hash != self._run.variables_hash:
+        is_named, now = _subject(part) in self._asked, self._run.variables_hash
+        if plan.variables_hash != now and (is_named or (now and plan.variables_hash != UNKNOWN)):
             return OTHER_VARIABLES
-        return EDITED if self._state(version) == "edited" or _subject(part) in self._asked else ""
+        return EDITED if is_named or self._state(version) == "edited" else ""
 
     def _state(self, version: _Version) -> str:
         folder = self._folder
         return saved_code.state_of(version.part, version.plan, folder) if folder else "lost"
 
     def _needs_a_check(self, version: _Version) -> bool:
-        """Whether an unnamed version has files of the user's, or ran with other software."""
+        """Whether an unnamed version may have changed, and can run here as it did."""
         part, plan = version.part, version.plan
-        if self._state(version) == "lost":
+        if not self._folder or self._state(version) == "lost":
             return False
         if _is_built_in(part, plan):
             return bool(environment.changes(plan.environment, environment.of_ewsim()))
-        return not plan.is_object(part)
+        is_here = saved_code.working_folder(plan, self._folder) == Path.cwd()
+        is_alike = is_here and plan.variables_hash == self._run.variables_hash
+        return is_alike and not plan.is_object(part)
 
     def _judge_as_it_loads(self, version: _Version) -> None:
         part = version.part
-        plugin = self._plugin(part.kind, part.path)
+        try:
+            plugin = self._plugin(part.kind, part.path)
+        except InputError as error:  # which proves nothing, since a library may be absent
+            self.remarks.append(f"warning: the records of {part.name} are not checked: {error}")
+            return
         if part.path in version.plan.sources and plugin.provenance.fingerprint != part.fingerprint:
             self._set_aside(version, EDITED)
         else:

@@ -9,6 +9,8 @@ from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict
 from ewsim.plugins.packing import Packed
 from ewsim.text import format_value
 
+UNKNOWN = "unknown"  # as the hash of variables whose values an earlier format did not keep
+
 
 def digest(*parts: Any) -> str:
     """Hash JSON values, ignoring the order of keys and taking 2 and 2.0 as equal."""

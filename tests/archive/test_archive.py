@@ -220,3 +220,10 @@ def test_an_object_that_no_import_gives_is_refused(ewsim, old, new):
     subprocess.run([sys.executable, "study.py"], check=True)
     assert "needs code that can be imported" in ewsim("archive", "out", "study.zip", code=2).err
     assert not Path("study.zip").exists()
+
+
+def test_a_setting_from_the_environment_is_not_published_unasked(ewsim, monkeypatch):
+    monkeypatch.setenv("WIDTH", "2")
+    keys = ["methods=[plugins.plain]", "method.plain.width='${oc.decode:${oc.env:WIDTH}}'"]
+    ewsim("run", "study=custom", "process=plugins.flat", *keys, "reps=2", "out=out")
+    assert "would hold the values of WIDTH" in ewsim("archive", "out", "a.zip", code=2).err

@@ -332,3 +332,8 @@ def test_a_sheet_with_a_far_away_cell_is_refused(ewsim):
     book.active["XFD1048576"] = 1
     book.save("far.xlsx")
     assert "spans too many cells" in ewsim("fit", "far.xlsx", "--response=y", "--of=x", code=2).err
+
+
+def test_text_that_is_none_of_the_usual_encodings_asks_for_its_own(ewsim):
+    Path("data.csv").write_bytes(CSV.replace("S05", "Šťáva").encode("cp1250"))
+    assert "name its encoding with --encoding" in ewsim("fit", "data.csv", *FIT, code=2).err

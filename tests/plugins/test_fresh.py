@@ -2,13 +2,15 @@
 
 import functools
 import pickle
+import random
 import shutil
 import threading
 from collections import defaultdict
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
+from scipy.sparse.linalg import splu
 
 from ewsim import InputError, Region, run
 from ewsim.plugins.fresh import LARGE_BYTES, Fresh
@@ -81,6 +83,29 @@ def closure():
     return counting
 
 
+class Nesting:
+    def __init__(self):
+        self.count = 0
+        self.step = lambda: setattr(self, "count", self.count + 1)
+        self.read = functools.cache(self._read)
+        self.whole = np.zeros((3, 2))
+        self.part, self.helper, self.counting = self.whole[1:, 1], OnItsClass(), closure()
+
+    def _read(self):
+        return self.count
+
+    @staticmethod
+    def remember(seen=[]):  # noqa: B006
+        seen.append(1)
+        return len(seen)
+
+    def __call__(self):
+        self.step()
+        self.whole += 1
+        parts = self.read(), self.part[0], self.helper(), self.counting(), self.remember()
+        return np.prod(parts) * self.count
+
+
 def decorated(function):
     return functools.wraps(function)(lambda: function())
 
@@ -95,6 +120,7 @@ def decorated(function):
         functools.partial(with_defaults, []),
         on_itself,
         closure(),
+        Nesting(),
         decorated(with_defaults),
     ],
 )
@@ -120,12 +146,13 @@ def test_an_array_may_be_overwritten_and_returned(size):
     assert not built.table.any()
 
 
-UNSET, LOCK = object(), threading.Lock()
+UNSET, LOCK, FROZEN = object(), threading.Lock(), stats.t(3)
+SOLVE = splu(sparse.csc_matrix(np.eye(2))).solve
 
 
-def with_singletons(marker=UNSET, lock=LOCK, law=stats.norm, frozen=stats.t(3)):  # noqa: B008
+def with_singletons(marker=UNSET, lock=LOCK, law=stats.norm, frozen=FROZEN, solve=SOLVE):
     assert (marker, lock, law) == (UNSET, LOCK, stats.norm)
-    return frozen.rvs()
+    return frozen.rvs() * solve(np.ones(2))[0]
 
 
 def test_what_has_no_copy_is_shared_and_the_global_generator_moves_on():
@@ -139,3 +166,10 @@ def test_a_generator_is_refused():
 
     with pytest.raises(InputError, match="keep that in a variable of its module"):
         Fresh(counting)
+
+
+@pytest.mark.parametrize("kind", [np.random.default_rng, np.random.RandomState, random.Random])
+def test_a_random_generator_of_its_own_follows_that_of_the_call(kind):
+    fresh = Fresh(lambda rng, own=kind(): own.random())  # noqa: B008
+    first, second, again = (fresh(np.random.default_rng(seed)) for seed in (1, 2, 1))
+    assert first == again != second

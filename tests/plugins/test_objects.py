@@ -95,10 +95,8 @@ def test_a_scripts_process_follows_the_seed(scripts):
 def test_a_scripts_method_resumes_and_its_edit_is_noticed(scripts):
     assert [python("quantile.py") for _ in range(2)] == ["True\n", "False\n"]
     script = Path("quantile.py")
-    script.write_text(script.read_text().replace("reps=20", "reps=30"))
-    assert api.load("quantile").doubts == []
     script.write_text(script.read_text().replace("0.975", "0.95"))
-    assert "the code of mine has changed" in api.load("quantile").doubts[0]
+    assert python("quantile.py") == "True\n"
 
 
 @pytest.mark.slow
@@ -133,7 +131,8 @@ def test_only_what_a_function_reaches_in_a_module_counts(packed_with, body):
     assert packed_with(code.replace("1", "22"), body) != first
 
 
-def test_a_helper_that_cannot_be_pickled_runs_as_it_is_saved(packed_with, capsys):
-    code = "import threading\nLOCK = threading.Lock()\ndef used(): return 1\n"
-    assert packed_with(code) != packed_with(code.replace("1", "22"))
-    assert "so they run as they are saved" in capsys.readouterr().err
+def test_a_helper_travels_as_it_is_in_memory_or_is_refused(packed_with):
+    cached = "import functools\nclass A:\n    @functools.cached_property\n    def b(self): pass\n"
+    assert packed_with(f"{cached}def used(): return 1") != packed_with(f"{cached}def used(): pass")
+    with pytest.raises(api.InputError, match="name it by its path"):
+        packed_with("import threading\nLOCK = threading.Lock()\ndef used(): return 1\n")

@@ -174,7 +174,7 @@ def test_the_variances_and_clusters(ewsim):
         ("method <- function(y, x, z, level) {", [], "unexpected end of input"),
         ("library(nowhere)", [], "there is no package called"),
         ("other <- 1", [], "defines no function `method`"),
-        ("method <- function(y, x) 1", [], "must begin with the arguments"),
+        ("method <- function(y, x) 1", [], "there is no z"),
         ("method <- function(y, x, z, level, k) 1", [], "method.mine.k needs a value"),
         (IN_R, ["method.mine.lamda=1"], "did you mean 'method.mine.lambda'"),
         ("", ["methods=[missing.R]"], "there is no file missing.R"),

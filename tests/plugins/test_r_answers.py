@@ -70,3 +70,12 @@ def test_check_tries_two_levels(ewsim):
     Path("upside.R").write_text(Path("alpha.R").read_text().replace("alpha", "level"))
     assert "larger at the level 0.8 than at 0.95" in ewsim("check", "upside.R", code=1).err
     assert ewsim("check", "vector.R").err == ""
+
+
+def test_a_closure_starts_afresh_and_a_nested_name_keeps_its_dot():
+    Path("warm.R").write_text(
+        "method <- local({ count <- 0; function(y, x, z, level, control = list()) {\n"
+        "  count <<- count + control$max.iter; list(estimate = 0, lower = 0, upper = count) } })"
+    )
+    found = run(*TOYS, methods=["warm.R"], method={"warm": {"control": {"max.iter": 7}}}).records
+    assert set(found["upper"]) == {7}

@@ -1,5 +1,6 @@
 """Stale records stay out, whatever a run names and whatever `reuse` offers."""
 
+import contextlib
 import shutil
 from pathlib import Path
 
@@ -74,3 +75,20 @@ def test_two_runs_with_reuse_at_once_count_each_borrowed_call_once(ewsim):
     assert api.load("new").results.borrowed == {"old": {"good": 50}}
     assert len(store.read(Path("new")).calls) == 300
     ewsim("verify", "new")
+
+
+def test_a_method_is_not_judged_in_another_working_folder_or_without_its_variables(ewsim):
+    run = ["run", "study=beta", "scenario.p=5", "reps=3"]
+    for name in "12":
+        Path(name).mkdir()
+        Path(name, "end").write_text(name)
+    Path("1/mine.py").write_text(
+        "import ewsim\ndef read(data, rng): return ewsim.Region(0, 0, int(open('end').read()))\n"
+    )
+    with contextlib.chdir("1"):
+        ewsim(*run, "methods=[mine.read]", "out=../a")
+        ewsim(*run, "methods=[mine.read]", "out=../b", "+hydra.job.env_set.UNREAD=1")
+        ewsim(*run, "methods=[ls]", "out=../b")
+    with contextlib.chdir("2"):
+        ewsim(*run, "methods=[ls]", "out=../a")
+    assert set(summary("a")["method"]) == set(summary("b")["method"]) == {"LS", "read"}

@@ -105,7 +105,7 @@ def test_a_method_that_moves_keeps_its_records(ewsim):
     ewsim(*TOYS, "methods=[first.mine]")
     stored = chunks("out")
     Path("first.py").rename("zzz.py")
-    assert "mine (first.py) is not found" in ewsim("tables", "out").err
+    assert "mine (first.py, toys.py) is not found" in ewsim("tables", "out").err
     for _ in range(2):
         assert "warning" not in ewsim(*TOYS, "methods=[zzz.mine]").err
     Path("third.py").write_text(Path("zzz.py").read_text() + "print()\n")
