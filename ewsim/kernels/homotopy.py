@@ -16,11 +16,11 @@ from ewsim.kernels.lanes import (
     Lanes,
     aligned_zeros,
     as_lanes,
+    combine_rows,
     padded,
     splat,
     where,
 )
-from ewsim.kernels.rows import combine_rows
 
 DEPENDENT = 1e-10  # a column with a smaller share of its norm outside the active span stays out
 FRAGILE = 1e-5  # below this share, removing a column by a downdate would lose digits

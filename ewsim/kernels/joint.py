@@ -16,8 +16,7 @@ import numpy as np
 
 from ewsim.arrays import Floats, Ints
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import WIDTH, aligned_zeros, as_lanes, padded
-from ewsim.kernels.rows import combine_rows
+from ewsim.kernels.lanes import WIDTH, aligned_zeros, as_lanes, combine_rows, padded
 
 DEPENDENT = 1e-6  # a column with a smaller share of its squared norm outside the set stays out
 LARGEST_GRAM = 2048  # columns; with far more columns than rows, few of its rows are ever read

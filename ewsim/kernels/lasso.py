@@ -5,8 +5,7 @@ import numpy as np
 from ewsim.arrays import Floats, Ints
 from ewsim.kernels.homotopy import LassoPath, coefficient, cross_knot, descend, restart
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import WIDTH, as_lanes, lane_sum, splat
-from ewsim.kernels.rows import combine_rows
+from ewsim.kernels.lanes import WIDTH, as_lanes, combine_rows, lane_sum, splat
 
 
 @kernel

@@ -11,8 +11,7 @@ import numpy as np
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import require
-from ewsim.scenarios.designs import toeplitz
-from ewsim.scenarios.distributions import draw_equicorrelated
+from ewsim.scenarios.designs import draw_equicorrelated, toeplitz
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import require
-from ewsim.scenarios.distributions import Construction, Distribution, draw, draw_equicorrelated
+from ewsim.scenarios.designs import Construction, Distribution, draw, draw_equicorrelated
 
 SIGNAL_VARIANCE = 2.0  # Var(Z gamma); the noise has variance 1
 H_CORRELATION = 0.5

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ewsim.methods import BUILT_IN
 from ewsim.scenarios import PAPER_PROCESSES
-from ewsim.scenarios.distributions import drawn_covariance
+from ewsim.scenarios.designs import drawn_covariance
 from ewsim.scenarios.paper import H_CORRELATION
 from ewsim.simulation.plan import Method, Scenario
 from ewsim.text import format_value

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from ewsim.scenarios.distributions import draw_equicorrelated, drawn_covariance, from_gaussian
+from ewsim.scenarios.designs import draw_equicorrelated, drawn_covariance, from_gaussian
 from ewsim.scenarios.paper import Coefficient, Variance, decay_exponent
 
 LAWS = {"z": stats.norm(), "e": stats.laplace(scale=0.5**0.5), "t": stats.t(3, scale=3**-0.5)}
