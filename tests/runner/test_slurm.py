@@ -74,6 +74,7 @@ def test_the_same_command_waits_for_its_queued_tasks(ewsim, monkeypatch):
     tasks = queue()
     assert queue("%j") == ["mine"] * 3
     second = start(*command)
+    assert "the reading is" in second.stderr.readline()
     assert "waiting for 3 tasks" in second.stderr.readline()
     assert queue() == tasks
     subprocess.run(["scontrol", "release", ",".join(tasks)], check=True)
@@ -86,7 +87,7 @@ def test_an_array_past_the_limit_is_split_and_a_home_folder_is_found(ewsim, fold
     assert slurm.largest_array() == 4
     monkeypatch.setenv("HOME", str(folder / "home"))
     ran = ewsim(*QUICK, *ONE_CORE, "runner.tasks=9", "out=~/slurm")
-    assert ran.err == "ewsim: submitting 9 tasks. They carry on if you stop this command.\n"
+    assert ran.err.count("ewsim: submitting 9 tasks.") == ran.err.count("submitting") == 1
     assert not Path("~").exists()
     ewsim(*QUICK, "out=local")
     assert summary_text("home/slurm") == summary_text("local")
