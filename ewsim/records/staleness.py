@@ -119,12 +119,14 @@ class Versions:
         Its `taker` is the method or process of the run that has its name and code, if there is one.
         """
         kind, name, _ = own = _subject(version.part)
-        is_latest = version is next(v for v in self._history if _subject(v.part) == own)
-        is_kept = name in self._run.config["keep"] and is_latest and own in self._asked
-        takers = (
-            s for s, code in self._asked.items() if s[:2] == own[:2] and code in version.codes
-        )
-        taker, was_stale = own if is_kept else next(takers, None), version.key in self._was_stale
+        namesakes = [subject for subject in self._asked if subject[:2] == own[:2]]
+        # `keep` takes the latest version of the name, or of the path if a sweep has several.
+        parts = 2 if len(namesakes) == 1 else 3
+        latest = next(v for v in self._history if _subject(v.part)[:parts] == own[:parts])
+        keepers = [s for s in namesakes if s[:parts] == own[:parts] and version is latest]
+        is_kept = name in self._run.config["keep"] and bool(keepers)
+        takers = keepers if is_kept else [s for s in namesakes if self._asked[s] in version.codes]
+        taker, was_stale = next(iter(takers), None), version.key in self._was_stale
         if name in self._run.config["recompute"]:
             self._set_aside(version, "is named in `recompute`.", for_good=True)
         elif taker and not (self._usable[taker] and (was_stale or kind == "process")):
