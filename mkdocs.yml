@@ -49,6 +49,7 @@ nav:
   - Tutorial: docs/tutorial.md
   - How to:
       - docs/how-to/run-a-study.md
+      - docs/how-to/go-beyond.md
       - docs/how-to/use-a-cluster.md
       - docs/how-to/add-a-method.md
       - docs/how-to/compare-methods.md

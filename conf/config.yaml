@@ -8,6 +8,7 @@ defaults:
   - override hydra/hydra_logging: none
   - override hydra/job_logging: none
 
+scenarios: null  # a file or a list with one scenario in each row, crossed with `scenario`
 reps: 500
 seed: 1903
 level: 0.95

@@ -6,36 +6,23 @@ from typing import TYPE_CHECKING, Any
 from ewsim.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from ewsim.api import dry_run, load, run
-    from ewsim.data import Data, Truth
-    from ewsim.errors import DegenerateFitError, InputError
-    from ewsim.fitting.caveats import ChainWarning, ReliabilityWarning
-    from ewsim.fitting.inference import infer
-    from ewsim.fitting.regressor import ExponentialWeightsRegressor
-    from ewsim.fitting.result import Inference
-    from ewsim.plugins.contract import check_method
-    from ewsim.records.current import load_records
-    from ewsim.region import Region
-    from ewsim.report.study_result import StudyResult
-
-__all__ = [
-    "ChainWarning",
-    "Data",
-    "DegenerateFitError",
-    "ExponentialWeightsRegressor",
-    "Inference",
-    "InputError",
-    "Region",
-    "ReliabilityWarning",
-    "StudyResult",
-    "Truth",
-    "check_method",
-    "dry_run",
-    "infer",
-    "load",
-    "load_records",
-    "run",
-]
+    from ewsim.api import draw as draw
+    from ewsim.api import dry_run as dry_run
+    from ewsim.api import load as load
+    from ewsim.api import run as run
+    from ewsim.data import Data as Data
+    from ewsim.data import Truth as Truth
+    from ewsim.errors import DegenerateFitError as DegenerateFitError
+    from ewsim.errors import InputError as InputError
+    from ewsim.fitting.caveats import ChainWarning as ChainWarning
+    from ewsim.fitting.caveats import ReliabilityWarning as ReliabilityWarning
+    from ewsim.fitting.inference import infer as infer
+    from ewsim.fitting.regressor import ExponentialWeightsRegressor as ExponentialWeightsRegressor
+    from ewsim.fitting.result import Inference as Inference
+    from ewsim.plugins.contract import check_method as check_method
+    from ewsim.records.current import load_records as load_records
+    from ewsim.region import Region as Region
+    from ewsim.report.study_result import StudyResult as StudyResult
 
 # Imported on first use, which keeps `ewsim --help` and the workers quick to start.
 _MODULES = {
@@ -46,10 +33,11 @@ _MODULES = {
     "fitting.regressor": ("ExponentialWeightsRegressor",),
     "region": ("Region",),
     "report.study_result": ("StudyResult",),
-    "api": ("dry_run", "load", "run"),
+    "api": ("draw", "dry_run", "load", "run"),
     "plugins.contract": ("check_method",),
     "records.current": ("load_records",),
 }
+__all__ = sorted(name for names in _MODULES.values() for name in names)
 
 
 def __getattr__(name: str) -> Any:

@@ -3,16 +3,22 @@
 import contextlib
 import tempfile
 from collections.abc import Iterator
+from numbers import Integral
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+from hydra.core.utils import env_override
 
 from ewsim.config.hydra_session import RunRequest
 from ewsim.config.overrides import as_overrides
+from ewsim.config.sweep import compose_points
+from ewsim.data import Data, Truth
 from ewsim.errors import require
 from ewsim.notices import notify
+from ewsim.plugins.calling import global_generators_restored
+from ewsim.plugins.packing import Packed
 from ewsim.progress import progress_display
 from ewsim.records import store
 from ewsim.records.current import current_records, read_current
@@ -21,6 +27,8 @@ from ewsim.report.outputs import reserve_outputs, write_outputs
 from ewsim.report.study_result import StudyResult
 from ewsim.report.trouble import report_trouble
 from ewsim.settings import require_switches
+from ewsim.simulation.grid import Planner
+from ewsim.simulation.replication import Replicator
 
 if TYPE_CHECKING:
     from ewsim.runner.run import Run
@@ -54,6 +62,7 @@ def run(
         is left on disk.
     **keys
         The command's keys, such as `study="beta"`, `reps=50` or `scenario={"rho": [0, 0.5]}`.
+        `scenarios` also takes a data frame.
         `methods`, `competitors` and `process` also take functions and classes, and the first two a
         dict that names them. An object runs as it is in memory, and a path as its file is saved.
 
@@ -78,7 +87,7 @@ def run(
     2  0.5     LS  coverage   0.95
     3  0.5     LS    length   0.50
     """
-    planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
+    planned = _planned(*_request(overrides, multirun, config_dir, config_name, keys), save)
     is_kept = planned.is_kept
     require(
         is_kept or not planned.launcher,
@@ -118,18 +127,8 @@ def dry_run(
 
     Parameters
     ----------
-    *overrides : str
-        As for `run`.
-    multirun : bool
-        As for `run`.
-    config_dir : path, optional
-        As for `run`.
-    config_name : str
-        As for `run`.
-    save : bool
-        Take account of the records in the command's default folder.
-    **keys
-        As for `run`.
+    *overrides, multirun, config_dir, config_name, save, **keys
+        As for `run`. With `save`, it takes account of the records in the default folder.
 
     Returns
     -------
@@ -145,9 +144,45 @@ def dry_run(
       method  scenarios  calls
     0     ls          8    800
     """
-    planned = _planned(overrides, multirun, config_dir, config_name, save, keys)
+    planned = _planned(*_request(overrides, multirun, config_dir, config_name, keys), save)
     with _folder_of(planned) as folder:
         return planned.forecast(folder)
+
+
+def draw(
+    *overrides: str,
+    rep: int = 0,
+    config_dir: FilePath | None = None,
+    config_name: str = "config",
+    **keys: Any,
+) -> tuple[Data, Truth]:
+    """Draw the data set that a run with these keys uses in one replication of one scenario.
+
+    Parameters
+    ----------
+    *overrides, rep, config_dir, config_name, **keys
+        `rep` is the replication, from 0. The others are as for `run`, and must give one scenario.
+
+    Returns
+    -------
+    tuple of Data and Truth
+        What each method gets, and the true values.
+
+    Examples
+    --------
+    >>> import ewsim
+    >>> data, truth = ewsim.draw(rep=3, study="beta", scenario={"n": 50, "overlap": 1})
+    >>> data.z.shape
+    (50, 500)
+    """
+    require(isinstance(rep, Integral) and rep >= 0, f"rep must be a whole number from 0: {rep!r}")
+    request, packed = _request(overrides, False, config_dir, config_name, keys)
+    points, planner = compose_points(request), Planner(packed)
+    with env_override(points[0].variables), global_generators_restored():
+        scenarios = (scenario for point in points for scenario, _ in planner.scenarios(point))
+        scenario, other = next(scenarios), next(scenarios, None)
+        require(not other, f"draw needs one scenario, and these keys give {scenario} and {other}")
+        return Replicator().sample(scenario, int(rep))
 
 
 def load(folder: FilePath) -> StudyResult:
@@ -178,23 +213,26 @@ def load(folder: FilePath) -> StudyResult:
     return result
 
 
-def _planned(
+def _planned(request: RunRequest, packed: dict[str, Packed], save: bool) -> "Run":
+    from ewsim.runner.run import Run  # which Windows cannot import, and `load` does not need
+
+    require_not_reopened()
+    require_switches(multirun=request.multirun, save=save)
+    return Run(request, packed, save)
+
+
+def _request(
     overrides: tuple[str, ...],
     multirun: bool,
     config_dir: FilePath | None,
     config_name: str,
-    save: bool,
     keys: dict[str, Any],
-) -> "Run":
-    from ewsim.runner.run import Run  # which Windows cannot import, and `load` does not need
-
-    require_not_reopened()
-    require_switches(multirun=multirun, save=save)
+) -> tuple[RunRequest, dict[str, Packed]]:
     for each in overrides:
         require(isinstance(each, str), f"an override is text such as 'reps=50', not {each!r:.60}")
     more, packed = as_overrides(keys)
     folder = None if config_dir is None else Path(config_dir).expanduser()
-    return Run(RunRequest([*overrides, *more], multirun, folder, config_name), packed, save)
+    return RunRequest([*overrides, *more], multirun, folder, config_name), packed
 
 
 @contextlib.contextmanager

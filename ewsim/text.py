@@ -52,6 +52,11 @@ def format_value(value: Any) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def as_swept(value: Any) -> Any:
+    """Return the value of a swept key as a factor's."""
+    return str(value) if isinstance(value, list | dict) else value
+
+
 def spells(text: str, value: Any) -> bool:
     """Whether the text is a way to write this value of a factor, as 0.80 is for 0.8."""
     try:

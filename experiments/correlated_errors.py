@@ -2,20 +2,19 @@
 
 from experiments.shared import save_sweeps, simulate
 
-cells = simulate(
-    "correlated_errors",
-    "process=experiments.processes.CorrelatedErrors",
-    "methods=[ls,ew,ew_equivariant]",
-    "scenario.p=200",
-    "scenario.errors=[ar1,clusters]",
-    "scenario.correlation=[0,0.5,0.9]",
-    "reps=150",
+COMMON = ["methods=[ls,ew,ew_equivariant]", "scenario.p=200", "reps=150"]
+
+in_series = simulate("noise_rho", *COMMON, "scenario.noise_rho=[0,0.5,0.9]")
+in_clusters = simulate(
+    "random_effects",
+    *COMMON,
+    "process=experiments.processes.RandomEffects",
+    "scenario.within=[0,0.5,0.9]",
 )
-TITLES = {"ar1": "AR(1) errors", "clusters": "Random effects, in clusters of five"}
 save_sweeps(
     "correlated_errors",
     [
-        (title, "correlation", [cell for cell in cells if cell.factors["errors"] == kind])
-        for kind, title in TITLES.items()
+        ("AR(1) errors", "noise_rho", in_series),
+        ("Random effects, in clusters of five", "within", in_clusters),
     ],
 )

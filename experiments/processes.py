@@ -8,9 +8,6 @@ import numpy as np
 from ewsim import Data, Truth
 from ewsim.arrays import Floats
 from ewsim.scenarios.paper import Coefficient
-from ewsim.scenarios.stress import Aligned
-
-Confounded = Aligned  # the name that stored runs may have for it
 
 
 @dataclass(frozen=True)
@@ -28,20 +25,16 @@ class Duplicated(Coefficient):
 
 
 @dataclass(frozen=True)
-class CorrelatedErrors(Coefficient):
-    """The paper's process, with Gaussian errors of variance 1 that are correlated between rows."""
+class RandomEffects(Coefficient):
+    """The paper's process, with Gaussian errors that are correlated within clusters of five."""
 
-    errors: Literal["ar1", "clusters"] = "ar1"
-    correlation: float = 0.0  # between neighbours, or within a cluster of five rows
+    within: float = 0.0
 
     def draw_noise(self, rng: np.random.Generator) -> Floats:
-        rows = np.arange(self.n)
-        if self.errors == "ar1":
-            covariance = self.correlation ** np.abs(rows[:, None] - rows)
-        else:
-            covariance = self.correlation * (rows[:, None] // 5 == rows // 5)
-            np.fill_diagonal(covariance, 1.0)
-        return np.linalg.cholesky(covariance) @ rng.standard_normal(self.n)
+        shared, own = rng.standard_normal((2, self.n))
+        return (
+            np.sqrt(self.within) * shared[np.arange(self.n) // 5] + np.sqrt(1 - self.within) * own
+        )
 
 
 @dataclass(frozen=True)

@@ -97,7 +97,7 @@ needs_r = pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R: apt i
 
 
 def save_the_manuals_ridge():
-    page = (ROOT / "docs/how-to/compare-methods.md").read_text()
+    page = (ROOT / "README.md").read_text()
     Path("ridge.py").write_text(re.search(r"```python\n(.*?)```", page, re.S)[1])
 
 

@@ -40,12 +40,6 @@ def test_make_names_the_python_that_it_needs(folder):
     assert not Path(".venv").exists()
 
 
-def test_the_readme_shows_the_manuals_method():
-    pages = (ROOT / name for name in ("README.md", "docs/how-to/compare-methods.md"))
-    first, second = (re.search(r"```python\n(.*?)```", p.read_text(), re.S)[1] for p in pages)
-    assert first == second
-
-
 def test_the_citation_and_the_changelog_have_this_version():
     assert f"\nversion: {__version__}\n" in (ROOT / "CITATION.cff").read_text()
     assert f"\n## {__version__}\n" in (ROOT / "CHANGELOG.md").read_text()

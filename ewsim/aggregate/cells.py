@@ -51,11 +51,17 @@ class Cell(Replications):
     tolerance: float = TOLERANCE
     printed: dict[str, PrintedValue] = field(default_factory=dict)  # by metric
     measured: dict[str, tuple[float, float]] = field(default_factory=dict)  # by a user's measures
+    measured_values: dict[str, Floats] = field(default_factory=dict)  # of those that are means
     is_difference: bool = False  # from another cell; it then has only what is `measured`
 
     @property
     def metrics(self) -> list[str]:
         return ["coverage", "length"] if self.dimension == 1 else ["coverage"]
+
+    @property
+    def parts(self) -> Sequence["Cell"]:
+        """The cells that it stands for, which are several if it is an average."""
+        return [self]
 
     @property
     def scenario(self) -> str:
@@ -118,8 +124,18 @@ class Cell(Replications):
     def is_share(self, metric: str) -> bool:
         return self.has(metric) and self.metric(metric).is_share
 
+    def is_a_mean(self, metric: str) -> bool:
+        return metric in self.measured_values or self.metric(metric).by_replication is not None
+
+    def reps_of(self, metric: str) -> int:
+        """Count the replications in which a metric is defined."""
+        own = (cell.measured_values.get(metric, cell.covered) for cell in self.parts)
+        return self.reps if self.is_difference else sum(int((v == v).sum()) for v in own)
+
     def values(self, metric: str) -> Floats:
-        """Return a built-in metric that is a mean, in each replication."""
+        """Return a metric that is a mean, in each replication."""
+        if metric in self.measured_values:
+            return self.measured_values[metric]
         by_replication = metric_named(metric).by_replication
         assert by_replication is not None
         with np.errstate(over="ignore"):

@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, PrintedValue, as_frame
-from ewsim.aggregate.grouping import describe, grouped
+from ewsim.aggregate.grouping import grouped
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import describe
 from ewsim.aggregate.summary import row
 from ewsim.data import BETA
 

@@ -1,32 +1,18 @@
-"""Grouping cells by scenario and by method, and naming the groups."""
+"""Grouping cells by scenario and by method, in the user's order."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 
 from ewsim.aggregate.cells import Cell, factor_names, value_order
-from ewsim.data import BETA, EXPLAINED_SHARE, NOISE_VARIANCE, SIGNAL_VARIANCE
+from ewsim.aggregate.naming import NULL, value_text
 from ewsim.errors import require, unknown
 from ewsim.text import InFull, format_value, spells
 
-SYMBOLS = {
-    BETA: "β",
-    SIGNAL_VARIANCE: "σ²(μ)",
-    NOISE_VARIANCE: "σ²(ε)",
-    EXPLAINED_SHARE: "h²",
-    "rho": "ρ",
-    "snr_x": "SNR_X",
-}
-NULL = "null"
 Key = TypeVar("Key", bound=Hashable)
-
-
-def symbol(name: str) -> str:
-    return SYMBOLS.get(name, name)
 
 
 def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list[Cell]]:
@@ -38,21 +24,6 @@ def grouped(cells: Iterable[Cell], key: Callable[[Cell], Key]) -> dict[Key, list
 
 def values_of(cell: Cell, names: Iterable[str]) -> tuple[str, ...]:
     return tuple(format_value(cell.factors.get(name)) for name in names)
-
-
-def value_text(cell: Cell, name: str) -> str:
-    """Spell the cell's value of a factor for a reader. It is empty if there is no such factor."""
-    is_null = name in cell.factors and cell.factors[name] is None
-    return NULL if is_null else format_value(cell.factors.get(name))
-
-
-def factor_named(name: str, cells: Sequence[Cell]) -> str:
-    """Return the factor that is meant by its name, its key or its symbol."""
-    present = [each for each in factor_names(cells) if any(each in c.factors for c in cells)]
-    known = {text: each for each in present for text in (symbol(each), f"scenario.{each}", each)}
-    if name not in known:
-        raise unknown("factor", str(name), present)
-    return known[name]
 
 
 def with_values(cells: Sequence[Cell], name: str, values: Any) -> list[Cell]:
@@ -80,29 +51,11 @@ def varying_factors(cells: Sequence[Cell]) -> list[str]:
     return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
 
 
-def shown_name(names: Mapping[str, str], text: str, usual: str | None = None) -> str:
-    """Return the user's name for a text or for its `usual` form, or else that form."""
-    return names.get(text, names.get(usual or text, usual or text))
-
-
-def shown_label(names: Mapping[str, str], cell: Cell) -> str:
-    """Return the user's name for the cell's row, followed by any values of swept keys."""
-    plain = cell.plain_label or cell.label
-    return names.get(cell.label, shown_name(names, plain) + cell.label.removeprefix(plain))
-
-
-def describe(cell: Cell, factors: Iterable[str], names: Mapping[str, str] | None = None) -> str:
-    """Spell out the cell's values of these factors, as in 'n = 100, s = 3'."""
-    shown = partial(shown_name, names or {})
-    pairs = ((name, value_text(cell, name)) for name in factors)
-    return ", ".join(
-        f"{shown(name, symbol(name))} = {shown(value)}" for name, value in pairs if value
-    )
-
-
-def heading_of(metric: str, cells: Iterable[Cell]) -> str:
-    """Return what a table calls a metric, or a measure of the user's."""
-    return next((cell.metric(metric).heading for cell in cells if cell.has(metric)), metric)
+def moving_with(x: str, cells: Sequence[Cell]) -> list[str]:
+    """Return the other factors that vary, but have one value at each value of x."""
+    at_each = grouped(cells, lambda cell: values_of(cell, [x])).values()
+    free = {name for own in at_each for name in varying_factors(own)}
+    return [name for name in varying_factors(cells) if name not in {x, *free}]
 
 
 def labels_of(cells: Iterable[Cell]) -> list[str]:

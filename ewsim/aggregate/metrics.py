@@ -177,7 +177,7 @@ def mean_and_error(values: Floats) -> Mean:
     """Return the mean and its Monte Carlo standard error, which is NaN if a value is infinite."""
     with np.errstate(invalid="ignore", over="ignore"):
         error = np.std(values, ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
-        return float(np.mean(values)), float(error)
+        return float(np.mean(values)) if len(values) else np.nan, float(error)
 
 
 def _mean(

@@ -12,7 +12,7 @@ from ewsim.aggregate.summary import row
 from ewsim.aggregate.table_options import labels_named
 from ewsim.errors import require
 from ewsim.records.store import OF_WHOLE_REGION
-from ewsim.simulation.data_signature import is_same_data
+from ewsim.simulation.replication import is_same_data
 
 
 def paired_cells(
@@ -51,16 +51,18 @@ def paired(differences: Sequence[Cell]) -> pd.DataFrame:
 def _less(cell: Cell, other: Cell) -> Cell:
     _, ours, theirs = np.intersect1d(cell.rep, other.rep, return_indices=True)
     is_same = is_same_data(cell.data_signature[ours], other.data_signature[theirs])
-    ours, theirs, means = ours[is_same], theirs[is_same], {}
+    ours, theirs, means, values = ours[is_same], theirs[is_same], {}, {}
     metrics = ["coverage", "length", "score"] if cell.dimension == 1 else ["coverage", "width"]
     for metric in (name for name in metrics if cell.has(name) and other.has(name)):
         with np.errstate(invalid="ignore"):  # two infinite lengths have no difference
-            differences = cell.values(metric)[ours] - other.values(metric)[theirs]
-        means[metric] = mean_and_error(differences) if len(ours) else (np.nan, np.nan)
+            values[metric] = cell.values(metric)[ours] - other.values(metric)[theirs]
+        means[metric] = mean_and_error(values[metric])
     common = {
         name: getattr(cell, name)[ours] for name in (*BY_REPLICATION, *OF_WHOLE_REGION, "rep")
     }
-    return replace(cell, **common, measured=means, is_difference=True, printed={})
+    return replace(
+        cell, **common, measured=means, measured_values=values, is_difference=True, printed={}
+    )
 
 
 def _place(cell: Cell) -> tuple[str, str, str]:

@@ -29,6 +29,7 @@ def table_of(scenario: Scenario, target: str) -> str:
     is_on_grid = (
         scenario.process in PAPER_PROCESSES
         and scenario.level == PAPER_LEVEL
+        and factors.keys().isdisjoint(scenario.held_fixed)
         and all(factors[name] in PAPER_GRID[name] for name in factors.keys() & PAPER_GRID)
     )
     if not is_on_grid:

@@ -17,8 +17,8 @@ from typing import NamedTuple
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, PrintedValue, factor_names
-from ewsim.aggregate.grouping import symbol
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import symbol
 from ewsim.config.readings import CORRECTED
 from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import clean, find_column, has_name

@@ -10,8 +10,8 @@ import pandas as pd
 from ewsim.aggregate.metrics import MOST_REPEATS, repeats
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import PAIR, positions_by
-from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Scenario
+from ewsim.simulation.replication import WHY_OTHER_DATA, is_same_data
 from ewsim.text import counted
 
 CAUSE_CHARACTERS = 120

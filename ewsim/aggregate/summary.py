@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, as_frame
-from ewsim.aggregate.grouping import describe
 from ewsim.aggregate.metrics import METRICS, mean_and_error
+from ewsim.aggregate.naming import describe
 from ewsim.errors import InputError, one_line, require
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords
@@ -50,7 +50,7 @@ def row(cell: Cell, metric: str, value: float, mcse: float) -> dict[str, Any]:
         "metric": metric,
         "value": value,
         "mcse": mcse,
-        "reps": cell.reps,
+        "reps": cell.reps_of(metric),
         "failed": cell.failed,
     }
 
@@ -73,18 +73,20 @@ def measured(
     records = records.astype(dict.fromkeys(store.TEXTS, object))
     found = []
     for cell in cells:
-        values = {}
+        answers = {}
         if cell.reps:
             own = records.iloc[rows[(*cell.entry.key, cell.target, cell.records_label)]]
             factors = {name: [value] * len(own) for name, value in cell.factors.items()}
             own = own.astype({"covered": bool, "coordinate": int}).assign(**factors)
-            values = {name: _applied(name, each, own, cell) for name, each in measures.items()}
-        found.append(replace(cell, measured=values))
+            answers = {name: _applied(name, each, own, cell) for name, each in measures.items()}
+        values = {name: each for name, each in answers.items() if isinstance(each, np.ndarray)}
+        means = {name: mean_and_error(each[~np.isnan(each)]) for name, each in values.items()}
+        found.append(replace(cell, measured=answers | means, measured_values=values))
     return found
 
 
-def _applied(name: str, measure: Measure, records: pd.DataFrame, cell: Cell) -> tuple[float, float]:
-    """Apply a measure to one cell's records, and return its value and Monte Carlo error."""
+def _applied(name: str, measure: Measure, records: pd.DataFrame, cell: Cell) -> Any:
+    """Return a measure's value and error in a cell, or else its value in each replication."""
     try:
         answer = measure(records.reset_index(drop=True))
         require(answer is not None, "it returned None")
@@ -95,7 +97,7 @@ def _applied(name: str, measure: Measure, records: pd.DataFrame, cell: Cell) -> 
             return float(answer), np.nan
         values = np.asarray(answer, float)
         require(values.shape == (len(records),), "it must give one number, or one for each record")
-        return mean_and_error(np.bincount(pd.factorize(records["rep"])[0], values) / cell.dimension)
+        return pd.Series(values).groupby(records["rep"].to_numpy()).mean()[cell.rep].to_numpy()
     except Exception as error:
         place = f"{cell.label} at {describe(cell, cell.factors)}"
         raise InputError(f"the measure {name} fails on {place}: {one_line(error)}") from error

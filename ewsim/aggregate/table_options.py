@@ -9,14 +9,15 @@ from pathlib import Path
 from typing import Any
 
 from ewsim.aggregate.cells import Cell
-from ewsim.aggregate.grouping import NULL, factor_named, labels_of, symbol, with_values
+from ewsim.aggregate.grouping import labels_of, with_values
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import NULL, factor_named, symbol
 from ewsim.aggregate.published import PrintedRow, with_papers_values, with_published_values
 from ewsim.aggregate.summary import Measure, measured
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.errors import InputError, require, unknown
 from ewsim.notices import notify
-from ewsim.plugins.importing import locate
+from ewsim.plugins.plugin import locate
 from ewsim.records.current import CurrentRecords
 from ewsim.records.output_files import OutputFiles
 from ewsim.settings import require_switches
@@ -42,6 +43,7 @@ class TableOptions:
     published: str = ""  # the name of a file, whose rows follow so that `verify` does not need it
     published_rows: Sequence[Sequence[Any]] = ()
     where: Mapping[str, Any] = field(default_factory=dict)  # the values to keep, by factor
+    by: Sequence[str] = ()  # the factors that are not averaged over
 
     def __post_init__(self) -> None:
         require_switches(booktabs=self.booktabs, transpose=self.transpose, mcse=self.mcse)

@@ -98,7 +98,7 @@ def _note(name: str, counts: Counter[Any], cell: Cell) -> Note:
 
 def _grid(name: str, cell: Cell) -> Sequence[float]:
     """Return the candidates among which `ew` has chosen this note, if it has."""
-    if not cell.entry or cell.entry.method.path not in ("ew", BUILT_IN["ew"]):
+    if cell.entry.method.path not in ("ew", BUILT_IN["ew"]):
         return ()
     settings, (fit, _, chosen) = cell.entry.method.settings, name.rpartition(".")
     if fit == "noise" and settings.get("noise_tuning") != "own":

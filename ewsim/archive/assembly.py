@@ -1,6 +1,7 @@
 """Putting an archive together."""
 
 import contextlib
+import functools
 import io
 import os
 import re
@@ -12,23 +13,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ewsim.aggregate.table_options import TableOptions, measures_at
-from ewsim.archive import description
+from ewsim.archive import description, users_files
 from ewsim.archive.software import Packages, packages_for, software
 from ewsim.archive.trial import Usage, try_archive, usage_here
-from ewsim.archive.users_files import (
-    ABSOLUTE,
-    UsersFiles,
-    is_absolute,
-    with_contents,
-    without_folders,
-)
+from ewsim.archive.users_files import UsersFiles, is_absolute, without_folders
 from ewsim.errors import InputError, require
 from ewsim.files import require_writable, write_atomically
 from ewsim.notices import notify
 from ewsim.plugins import provenance
-from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import pack
-from ewsim.plugins.plugin import Plugin
+from ewsim.plugins.plugin import Plugin, locate
 from ewsim.plugins.r_method import RMethod
 from ewsim.records import saved_code, store
 from ewsim.records.current import CurrentRecords, read_current
@@ -45,6 +39,24 @@ _REFERENCE = re.compile(r"\$\{oc\.env:\s*(\w+)\s*(,[^}]*)?\}")  # with any defau
 _VARIABLE = re.compile(r"^(\+*hydra(?:\.job(?:\.env_set[^=]*)?)?)=.*", re.S)  # its override
 _R_PROFILES = (".Rprofile", ".Renviron")
 PluginsByPath = Mapping[tuple[str, str], Plugin]  # by kind and path
+
+
+class _Study(NamedTuple):
+    """A folder that is being archived, with its code loaded and tried."""
+
+    folder: Path
+    current: CurrentRecords
+    options: TableOptions
+    plugins: PluginsByPath
+    usage: Usage
+
+    @property
+    def code(self) -> list[provenance.Provenance]:
+        """The provenance of its methods, processes and measures."""
+        return [each.provenance for each in self.plugins.values()] + [
+            provenance.of_module(locate("measure", path)[0], path.rpartition(".")[2])
+            for path in self.options.measures
+        ]
 
 
 class Outcome(NamedTuple):
@@ -65,19 +77,18 @@ def write_archive(folder: Path, file: Path, added: Sequence[Path], with_variable
     _require_no_absolute_values(current)
     if not with_variables:
         _require_no_values_of_variables(store.read(folder).plans)
-    added = list(with_contents(added))
-    with saved_code.reopened(current, folder, options.measures) as study:
+    added = list(users_files.with_contents(added))
+    with saved_code.reopened(current, folder, options.measures) as loaded:
         plugins = {
-            (part.kind, part.path): _as_imported(part, study.plugins[part.kind, part.path])
+            (part.kind, part.path): _as_imported(part, loaded.plugins[part.kind, part.path])
             for part, _ in saved_code.parts_with_plans(current)
         }
-        usage = usage_here(folder)
+        study = _Study(folder, current, options, plugins, usage := usage_here(folder))
         with tempfile.TemporaryDirectory(prefix="ewsim-") as scratch:
             root = Path(scratch)
-            users, left_out = _add_code_and_results(root, current, folder, plugins, added, usage)
-            packages = _add_software(root, current, folder, plugins, users, usage)
-            by_id = {p.id: plugins[p.kind, p.path] for e in current.entries for p in e.parts}
-            _add_description(root, by_id, users, left_out, _needs(current, packages, usage))
+            users, left_out = _add_code_and_results(root, study, added)
+            packages = _add_software(root, study, users)
+            _add_description(root, study, users, left_out, _needs(study, packages))
             profiles = _r_profiles(users) if usage.r_packages else []
             write_atomically(file, _zipped(root))
     given = {
@@ -150,17 +161,11 @@ def _as_imported(part: Part, plugin: Plugin) -> Plugin:
 
 
 def _add_code_and_results(
-    root: Path,
-    current: CurrentRecords,
-    folder: Path,
-    plugins: PluginsByPath,
-    added: Sequence[Path],
-    usage: Usage,
+    root: Path, study: _Study, added: Sequence[Path]
 ) -> tuple[UsersFiles, list[str]]:
     """Write the user's files and the results. Return those files, and others that are left out."""
-    options = TableOptions.stored_in(folder)
-    own = [each.provenance for each in plugins.values()] + _of_measures(options)
-    own = [each for each in own if each.files and not provenance.is_installed(each.files[0])]
+    folder, current, options, plugins, usage = study
+    own = [each for each in study.code if each.files and not provenance.is_installed(each.files[0])]
     code = [*usage.code, *(file for each in own for file in each.files)]
     for plan in (plan for plan in current.plans if plan.configs):
         configs = located(plan.configs, saved_code.working_folder(plan, folder))
@@ -184,10 +189,7 @@ def _add_code_and_results(
     plans = [_for_others(plan, users, sources, plugins) for plan in store.read(folder).plans]
     records = current.records.astype(dict.fromkeys(store.TEXTS, object))
     for name in ("error", "warning_text", "tuning"):
-        texts = records[name].dropna().unique()
-        records[name] = records[name].map(
-            dict(zip(texts, map(without_folders, texts), strict=True))
-        )
+        records[name] = records[name].map(functools.cache(without_folders), na_action="ignore")
     store.write_merged(root / RESULTS, plans, records)
     write_outputs(
         StudyResult(read_current(root / RESULTS), root / RESULTS), root / RESULTS, options
@@ -195,23 +197,8 @@ def _add_code_and_results(
     return users, sorted(map(users.as_named, usage.files - set(users.files)))
 
 
-def _of_measures(options: TableOptions) -> list[provenance.Provenance]:
-    return [
-        provenance.of_module(locate("measure", path)[0], path.rpartition(".")[2])
-        for path in options.measures
-    ]
-
-
-def _add_software(
-    root: Path,
-    current: CurrentRecords,
-    folder: Path,
-    plugins: PluginsByPath,
-    users: UsersFiles,
-    usage: Usage,
-) -> Packages:
-    used = [each.provenance for each in plugins.values()]
-    used += _of_measures(TableOptions.stored_in(folder))
+def _add_software(root: Path, study: _Study, users: UsersFiles) -> Packages:
+    current, used, usage = study.current, study.code, study.usage
     if changes := environment.changes(current.plans[-1].environment, environment.environment(used)):
         notify(f"note: the archive pins today's versions. Since the run: {'; '.join(changes)}")
     imports = usage.libraries.union(*(each.imports for each in used))
@@ -235,8 +222,9 @@ def _add_software(
     return packages
 
 
-def _needs(current: CurrentRecords, packages: Packages, usage: Usage) -> list[str]:
+def _needs(study: _Study, packages: Packages) -> list[str]:
     """Return what a reader must have besides Python."""
+    current, usage = study.current, study.usage
     needs = ["R, with the packages in r-packages.csv"] if usage.r_packages else []
     needs += [
         f"{name} {each}, which is on no public index" for name, each in packages.named.items()
@@ -245,20 +233,12 @@ def _needs(current: CurrentRecords, packages: Packages, usage: Usage) -> list[st
 
 
 def _add_description(
-    root: Path,
-    plugins: Mapping[str, Plugin],
-    users: UsersFiles,
-    left_out: list[str],
-    needs: list[str],
+    root: Path, study: _Study, users: UsersFiles, left_out: list[str], needs: list[str]
 ) -> None:
-    result = StudyResult(read_current(root / RESULTS), root / RESULTS)
-    options, plans = TableOptions.stored_in(root / RESULTS), result.results.plans
-    described = description.sections(
-        result, plugins, options.metrics, measures_at(options.measures)
-    )
-    # No command can name a function of a script.
-    typed = (plan for plan in plans if plan.command and "__main__." not in " ".join(plan.command))
-    commands = {tuple(plan.command): plan.environment["ewsim"] for plan in typed}
+    result, options = StudyResult(read_current(root / RESULTS), root / RESULTS), study.options
+    by_id = {p.id: study.plugins[p.kind, p.path] for e in study.current.entries for p in e.parts}
+    described = description.sections(result, by_id, options.metrics, measures_at(options.measures))
+    commands = {tuple(p.command): p.environment["ewsim"] for p in result.results.plans if p.command}
     names = [Path(name).name for name in left_out]
     readme = description.as_readme(described, str(users.working_folder), commands, names, needs)
     write_atomically(root / "README.md", readme)
@@ -320,7 +300,7 @@ def _scrubbed(value: Any) -> Any:
 def _has_a_path(text: str) -> bool:
     return any(
         is_absolute(text[found.start() :].partition(",")[0].rstrip("]'"))
-        for found in ABSOLUTE.finditer(text)
+        for found in users_files.ABSOLUTE.finditer(text)
     )
 
 

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ewsim.aggregate.cells import Cell, imitation_note
-from ewsim.aggregate.grouping import grouped, labels_of, symbol
+from ewsim.aggregate.grouping import grouped, labels_of
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import symbol
 from ewsim.aggregate.summary import IN_PERFORMANCE, Measure
 from ewsim.archive.software import PYTHON
 from ewsim.methods import OF_THE_PAPER
@@ -90,7 +91,8 @@ def _processes(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator
     scenarios = list({c.scenario: c.entry.scenario for c in cells}.values())
     for process in dict.fromkeys(each.process for each in scenarios):
         own = [each for each in scenarios if each.process == process]
-        values = {name: [each.factors.get(name) for each in own] for name in own[0].factors}
+        names = dict.fromkeys(name for each in own for name in each.factors)
+        values = {name: [(s.held_fixed | s.factors).get(name) for s in own] for name in names}
         sentences = [f"{process}:", _summary(plugins[own[0].id])]
         if values:
             combinations = {json.dumps(each.factors, sort_keys=True) for each in own}
@@ -120,7 +122,7 @@ def _methods(cells: Sequence[Cell], plugins: Mapping[str, Plugin]) -> Iterator[s
     for name, own in grouped(ordered, lambda cell: cell.method).items():
         methods, labels = [cell.entry.method for cell in own], labels_of(own)
         keys = dict.fromkeys(key for method in methods for key in method.settings)
-        settings = {key: [m.settings[key] for m in methods if key in m.settings] for key in keys}
+        settings = {key: [m.as_written[key] for m in methods if key in m.settings] for key in keys}
         sentences = [
             f"{name}:" if labels == [name] else f"{name}, shown as {listed(labels)}:",
             _summary(plugins[methods[0].id]),

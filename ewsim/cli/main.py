@@ -24,7 +24,9 @@ keys, with their defaults:
                      double_selection, ols, eigenprism, dicker, MODULE.NAME or FILE.R
   competitors=[]     further methods, to run besides those
   reuse=null         another output folder, whose calls are not made again
-  scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta
+  scenario.KEY=...   n, p, dist, rho, s, snr_x, q, beta; and what the paper held fixed: snr_y,
+                     correlation, noise_dist, noise_rho, hetero, s_delta, overlap
+  scenarios=null     a CSV file or a list, with a scenario in each row: [{n:50,p:99},{n:80}]
   method.NAME.KEY=...  reps=500  seed=1903  level=0.95  jobs=all  out=outputs/STUDY
   timeout=600  retry_failed=false  runner=local (or slurm, dask)
   recompute=[]       methods or processes to compute anew
@@ -120,12 +122,17 @@ def _add_choices(parser: argparse.ArgumentParser) -> None:
     add = functools.partial(parser.add_argument, action="append", default=[])
     add("--methods", metavar="A,B", help="only these, in this order")
     add("--where", metavar="FACTOR=A,B", help="only the scenarios with these values")
+    add("--by", metavar="A,B", help="average over all factors but these")
     add("--measure", metavar="MODULE.NAME", help="add your own measure")
     add(
         "--name",
         metavar="OLD=NEW",
         help="show a method, metric, factor or value as NEW, as in phi=φ",
     )
+
+
+def inches(text: str) -> list[float]:  # whose name argparse gives in its error
+    return [float(each) for each in text.replace("x", ",").split(",")]
 
 
 def _add_plot_arguments(plot: argparse.ArgumentParser) -> None:
@@ -135,7 +142,7 @@ def _add_plot_arguments(plot: argparse.ArgumentParser) -> None:
     add("--out", type=Path, required=True, metavar="FILE", help=".pdf, .png or .svg")
     text = "a panel for each value of this factor, or for these values (default: all others)"
     add("--panels", action="append", default=[], metavar="FACTOR[=A,B]", help=text)
-    add("--size", metavar="WIDTH[,HEIGHT]", help="in inches (default: 6.2)")
+    add("--size", type=inches, metavar="WIDTH[,HEIGHT]", help="in inches (default: 6.2)")
     add("--target", help="if the study has several")
     _add_choices(plot)
 

@@ -5,40 +5,32 @@ from argparse import Namespace
 from ewsim import api, plotting
 from ewsim.aggregate.table_options import TableOptions, measures_at
 from ewsim.cli.tables import conditions, renamings, split_all
-from ewsim.errors import InputError
 
 
 def main(arguments: Namespace) -> int:
     path = arguments.out.expanduser()
     plotting.require_plottable(path)
     result = api.load(arguments.folder)
-    stored, metrics = (
-        TableOptions.stored_in(arguments.folder.expanduser()),
-        split_all(arguments.metric),
-    )
+    stored = TableOptions.stored_in(arguments.folder.expanduser())
+    metrics = split_all(arguments.metric)
     measures = [each for each in stored.measures if each.rpartition(".")[2] in metrics]
     panels: dict[str, list[str] | None] = {}
     for text in arguments.panels:
         panels |= (
             conditions([text], result.cells) if "=" in text else dict.fromkeys(split_all([text]))
         )
-    try:
-        size = arguments.size and [
-            float(each) for each in arguments.size.replace("x", ",").split(",")
-        ]
-    except ValueError as error:
-        raise InputError(f"--size takes WIDTH or WIDTH,HEIGHT, not {arguments.size!r}") from error
     figure = result.plot(
         metrics,
         arguments.x,
         panels if arguments.panels else None,
         split_all(arguments.methods, [cell.label for cell in result.cells]),
-        size,
+        arguments.size,
         target=arguments.target,
         names=TableOptions(names=stored.names).known_names(result.cells)
         | renamings(arguments.name),
         measures=measures_at([*measures, *arguments.measure]),
         where=conditions(arguments.where, result.cells),
+        by=split_all(arguments.by),
     )
     plotting.save(figure, path)
     print(f"Figure: {path}")

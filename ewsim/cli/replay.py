@@ -18,9 +18,8 @@ from ewsim.notices import notify
 from ewsim.plugins.calling import Sample
 from ewsim.records import saved_code
 from ewsim.records.current import CurrentRecords, read_current
-from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
-from ewsim.simulation.replication import Replicator
+from ewsim.simulation.replication import WHY_OTHER_DATA, Replicator, is_same_data
 from ewsim.text import aligned, format_value, single_line, spells
 
 COLUMNS = ["target", "label", "truth", "estimate", "lower", "upper", "covered", "tuning"]

@@ -36,6 +36,7 @@ def main(arguments: Namespace) -> int:
         published=published.name if published else "",
         published_rows=read_published(published) if published else (),
         where=conditions(arguments.where, result.cells),
+        by=split_all(arguments.by),
     )
     print_outputs(result, options, *write_outputs(result, arguments.folder.expanduser(), options))
     return 0

@@ -25,6 +25,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import MissingMandatoryValue, OmegaConfBaseException
 
 from ewsim.config import readings
+from ewsim.config.design import Design
 from ewsim.config.overrides import parse_override
 from ewsim.errors import InputError, require, unknown
 
@@ -138,7 +139,8 @@ def _single_point(hydra: Hydra, request: RunRequest) -> list[str]:
     lines = [str(each.input_line) for each in overrides]
     config = hydra.compose_config(request.config_name, lines, RunMode.RUN)
     HydraConfig.instance().set_config(config)
-    return [*lines, f"reading={readings.PUBLISHED}"] if readings.needs_published(config) else lines
+    is_published = "method" in config and readings.needs_published(config, Design(config))
+    return [*lines, f"reading={readings.PUBLISHED}"] if is_published else lines
 
 
 def _missing_config(error: MissingConfigException) -> InputError:

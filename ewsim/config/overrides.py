@@ -8,11 +8,13 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from hydra._internal.hydra import Hydra
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser, create_functions
 from hydra.core.override_parser.types import ChoiceSweep, Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException
+from omegaconf import OmegaConf
 
 from ewsim.config.schema import MOST_POINTS, MOST_SCENARIOS
 from ewsim.errors import InputError, require
@@ -31,6 +33,10 @@ def as_overrides(keys: Mapping[str, Any]) -> tuple[list[str], dict[str, Packed]]
     def text(key: str, value: Any) -> str:
         if isinstance(value, np.generic | np.ndarray):
             value = value.tolist()
+        if isinstance(value, pd.DataFrame) and key == "scenarios":
+            require(value.columns.is_unique, "a column of scenarios is repeated")
+            rows = value.reset_index() if any(value.index.names) else value
+            value = [row.dropna().to_dict() for _, row in rows.astype(object).iterrows()]
         if value is None:
             return "null"
         if isinstance(value, Mapping):
@@ -94,7 +100,8 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     """Read one KEY=VALUE of the command line."""
     key, equals, value = argument.partition("=")
     require(equals or key.startswith("~"), f"expected KEY=VALUE, not {argument!r}")
-    is_path = key == "out" or (key == "reuse" and value != "null")
+    may_be_path = key == "reuse" or (key == "scenarios" and value[:1] not in "[{")
+    is_path = key == "out" or (may_be_path and value != "null")
     if is_path and value[:1] not in ("'", '"'):  # a path may hold any character
         argument = f"{key}={quoted(value)}"
     # Any key may be set, so that later checks can name the nearest valid one.
@@ -164,6 +171,13 @@ def value_of(text: str) -> Any:
         ) from error
     require(not override.is_sweep_override(), f"{text} is several values")
     return override.value()
+
+
+def plain(node: Any) -> Any:
+    """Resolve a part of a config into lists and dicts."""
+    if OmegaConf.is_config(node):
+        return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
+    return node
 
 
 def count_of(override: Override) -> int:

@@ -1,12 +1,14 @@
 """Which reading a run takes if it names none: `published` to reproduce, or else `corrected`."""
 
 from collections.abc import Sequence
+from typing import Any
 
 from omegaconf import DictConfig, ListConfig
 
+from ewsim.config.design import Design
 from ewsim.config.schema import PAPER_GRID, PAPER_LEVEL, PAPER_TABLES
 from ewsim.methods import OF_THE_PAPER
-from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.scenarios import PAPER_PROCESSES, held_fixed
 
 PUBLISHED, CORRECTED, STATED = BUILT_IN = ("published", "corrected", "stated")
 _PAPER_STUDIES = ["paper", *(f"table_{number.lower()}" for number in PAPER_TABLES)]
@@ -22,21 +24,22 @@ def names_a_reading(config: DictConfig) -> bool:
     return bool(config.hydra.runtime.choices.get("reading") != "auto")
 
 
-def needs_published(config: DictConfig) -> bool:
+def needs_published(config: DictConfig, design: Design) -> bool:
     """Whether it names no reading, and is a study of the paper's with nothing added."""
     if names_a_reading(config) or config.hydra.runtime.choices.get("study") not in _PAPER_STUDIES:
-        return False
-    if not isinstance(factors := config.get("scenario"), DictConfig):
         return False
     names = [*_as_list(config.get("methods")), *_as_list(config.get("competitors", []))]
     return (
         config.get("level") == PAPER_LEVEL
         and all(each in PAPER_PROCESSES for each in _as_list(config.get("process")))
-        and all(
-            v in PAPER_GRID.get(str(key), ()) for key in factors for v in _as_list(factors[key])
-        )
+        and all(map(_is_the_papers, design.combinations(dict.fromkeys(design.names))))
         and all(str(name) in OF_THE_PAPER for name in names)
     )
+
+
+def _is_the_papers(factors: dict[str, Any]) -> bool:
+    fixed = held_fixed({"q": 1} | factors)
+    return all(v in PAPER_GRID.get(name, (None, fixed.get(name))) for name, v in factors.items())
 
 
 def _as_list(value: object) -> list[object]:

@@ -63,10 +63,16 @@ class RunConfig:
     recheck: int | Literal["auto"] = "auto"
     competitors: tuple[str, ...] = ()
     reuse: str | None = None
+    scenarios: Any = None  # a list of rows, or the name of a file
 
     @property
     def all_methods(self) -> tuple[str, ...]:
         return (*self.methods, *self.competitors)
+
+    def require_within_limits(self, scenarios: int) -> None:
+        require_within(scenarios, MOST_SCENARIOS, "the run has up to", "scenarios")
+        calls = scenarios * len(self.all_methods) * self.reps
+        require_within(calls, MOST_CALLS, "the run has up to", "calls")
 
     def __post_init__(self) -> None:
         require(self.reps >= 1, f"reps must be at least 1, not {self.reps}")
@@ -118,22 +124,3 @@ class LauncherConfig:
     @property
     def is_on_this_machine(self) -> bool:
         return self.target.endswith((".JoblibLauncher", ".LocalLauncher"))
-
-
-@dataclass(frozen=True)
-class SweepPoint:
-    """The config of one point of a sweep. A run without a sweep has a single point."""
-
-    config: RunConfig
-    needs_published: bool  # it names no reading, and only reproduces the paper
-    unasked_switches: set[str]  # those that the user has not set, by themselves or by a reading
-    study: StudyConfig
-    runner: RunnerConfig
-    launcher: LauncherConfig | None  # None to run here
-    variables: dict[str, str]  # of the environment, from `hydra.job.env_set`
-    stored_variables: dict[str, str]  # the same, with `${oc.env:NAME}` left as it is
-    overrides: list[str]  # as Hydra takes them
-    typed_keys: set[str]  # the keys that the user gave
-    names_folder: bool  # `out` is not the default
-    swept: dict[str, Any]  # swept keys that become factors of the summary
-    configs: list[str]  # the user's own files that went into it

@@ -2,8 +2,9 @@
 
 import itertools
 import math
+import os
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,35 +14,47 @@ from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
-from ewsim.config import hydra_session, readings
+from ewsim.config import hydra_session, readings, schema
+from ewsim.config.design import Design
 from ewsim.config.hydra_session import RunRequest, built_in_config
-from ewsim.config.overrides import count_of, in_effect, mappings_in, parse_override
-from ewsim.config.schema import (
-    MOST_CALLS,
-    MOST_POINTS,
-    MOST_SCENARIOS,
-    RESERVED,
-    LauncherConfig,
-    RunConfig,
-    RunnerConfig,
-    StudyConfig,
-    SweepPoint,
-    require_within,
-)
+from ewsim.config.overrides import count_of, in_effect, mappings_in, parse_override, plain
+from ewsim.config.schema import LauncherConfig, RunConfig, RunnerConfig, StudyConfig
 from ewsim.errors import InputError, require, unknown
+from ewsim.scenarios import BUILT_IN
 from ewsim.settings import checked, parameters
+from ewsim.text import as_swept
 
 # These say how a run is carried out, so they hold for all its points.
 _RUN_WIDE = ("out", "reuse", "jobs", "timeout", "retry_failed", "recompute", "keep", "recheck")
 _NOT_SWEPT = (*_RUN_WIDE, "reps", "runner", "hydra")
 # These already show in the summary. Sweeping any other key makes it a factor there.
-_SHOWN_ALREADY = ("study", "scenario", "process", "methods", "competitors")
+_SHOWN_ALREADY = ("study", "scenario", "scenarios", "process", "methods", "competitors")
 # Of Hydra's own keys. The others concern its working folders, log files and callbacks.
 _HONOURED = (
     "mode searchpath sweeper.params launcher job.env_set job.env_copy job.name job.config "
     "job.config_name job.override_dirname overrides runtime help hydra_help"
 ).split()
 _ASKS_FOR_NOTHING = {"output_subdir": None, "run.dir": "."}
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """The config of one point of a sweep. A run without a sweep has a single point."""
+
+    config: RunConfig
+    design: Design
+    needs_published: bool  # it names no reading, and only reproduces the paper
+    unasked_switches: set[str]  # those that the user has not set, by themselves or by a reading
+    study: StudyConfig
+    runner: RunnerConfig
+    launcher: LauncherConfig | None  # None to run here
+    variables: dict[str, str]  # of the environment, from `hydra.job.env_set`
+    stored_variables: dict[str, str]  # the same, with `${oc.env:NAME}` left as it is
+    overrides: list[str]  # as Hydra takes them
+    typed_keys: set[str]  # the keys that the user gave
+    names_folder: bool  # `out` is not the default
+    swept: dict[str, Any]  # swept keys that become factors of the summary
+    configs: list[str]  # the user's own files that went into it
 
 
 class _Composed(NamedTuple):
@@ -88,7 +101,7 @@ def _points(request: RunRequest) -> list[SweepPoint]:
                     hydra, request.config_name, composed.overrides, composed.config
                 )
             points.append(_sweep_point(composed, files[choices]))
-            _require_within_limits(points[-1].config, composed.among)
+            _require_within_limits(points[-1], composed.among)
             previous = composed
     return points
 
@@ -130,7 +143,7 @@ def _expanded(overrides: list[Override], times: int = 1) -> list[list[str]]:
     for key in _swept_keys(overrides):
         require(_head(key) not in _NOT_SWEPT, f"{key} cannot be swept: give it one value")
     count = times * math.prod(map(count_of, overrides))
-    require_within(count, MOST_POINTS, "the sweep has", "points")
+    schema.require_within(count, schema.MOST_POINTS, "the sweep has", "points")
     return list(map(list, itertools.product(*map(_lines, overrides))))
 
 
@@ -156,22 +169,26 @@ def _require_basic_sweeper(config: DictConfig) -> None:
     )
 
 
-def _require_within_limits(run_config: RunConfig, points: int) -> None:
-    """Refuse a sweep that would be too large if all its points were as large as this one."""
-    grid = math.prod(len(each) for each in run_config.scenario.values() if isinstance(each, list))
-    scenarios = points * grid * len(run_config.process)
-    require_within(scenarios, MOST_SCENARIOS, "the run has up to", "scenarios")
-    calls = scenarios * len(run_config.all_methods) * run_config.reps
-    require_within(calls, MOST_CALLS, "the run has up to", "calls")
+def _require_within_limits(point: SweepPoint, points: int) -> None:
+    """Refuse a sweep that would be too large if all its points were as large as this one.
+
+    A list may be a single vector to a process of the user's, which is not loaded yet.
+    """
+    config, design = point.config, point.design
+    crossed = dict.fromkeys(design.factors if BUILT_IN.keys() >= {*config.process} else ())
+    config.require_within_limits(points * len(config.process) * design.count(crossed))
 
 
 def _sweep_point(composed: _Composed, configs: list[str]) -> SweepPoint:
     config, defaults = composed.config, built_in_config()
-    values = {str(key): _plain(config[key]) for key in config if key != "hydra"}
+    written = _as_written(config)
     require(
-        values.keys() >= {"method", "reading", "runner"},
+        written.keys() >= {"method", "reading", "runner"},
         "the config must build on ewsim's: begin it with `defaults: [config, _self_]`",
     )
+    design = Design(config)
+    values = {"scenario": design.factors, "method": design.settings, "scenarios": design.table}
+    values |= {key: plain(config[key]) for key in written if key not in {"hydra", *values}}
     run_config = RunConfig(**checked(parameters(RunConfig), values))
     for key in run_config.reading.keys() - defaults["reading"].keys():
         raise unknown("key", f"reading.{key}", [f"reading.{name}" for name in defaults["reading"]])
@@ -183,26 +200,35 @@ def _sweep_point(composed: _Composed, configs: list[str]) -> SweepPoint:
     for each in composed.given:  # as in scenario={n:20}
         for mapping in mappings_in(each):
             typed_keys.update(dict(_leaves(mapping, f"{each.key_or_group}.")))
+    for name in set.intersection(*map(set, design.rows)):
+        key = f"scenario.{name}"
+        elsewhere = str([written[each] for each in ("seed", "level", "reading")])
+        require(key not in typed_keys, f"{key} has no effect, since every row of scenarios sets it")
+        require(f"{key}}}" not in elsewhere, f"only a factor or a setting can follow {key}")
     unnamed = {} if readings.names_a_reading(config) else run_config.reading
     unasked = {
         key
         for key, value in unnamed.items()
         if value == defaults["reading"][key] and f"reading.{key}" not in typed_keys
     }
+    files = (
+        [os.path.relpath(Path(design.table).expanduser())] if isinstance(design.table, str) else []
+    )
     return SweepPoint(
         run_config,
-        readings.needs_published(config),
+        design,
+        readings.needs_published(config, design),
         unasked,
         StudyConfig(**checked(parameters(StudyConfig), run_config.study, "study.")),
         runner,
         launcher,
-        _plain(config.hydra.job.env_set),
+        plain(config.hydra.job.env_set),
         dict(_storable_variables(config.hydra.job)),
         composed.overrides,
         typed_keys=typed_keys,
-        names_folder=_as_written(config)["out"] != defaults["out"],
-        swept=_swept(composed),
-        configs=configs,
+        names_folder=written["out"] != defaults["out"],
+        swept=_swept(composed, design),
+        configs=configs + files,
     )
 
 
@@ -217,12 +243,6 @@ def _storable_variables(job: DictConfig) -> Iterator[tuple[str, str]]:
             yield name, job.env_set[name].replace("${", "\\${")
 
 
-def _plain(node: Any) -> Any:
-    if OmegaConf.is_config(node):
-        return OmegaConf.to_container(node, resolve=True, throw_on_missing=True)
-    return node
-
-
 def _as_written(node: DictConfig) -> Any:
     return OmegaConf.to_container(node, resolve=False)
 
@@ -230,7 +250,7 @@ def _as_written(node: DictConfig) -> Any:
 def _launcher(config: DictConfig) -> LauncherConfig | None:
     if config.hydra.launcher._target_.endswith(".BasicLauncher"):
         return None
-    logs, options = config.hydra.sweep.dir, _plain(config.hydra.launcher)
+    logs, options = config.hydra.sweep.dir, plain(config.hydra.launcher)
     if "submitit_folder" in options:
         options["submitit_folder"] = str(Path(options["submitit_folder"]).expanduser())
     return LauncherConfig(options.pop("_target_"), options, str(Path(logs).expanduser()))
@@ -261,13 +281,15 @@ def _leaves(node: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]
             yield f"{prefix}{key}", value
 
 
-def _swept(composed: _Composed) -> dict[str, Any]:
+def _swept(composed: _Composed, design: Design) -> dict[str, Any]:
     """Return this point's value of each swept key that is not a column of the summary already."""
     chosen, swept = composed.config.hydra.runtime.choices, {}
     for key in _swept_keys(composed.given):
         if _head(key) not in _SHOWN_ALREADY:
-            value = chosen[key] if key in chosen else _plain(OmegaConf.select(composed.config, key))
+            value = (design.following | dict(chosen)).get(key) or plain(
+                OmegaConf.select(composed.config, key)
+            )
             value = composed.config.reading.name if (key, value) == ("reading", "auto") else value
-            name = f"{key}_config" if key in RESERVED and key != "reading" else key
-            swept[name] = str(value) if isinstance(value, list | dict) else value
+            name = f"{key}_config" if key in schema.RESERVED and key != "reading" else key
+            swept[name] = as_swept(value)
     return swept

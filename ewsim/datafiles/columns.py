@@ -14,17 +14,9 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
+from ewsim.datafiles import numerals
 from ewsim.datafiles.names import clean, named_rows
-from ewsim.datafiles.numerals import (
-    MISSING,
-    MISSING_AMONG_NUMBERS,
-    Text,
-    amounts,
-    column_marks,
-    parse_number,
-    unit_of,
-    usual_unit,
-)
+from ewsim.datafiles.numerals import MISSING, MISSING_AMONG_NUMBERS, Text, parse_number
 from ewsim.errors import InputError
 from ewsim.notices import notify
 
@@ -89,14 +81,14 @@ def _from_text(
     `column` is the same text as levels. A measurement with a typo is refused, or it would pass for
     an ID and be left out.
     """
-    found = amounts(words, words[0].mark)
+    found = numerals.amounts(words, words[0].mark)
     if found and not any(isinstance(cell, float) and cell != 0 for cell in cells):
         notify(f"note: {name!r} is read as numbers: {words[0]!r} as {found[words[0]]:.15g}")
         return Column("numbers", np.array([found.get(cell, _as_number(cell)) for cell in cells]))
     if column.kind == "factor":
         return column
-    if unit := usual_unit(words):
-        others = [cell for cell in cells if cell and unit_of(str(cell)) != unit]
+    if unit := numerals.usual_unit(words):
+        others = [cell for cell in cells if cell and numerals.unit_of(str(cell)) != unit]
         odd = next((cell for cell in others if cell not in MISSING_AMONG_NUMBERS), words[0])
         raise InputError(
             f"column {name!r}, {named_rows(rows[[cells.index(odd)]])}: {_spelled(odd)[:40]!r} is "
@@ -143,7 +135,7 @@ def _is_marked_missing(cell: Any) -> bool:
 def _as_cells(name: Hashable, typed: list[Any]) -> list[Any]:
     """Convert each cell to a float, to `Text` if it is no number, or to None if it is missing."""
     unread = [cell for cell in typed if isinstance(cell, str) and not isinstance(cell, Text)]
-    mark = column_marks({name: unread}, None, "", "")[name]
+    mark = numerals.column_marks({name: unread}, None, "", "")[name]
     return [_cell(cell, getattr(cell, "mark", mark)) for cell in typed]
 
 

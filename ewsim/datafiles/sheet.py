@@ -13,16 +13,9 @@ import numpy as np
 import pandas as pd
 
 from ewsim.arrays import Floats
+from ewsim.datafiles import numerals
 from ewsim.datafiles.names import Numbering, clean, has_name, split_names
-from ewsim.datafiles.numerals import (
-    MISSING,
-    OTHER,
-    Text,
-    column_marks,
-    is_number,
-    parse_number,
-    usual_mark,
-)
+from ewsim.datafiles.numerals import MISSING, OTHER, Text, is_number, parse_number
 from ewsim.errors import require
 
 FileRow = tuple[int, list[str]]  # its number in the file, and its cells
@@ -80,7 +73,7 @@ def from_rows(
     if all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names.insert(0, "")  # R's write.table gives its row names no heading
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
-    of_file = usual_mark(hints.without_codes(sampled))
+    of_file = numerals.usual_mark(hints.without_codes(sampled))
     mark = hints.decimal or of_file or "."
 
     wanted = [name for text in hints.labels for name in split_names(names, text)]
@@ -110,10 +103,10 @@ def from_rows(
         measured = {
             names[j]: hints.without_codes(own) for j, own in by_column.items() if j not in labelled
         }
-        marks = column_marks(measured, hints.decimal, of_file, delimiter)
+        marks = numerals.column_marks(measured, hints.decimal, of_file, delimiter)
         kept = {}
         for column, own in by_column.items():
-            own_mark = marks.get(names[column]) or usual_mark(own) or mark
+            own_mark = marks.get(names[column]) or numerals.usual_mark(own) or mark
             kept[column] = [Text(cell, own_mark) for cell in own]
         parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, dtype=object)]
         frame = pd.concat(parts, axis=1).sort_index(axis=1)

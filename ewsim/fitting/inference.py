@@ -9,12 +9,11 @@ import pandas as pd
 
 from ewsim.cores import worker_count
 from ewsim.data import BETA, NOISE_VARIANCE, TARGETS
-from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.names import has_name
 from ewsim.datafiles.table import encode
 from ewsim.errors import InputError, require, unknown
 from ewsim.fitting import caveats
-from ewsim.fitting.arguments import frame_and_roles
+from ewsim.fitting.arguments import frame_and_roles, without_codes
 from ewsim.fitting.fitter import Fitter, choose, methods_of, own_settings, with_settings
 from ewsim.fitting.p_values import ADJUSTMENTS, adjusted
 from ewsim.fitting.result import Inference

@@ -1,7 +1,7 @@
 """The rows of a result, in the user's units, with the warnings that they call for."""
 
 import math
-from collections.abc import Generator, Hashable, Iterator, Mapping
+from collections.abc import Generator, Hashable, Mapping
 from contextlib import closing
 from dataclasses import replace
 from typing import Any
@@ -109,19 +109,13 @@ def answers_for(
     standardised: StandardisedTable, fitter: Fitter, columns: list[int], jobs: int
 ) -> Generator[tuple[int, ColumnResult], None, None]:
     """Yield each column with the method's answer for it."""
-    with closing(fitter.coefficients([standardised.place[j] for j in columns], jobs)) as answers:
-        yield from zip(columns, _with_progress(answers, len(columns)), strict=True)
-
-
-def _with_progress(answers: Iterator[Any], count: int) -> Iterator[Any]:
-    if count < MANY_COLUMNS:
-        yield from answers
-        return
-    with progress_display("columns") as progress:
-        progress(0, count)
-        for done, answer in enumerate(answers, start=1):
-            progress(done, count)
-            yield answer
+    answers = fitter.coefficients([standardised.place[j] for j in columns], jobs)
+    is_long = len(columns) >= MANY_COLUMNS
+    with closing(answers), progress_display("columns", is_wanted=is_long) as progress:
+        progress(0, len(columns))
+        for done, pair in enumerate(zip(columns, answers, strict=True), start=1):
+            progress(done, len(columns))
+            yield pair
 
 
 def _regions(rows: list[Row]) -> list[Region]:

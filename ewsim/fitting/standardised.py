@@ -142,10 +142,8 @@ def _by_forward_selection(columns: Floats, targets: Ints) -> dict[int, list[int]
     """Run forward selection for all targets at once, choosing in single precision for speed."""
     (n, p), rows = columns.shape, np.arange(len(targets))
     steps = min(FEW, p - 1, (n - 1) // 3)
-    rough, residuals = (
-        np.divide(columns, np.sqrt(n - 1), dtype=np.float32),
-        columns.T[targets] / np.sqrt(n - 1),
-    )
+    rough = np.divide(columns, np.sqrt(n - 1), dtype=np.float32)
+    residuals = columns.T[targets] / np.sqrt(n - 1)
     scores = residuals.astype(np.float32) @ rough
     norms = np.ones_like(scores)
     norms[rows, targets] = np.inf

@@ -10,17 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
+from ewsim.kernels import lanes
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    aligned_zeros,
-    as_lanes,
-    combine_rows,
-    padded,
-    splat,
-    where,
-)
+from ewsim.kernels.lanes import WIDTH, Lanes, as_lanes, combine_rows, padded, where
 
 DEPENDENT = 1e-10  # a column with a smaller share of its norm outside the active span stays out
 FRAGILE = 1e-5  # below this share, removing a column by a downdate would lose digits
@@ -66,17 +58,17 @@ def new_path(design: Floats, *, complete_gram: bool) -> LassoPath:
     """Prepare a design. Without `complete_gram`, memory grows with p and not with its square."""
     n, p = design.shape
     width, room = padded(p), padded(min(n, p) + 1)
-    wide = aligned_zeros(n, width)
+    wide = lanes.aligned_zeros(n, width)
     wide[:, :p] = design
-    gram = aligned_zeros(p if complete_gram else room, width)
+    gram = lanes.aligned_zeros(p if complete_gram else room, width)
     if complete_gram:
         np.matmul(design.T / n, wide, out=gram)
     return LassoPath._make(
         [wide[:0] if complete_gram else wide, gram, np.zeros(1, _POSITION)]
         + [np.zeros(room, np.int64), np.arange(room)]
-        + [aligned_zeros(room) for _ in range(3)]
-        + [aligned_zeros(room, room), aligned_zeros(room), aligned_zeros(room)]
-        + [aligned_zeros(width) for _ in range(3)]
+        + [lanes.aligned_zeros(room) for _ in range(3)]
+        + [lanes.aligned_zeros(room, room), lanes.aligned_zeros(room), lanes.aligned_zeros(room)]
+        + [lanes.aligned_zeros(width) for _ in range(3)]
         + [np.zeros(n), np.arange(n + WIDTH)]
     )
 
@@ -234,12 +226,10 @@ def _find_next_knot(path: LassoPath) -> None:
     _solve(path, path.sign, path.direction, at.count)
     combine_rows(path.gram, path.gram_row, path.direction, at.count, path.slope)
 
-    correlation, slope, state = (
-        as_lanes(path.correlation),
-        as_lanes(path.slope),
-        as_lanes(path.state),
-    )
-    falls, runs = splat(np.inf), splat(0.0)
+    correlation = as_lanes(path.correlation)
+    slope = as_lanes(path.slope)
+    state = as_lanes(path.state)
+    falls, runs = lanes.splat(np.inf), lanes.splat(0.0)
     for run in range(len(path.slope) // WIDTH):
         candidate = _fall_to_entry(correlation[run], slope[run], state[run], at.penalty)
         is_sooner = candidate < falls

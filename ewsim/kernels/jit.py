@@ -67,16 +67,10 @@ def note_import(module: str) -> None:
 def attach(kernel: Any) -> None:
     """Make a compiled function use this cache.
 
-    Numba has no public way to do so, hence its upper bound in pyproject.toml. If its private
-    attributes are not as expected, the kernel is compiled in every process instead.
+    Numba has no public way to do so, hence its upper bound in pyproject.toml.
     """
-    try:
-        cache = _KernelCache(kernel.py_func)
-        del kernel._cache  # fails if Numba no longer keeps its own there
-    except (AttributeError, TypeError):
-        _announce_no_cache()
-    else:
-        kernel._cache, _files[kernel.__name__] = cache, cache.files
+    kernel._cache = _KernelCache(kernel.py_func)
+    _files[kernel.__name__] = kernel._cache.files
 
 
 def is_filled(name: str) -> bool:
@@ -133,11 +127,6 @@ class _Files:
 @functools.cache
 def _announce_compiling() -> None:
     notify("compiling the kernels, which takes about half a minute; later runs reuse them")
-
-
-@functools.cache
-def _announce_no_cache() -> None:
-    notify(f"warning: with Numba {numba.__version__} every process must compile the kernels anew")
 
 
 def _private_temporary_folder() -> str:

@@ -117,11 +117,9 @@ def run_sweeps(
     _refit(target, chain)
     for sweep in range(len(allowances)):
         for column in range(p):
-            size, position, allowance = (
-                chain.size[0],
-                chain.position[column],
-                allowances[sweep, column],
-            )
+            size = chain.size[0]
+            position = chain.position[column]
+            allowance = allowances[sweep, column]
             surcharge = target.surcharges[column]
             if position >= 0:
                 for k in range(d):
@@ -236,11 +234,9 @@ def _drop(target: JointTarget, chain: JointChain, position: int) -> None:
 def _apply(chain: JointChain, scale: float) -> None:
     """The projection on the members gains scale * v v', where v = members @ weights."""
     d, size = len(chain.change), chain.size[0]
-    direction, norms, products = (
-        as_lanes(chain.direction),
-        as_lanes(chain.norms),
-        as_lanes(chain.products),
-    )
+    direction = as_lanes(chain.direction)
+    norms = as_lanes(chain.norms)
+    products = as_lanes(chain.products)
     for run in range(len(chain.norms) // WIDTH):
         scaled = scale * direction[run]
         norms[run] -= scaled * direction[run]

@@ -9,17 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
+from ewsim.kernels import lanes
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import (
-    WIDTH,
-    aligned_zeros,
-    as_lanes,
-    lane_sum,
-    padded,
-    prefetch,
-    splat,
-    where,
-)
+from ewsim.kernels.lanes import WIDTH, as_lanes, lane_sum, splat, where
 from ewsim.kernels.sampler import FRAGILE, REFIT_EVERY, Averages, Proposals
 
 
@@ -50,9 +42,9 @@ def sample_alone(
     p, size = len(gram), len(start) + 1
     chain = _Chain._make(
         [gram, scores, np.r_[0, start], np.bincount(start, minlength=p).astype(float)]
-        + [aligned_zeros(size, padded(size))]
-        + [aligned_zeros(padded(size)) for _ in range(4)]
-        + [np.full(size, burn_in), np.arange(padded(size))]
+        + [lanes.aligned_zeros(size, lanes.padded(size))]
+        + [lanes.aligned_zeros(lanes.padded(size)) for _ in range(4)]
+        + [np.full(size, burn_in), np.arange(lanes.padded(size))]
     )
     totals = Averages(np.zeros((1, p)), np.zeros((1, p)), np.zeros(1))
     if not run_chain(chain, float(total), float(alpha), proposals, burn_in, totals):
@@ -72,7 +64,7 @@ def run_chain(
         slot, column = proposals.slots[step] + 1, proposals.columns[step]
         coming = chain.gram[proposals.columns[min(step + 2, steps - 1)]]
         for i in range(1, size):
-            prefetch(coming, chain.model[i])
+            lanes.prefetch(coming, chain.model[i])
 
         if not chain.is_held[column]:
             unexplained = _regress(chain, column, size)
@@ -120,11 +112,9 @@ def _regress(chain: _Chain, column: int, size: int) -> float:
 
 @helper
 def _swap(chain: _Chain, slot: int, column: int, share: float, unexplained: float) -> None:
-    swept, leaving, entering = (
-        as_lanes(chain.swept),
-        as_lanes(chain.leaving),
-        as_lanes(chain.entering),
-    )
+    swept = as_lanes(chain.swept)
+    leaving = as_lanes(chain.leaving)
+    entering = as_lanes(chain.entering)
     out_weight, in_weight = 1.0 / chain.swept[slot, slot], 1.0 / unexplained
     for run in range(len(chain.cross) // WIDTH):
         # The slot's row and column are cleared exactly: see `sampler._swap_by_update`.

@@ -152,12 +152,10 @@ def _update_columns(
             norms1 += squares * weights[second, run]
             scores0 += values * weighted[0, run]
             scores1 += values * weighted[1, run]
-        norm0, norm1, c0, c1 = (
-            lane_sum(norms0),
-            lane_sum(norms1),
-            lane_sum(scores0),
-            lane_sum(scores1),
-        )
+        norm0 = lane_sum(norms0)
+        norm1 = lane_sum(norms1)
+        c0 = lane_sum(scores0)
+        c1 = lane_sum(scores1)
         old0 = old1 = 0.0
         if was_in:
             old0 = b[0, 0] * chain.coef[j, 0] + b[0, 1] * chain.coef[j, 1]

@@ -15,18 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ewsim.arrays import Floats, Ints
+from ewsim.kernels import lanes
 from ewsim.kernels.jit import helper, kernel
-from ewsim.kernels.lanes import (
-    WIDTH,
-    Lanes,
-    LaneView,
-    aligned_zeros,
-    any_lane,
-    as_lanes,
-    lane_sum,
-    prefetch,
-    where,
-)
+from ewsim.kernels.lanes import WIDTH, Lanes, LaneView, aligned_zeros, as_lanes, where
 
 # Both are shares of a column's squared norm that the model's other columns leave unexplained.
 DEPENDENT = 1e-10  # below this the column adds nothing: it stays in the model, with coefficient 0
@@ -128,7 +119,7 @@ def run_chains(
             _prefetch_inner_products(data, work, proposals.columns, step)
 
         unexplained, rise = _prepare_swap(work, slot, norm)
-        fragile |= any_lane(is_new & (unexplained <= FRAGILE * norm))
+        fragile |= lanes.any_lane(is_new & (unexplained <= FRAGILE * norm))
         if fragile:
             accept = _swap_by_refit(work, slot, norm, allowed_rise)
         else:
@@ -187,10 +178,10 @@ def _prefetch_inner_products(data: LaneData, work: _Workspace, columns: Ints, st
     """Request all that the step after next may read: the Gram matrices outgrow the cache."""
     for lane in range(WIDTH):
         known = data.grams[data.subset[lane], columns[step + 2]]
-        prefetch(known, columns[step])
-        prefetch(known, columns[step + 1])
+        lanes.prefetch(known, columns[step])
+        lanes.prefetch(known, columns[step + 1])
         for i in range(1, len(work.model)):
-            prefetch(known, work.model[i, lane])
+            lanes.prefetch(known, work.model[i, lane])
 
 
 @helper
@@ -206,7 +197,7 @@ def _dot(first: Floats, second: Floats) -> float:
     sums = left[0] * right[0]
     for run in range(1, len(first) // WIDTH):
         sums += left[run] * right[run]
-    return lane_sum(sums)
+    return lanes.lane_sum(sums)
 
 
 @helper
@@ -303,7 +294,7 @@ def _refit(products: Floats, swept: LaneView, work: _Workspace) -> None:
 def _is_fragile(products: LaneView, swept: LaneView, size: int) -> bool:
     for slot in range(1, size):
         inflation = 0.0 - swept[slot, slot] * products[slot, slot]  # 0 if skipped, else >= 1
-        if any_lane((inflation < 0.5) | (inflation > 1.0 / FRAGILE)):
+        if lanes.any_lane((inflation < 0.5) | (inflation > 1.0 / FRAGILE)):
             return True
     return False
 

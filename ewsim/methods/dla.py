@@ -8,13 +8,8 @@ import numpy as np
 
 from ewsim.arrays import Floats
 from ewsim.data import Data
+from ewsim.methods.shared import linear
 from ewsim.methods.shared.glmnet import FOLDS, Lasso, one_standard_error_penalty
-from ewsim.methods.shared.linear import (
-    draw_folds,
-    require_identified,
-    residual_variance,
-    standardise,
-)
 from ewsim.methods.shared.memo import draw_seed, remember_last
 from ewsim.methods.shared.nodewise import NodewiseSettings, residuals_at
 from ewsim.region import Region
@@ -30,8 +25,8 @@ class DebiasedLasso(NodewiseSettings):
 
     def __call__(self, data: Data, rng: np.random.Generator) -> Region:
         self.check(data)
-        design, _, scales = standardise(data.design, ddof=1)
-        require_identified(design[:, :1], design[:, :1])
+        design, _, scales = linear.standardise(data.design, ddof=1)
+        linear.require_identified(design[:, :1], design[:, :1])
         score, nodewise_penalty = _score(design, self, draw_seed(rng))
         coef, penalty = _cross_validated_lasso(design, data.y, rng)
         estimate, se = debias(design, data.y, coef, score, column=0)
@@ -42,7 +37,7 @@ class DebiasedLasso(NodewiseSettings):
     def for_columns(self, table: Data, rng: np.random.Generator) -> Callable[[int], Region]:
         """Cross-validate once for all columns, as R does, and return each column's fit."""
         self.check(table)
-        design, _, scales = standardise(table.z, ddof=1)
+        design, _, scales = linear.standardise(table.z, ddof=1)
         residual_of = residuals_at(design, self.cross_validate(design, rng)[1])
         coef = _cross_validated_lasso(design, table.y, rng)[0]
 
@@ -59,7 +54,7 @@ def _cross_validated_lasso(
     design: Floats, y: Floats, rng: np.random.Generator
 ) -> tuple[Floats, float]:
     path = Lasso(design).own_path(y)
-    penalty = one_standard_error_penalty(design, y, path, draw_folds(len(y), FOLDS, rng))
+    penalty = one_standard_error_penalty(design, y, path, linear.draw_folds(len(y), FOLDS, rng))
     return path.at(penalty)[0], penalty
 
 
@@ -69,7 +64,7 @@ def debias(
     """b_j + u'r / u'W_j and its standard error, for a centred design W and a score u."""
     active = np.flatnonzero(coef)
     residual = y - y.mean() - design[:, active] @ coef[active]
-    noise = residual_variance(residual, len(y) - len(active) - 1)
+    noise = linear.residual_variance(residual, len(y) - len(active) - 1)
     overlap = float(score @ design[:, column])
     return coef[column] + score @ residual / overlap, float(np.sqrt(noise * score @ score)) / abs(
         overlap

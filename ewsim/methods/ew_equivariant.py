@@ -163,10 +163,8 @@ def _design_part(
 ) -> tuple[FoldedDesign, list[Fit]]:
     """Z with X projected out, and the fit of each column of X on Z."""
     rng = np.random.default_rng(seed)
-    folded, on_x = (
-        FoldedDesign(z, method.folds, rng),
-        replace(method, relative_alphas=method.x_relative_alphas),
-    )
+    folded = FoldedDesign(z, method.folds, rng)
+    on_x = replace(method, relative_alphas=method.x_relative_alphas)
     x_fits = [on_x.fit(folded, column, rng) for column in x.T]
     del folded
     basis = np.linalg.qr(x)[0]

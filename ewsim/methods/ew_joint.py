@@ -18,14 +18,7 @@ from ewsim.data import Data
 from ewsim.errors import DegenerateFitError, require
 from ewsim.kernels import joint
 from ewsim.methods.ols import LeastSquares
-from ewsim.methods.shared.linear import (
-    RANK_TOLERANCE,
-    Span,
-    least_squares_residual,
-    require_identified,
-    span_of,
-    standardise,
-)
+from ewsim.methods.shared import linear
 from ewsim.methods.shared.robust import Estimate, Projection, project
 from ewsim.methods.shared.weights import chain_error
 from ewsim.region import SPARSITY, Region
@@ -112,11 +105,11 @@ class JointWeights:
         span = self._affordable_span(table.z, 0)
         return LeastSquares().within(span, table, LABEL) if span else None
 
-    def _affordable_span(self, columns: Floats, more: int) -> Span | None:
+    def _affordable_span(self, columns: Floats, more: int) -> linear.Span | None:
         n, p = columns.shape
         if p and (self.least_squares == "never" or p + more > 1.5 * n):
             return None
-        span = span_of(columns)
+        span = linear.span_of(columns)
         return span if n - 1 - span.rank - more >= min(ENOUGH_DOF, n // 2 - 1) else None
 
     def _region(self, data: Data, chains: Sequence[_Draws]) -> Region:
@@ -152,14 +145,16 @@ class _Sampler:
 
     def __init__(self, data: Data, method: JointWeights) -> None:
         self._data, self._method, q = data, method, data.q
-        self._kept = span_of(data.z[:, data.kept])
+        self._kept = linear.span_of(data.z[:, data.kept])
         dof = data.n - 1 - self._kept.rank
         self.room = min(dof // 3, dof - q - 3, LARGEST_SET)
         if self.room < 1:
             raise DegenerateFitError(f"{data.n} rows are too few for these columns")
-        self._columns = _unit_length(self._kept.residual(standardise(data.z)[0] / np.sqrt(data.n)))
+        self._columns = _unit_length(
+            self._kept.residual(linear.standardise(data.z)[0] / np.sqrt(data.n))
+        )
         self._responses = self._kept.residual(np.column_stack([data.x, data.y]))
-        require_identified(self._responses[:, :q], data.x - data.x.mean(axis=0))
+        linear.require_identified(self._responses[:, :q], data.x - data.x.mean(axis=0))
         columns, (responses, self._triangle) = self._columns, np.linalg.qr(self._responses)
 
         chance = min(method.spare_columns * np.sqrt(dof) / data.p, 0.25)
@@ -171,8 +166,8 @@ class _Sampler:
                 [1 + self._kept.rank, -q - 1],
                 axis=1,
             )
-            columns = _unit_length(least_squares_residual(kept, columns))
-            responses = np.linalg.qr(least_squares_residual(kept, responses))[0]
+            columns = _unit_length(linear.least_squares_residual(kept, columns))
+            responses = np.linalg.qr(linear.least_squares_residual(kept, responses))[0]
             # Dependence remains in what is constant within clusters, and makes a column dearer.
             surcharges = costs[0] * (design_effects(columns, responses, data.clusters) - 1)
         ridge = np.append(np.full(q, method.x_ridge / dof), Y_RIDGE)
@@ -180,10 +175,8 @@ class _Sampler:
 
     def draw(self, rng: np.random.Generator) -> _Draws:
         q, method = self._data.q, self._method
-        dropped, kept = (
-            method.burn_in // STEPS_A_SWEEP,
-            max(math.ceil(method.steps / STEPS_A_SWEEP), 2),
-        )
+        dropped = method.burn_in // STEPS_A_SWEEP
+        kept = max(math.ceil(method.steps / STEPS_A_SWEEP), 2)
         sets, products = (
             each[dropped:] for each in joint.sample(self._target, dropped + kept, rng)
         )
@@ -209,7 +202,7 @@ class _Sampler:
 def _unit_length(columns: Floats) -> Floats:
     """Rescale residuals of unit columns to length 1, or to 0 if they are mere rounding error."""
     lengths = np.linalg.norm(columns, axis=0)
-    return columns / np.where(lengths > RANK_TOLERANCE, lengths, np.inf)
+    return columns / np.where(lengths > linear.RANK_TOLERANCE, lengths, np.inf)
 
 
 @functools.lru_cache

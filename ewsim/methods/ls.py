@@ -7,11 +7,7 @@ import numpy as np
 
 from ewsim.data import PAPER_TARGETS, Data, Truth
 from ewsim.errors import DegenerateFitError
-from ewsim.methods.shared.linear import (
-    least_squares_residual,
-    require_identified,
-    residual_variance,
-)
+from ewsim.methods.shared import linear
 from ewsim.methods.shared.variances import VarianceSwitches
 from ewsim.region import Region
 
@@ -31,13 +27,13 @@ class OracleLeastSquares(VarianceSwitches):
                 "the oracle needs Truth.support, which this process leaves out"
             )
         known, size = data.z[:, truth.support], len(truth.support)
-        residual = least_squares_residual(np.hstack([data.x, known]), data.y)
+        residual = linear.least_squares_residual(np.hstack([data.x, known]), data.y)
         dof = data.dof - size - data.q
-        noise = residual_variance(residual, dof)
+        noise = linear.residual_variance(residual, dof)
         if data.q == 0:
             return self.variance_regions(data, data.y - residual, noise * dof, size, 0, label="LS")
-        v = least_squares_residual(known, data.x)
-        require_identified(v, data.x)
+        v = linear.least_squares_residual(known, data.x)
+        linear.require_identified(v, data.x)
         inverse = np.linalg.inv(v.T @ v)
         t_dof = dof if self.quantile == "t" and data.q == 1 else np.inf
         return [Region.wald(inverse @ v.T @ data.y, noise * inverse, data.level, t_dof, label="LS")]

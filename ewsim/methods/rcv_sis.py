@@ -9,13 +9,8 @@ from ewsim.arrays import Floats, Ints
 from ewsim.data import NOISE_VARIANCE, Data
 from ewsim.errors import require
 from ewsim.kernels.scad import fill_scad_path
+from ewsim.methods.shared import linear
 from ewsim.methods.shared.glmnet import log_grid
-from ewsim.methods.shared.linear import (
-    NEGLIGIBLE,
-    least_squares_residual,
-    residual_variance,
-    standardise,
-)
 from ewsim.methods.shared.variances import noise_region
 from ewsim.region import Region
 
@@ -43,9 +38,9 @@ def refit_halves(data: Data, first: Ints, second: Ints) -> Region:
         design = data.z[np.ix_(refitting, columns)]
         if data.centred:
             design = np.column_stack([design, np.ones(len(design))])
-        residuals.append(least_squares_residual(design, data.y[refitting]))
+        residuals.append(linear.least_squares_residual(design, data.y[refitting]))
         dof = len(design) - int(np.linalg.matrix_rank(design))
-        variances.append(residual_variance(residuals[-1], dof))
+        variances.append(linear.residual_variance(residuals[-1], dof))
     estimate = float(np.mean(variances))
     return noise_region(estimate, np.concatenate(residuals), data.level, label="RCV-SIS")
 
@@ -62,7 +57,7 @@ def screen(design: Floats, y: Floats, *, iterate: bool = True) -> Screening:
     """Alternate between ranking the columns and selecting among the best by SCAD."""
     n, p = design.shape
     room = p if p < n else int(n / np.log(n))
-    x, centred = standardise(design)[0], y - y.mean()
+    x, centred = linear.standardise(design)[0], y - y.mean()
     first = candidates = np.sort(
         _largest(x.T @ centred, max(2 * room // 3, 1) if iterate else room)
     )
@@ -84,9 +79,11 @@ def _largest(values: Floats, count: int) -> Ints:
 
 def _added_coefficients(kept: Floats, others: Floats, y: Floats) -> Floats:
     """Each other column's coefficient when it alone joins `kept`; 0 if it lies in their span."""
-    left = least_squares_residual(kept, others)
+    left = linear.least_squares_residual(kept, others)
     norms = np.sum(left**2, axis=0)
-    return np.divide(y @ left, norms, out=np.zeros_like(norms), where=norms > NEGLIGIBLE * len(y))
+    return np.divide(
+        y @ left, norms, out=np.zeros_like(norms), where=norms > linear.NEGLIGIBLE * len(y)
+    )
 
 
 def _select(x: Floats, y: Floats) -> Ints:

@@ -10,11 +10,7 @@ import numpy as np
 from ewsim.arrays import Floats
 from ewsim.data import Data
 from ewsim.errors import require
-from ewsim.methods.shared.linear import (
-    least_squares_residual,
-    require_identified,
-    residual_variance,
-)
+from ewsim.methods.shared import linear
 from ewsim.methods.shared.memo import draw_seed, remember_last
 from ewsim.methods.shared.nodewise import NodewiseSettings
 from ewsim.methods.shared.scaled_lasso import scaled_lasso
@@ -53,12 +49,12 @@ class Silm(NodewiseSettings):
         self, data: Data, residuals: Floats, rng: np.random.Generator, tuning: dict[str, float]
     ) -> Region:
         """The band, given the nodewise residual of each column of interest."""
-        require_identified(np.linalg.norm(residuals, axis=0) * np.eye(data.q), data.x)
+        linear.require_identified(np.linalg.norm(residuals, axis=0) * np.eye(data.q), data.x)
         design = data.design
         weights = residuals / np.sum(residuals * data.x, axis=0)  # X Theta' / n
         coef = scaled_lasso(design, data.y).coef
         residual = data.y - design @ coef
-        sigma = np.sqrt(residual_variance(residual, data.dof - int(np.count_nonzero(coef))))
+        sigma = np.sqrt(linear.residual_variance(residual, data.dof - int(np.count_nonzero(coef))))
         estimate = coef[: data.q] + residual @ weights
         unit_se = np.linalg.norm(weights, axis=0)
         scale = unit_se if self.band == "studentised" else np.ones(data.q)
@@ -80,7 +76,9 @@ def _nodewise(
     """Return a function that gives any column's residual on the others, and the penalty."""
     n, p = design.shape
     if p <= n // 2:  # few enough columns to invert X'X
-        return lambda j: least_squares_residual(np.delete(design, j, axis=1), design[:, j]), 0.0
+        return lambda j: linear.least_squares_residual(
+            np.delete(design, j, axis=1), design[:, j]
+        ), 0.0
     nodewise, penalty = settings.cross_validate(design, rng)
     penalty = nodewise.lowered_penalty(penalty, settings.variance_inflation, settings.largest_share)
     return partial(nodewise.residual, penalty=penalty, intercept=False), penalty

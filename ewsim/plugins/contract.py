@@ -12,13 +12,8 @@ import numpy as np
 from ewsim.data import Data, Truth, with_share
 from ewsim.errors import InputError, one_line, require
 from ewsim.notices import notify
-from ewsim.plugins.calling import (
-    Sample,
-    apply,
-    draw,
-    global_generators_restored,
-    seed_global_generators,
-)
+from ewsim.plugins import calling
+from ewsim.plugins.calling import Sample, draw
 from ewsim.plugins.fresh import Fresh
 from ewsim.plugins.plugin import why_inapplicable
 from ewsim.region import FailedRow, Region
@@ -140,9 +135,11 @@ def _labels(regions: list[Region]) -> str:
 def _answer(method: Callable[..., Any], data: Data, truth: Truth, where: str) -> list[Region]:
     given = replace(data)
     try:
-        with global_generators_restored():
-            seed_global_generators(2)  # as a study does
-            rows = apply(method, "method", given, copy.deepcopy(truth), np.random.default_rng(2))
+        with calling.global_generators_restored():
+            calling.seed_global_generators(2)  # as a study does
+            rows = calling.apply(
+                method, "method", given, copy.deepcopy(truth), np.random.default_rng(2)
+            )
         for row in rows:
             if isinstance(row, FailedRow):
                 raise InputError(f"the row {row.label} fails: {row.reason}")

@@ -1,19 +1,24 @@
-"""A method or a process: finding it by name, and applying its settings."""
+"""A method or a process: importing it by its name or path, and applying its settings."""
 
+import contextlib
 import copy
 import functools
+import importlib
 import inspect
 import pickle
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
+from types import ModuleType
 from typing import Any
+
+import psutil
 
 from ewsim import methods, scenarios, settings
 from ewsim.data import BETA, TARGETS, Data
 from ewsim.errors import InputError, one_line, require, unknown
+from ewsim.plugins import provenance
 from ewsim.plugins.fresh import Fresh
-from ewsim.plugins.importing import locate
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.provenance import Provenance, of_built_ins, of_module
 from ewsim.plugins.r_method import RMethod, is_r_file
@@ -173,3 +178,72 @@ def _same(stored: Any, default: Any) -> bool:
     if isinstance(stored, list | tuple) and isinstance(default, list | tuple):
         return len(stored) == len(default) and all(map(_same, stored, default))
     return type(stored) is type(default) and stored == default
+
+
+def locate(kind: str, path: str) -> tuple[ModuleType, Any]:
+    """Import the class or function that `path` names, and return its module and it."""
+    module_name, _, name = path.rpartition(".")
+    require(module_name, f"name the {kind} by its import path, as MODULE.NAME, and not {path!r}")
+    require(
+        module_name != "__main__",
+        f"the {kind} {name} was defined in a script or notebook, so only there can it run: "
+        "pass the function itself to ewsim.run, or move it to a file of its own",
+    )
+    try:
+        module = _import_as_saved(module_name)
+    except (Exception, SystemExit) as error:
+        hint = f"; write {module_name}.NAME, without .py" if name == "py" else ""
+        raise InputError(f"cannot import the {kind} {path}: {one_line(error)}{hint}") from error
+    if not callable(getattr(module, name, None)):
+        public = [key for key, value in vars(module).items() if callable(value) and key[0] != "_"]
+        raise unknown(kind, path, [f"{module_name}.{key}" for key in public])
+    return module, getattr(module, name)
+
+
+def _import_as_saved(name: str) -> ModuleType:
+    """Import a module as its files are now, which is how a worker process will find it."""
+    if name.startswith("ewsim."):
+        return importlib.import_module(name)
+    if str(Path.cwd()) not in sys.path:
+        sys.path.append(str(Path.cwd()))  # last, so that a file there shadows no library
+    importlib.invalidate_caches()
+    with _hidden(_outdated_modules(name)), without_bytecode():
+        return importlib.import_module(name)
+
+
+def _outdated_modules(name: str) -> dict[str, ModuleType]:
+    """Return the module and its helpers, if any of their files is newer than this process."""
+    if not getattr(sys.modules.get(name), "__file__", None):
+        return {}
+    root, package = provenance.root_of(sys.modules[name]), name.partition(".")[0]
+    files = provenance.own_imports([name], root, package).files.values()
+    started = psutil.Process().create_time()
+    if all(file.stat().st_mtime < started for file in files):
+        return {}
+    paths = set(map(str, files))
+    return {
+        key: module
+        for key, module in list(sys.modules.items())
+        if getattr(module, "__dict__", {}).get("__file__") in paths and key != "__main__"
+    }
+
+
+@contextlib.contextmanager
+def _hidden(modules: dict[str, ModuleType]) -> Iterator[None]:
+    """Take modules out of `sys.modules` for a while, so that an import reads them afresh."""
+    for key in modules:
+        del sys.modules[key]
+    try:
+        yield
+    finally:
+        sys.modules.update(modules)
+
+
+@contextlib.contextmanager
+def without_bytecode() -> Iterator[None]:
+    """Write no bytecode, which Python checks by whole seconds and so can outlive a quick edit."""
+    previous, sys.dont_write_bytecode = sys.dont_write_bytecode, True
+    try:
+        yield
+    finally:
+        sys.dont_write_bytecode = previous

@@ -4,14 +4,17 @@
 2. Each method and process counts with the settings and the version that it last ran with.
 3. A version that a run has found stale does not count.
 
-In a sweep, each value of a swept key has a latest run of its own.
+Once a key has been swept in a folder, each of its values has a latest run of its own.
 """
 
+import contextlib
+import itertools
 import json
+import operator
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -22,7 +25,7 @@ from ewsim.errors import require
 from ewsim.records import store
 from ewsim.simulation import environment
 from ewsim.simulation.plan import Method, Plan, Scenario, digest
-from ewsim.text import format_value
+from ewsim.text import as_swept, format_value
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,7 @@ class Entry:
     method: Method
     targets: frozenset[str]
     plan: Plan  # the last that asked for it
+    varied: frozenset[str] = frozenset()  # the factors of all the entries
 
     @property
     def swept(self) -> dict[str, Any]:
@@ -52,7 +56,8 @@ class Entry:
 
     @property
     def factors(self) -> dict[str, Any]:
-        return self.scenario.factors | self.swept
+        fixed = {k: v for k, v in self.scenario.held_fixed.items() if k in self.varied}
+        return self.scenario.factors | (fixed | self.scenario.factors) | self.swept
 
     def __str__(self) -> str:
         return " ".join([str(self.scenario), *(f"{k}={v}" for k, v in self.swept.items())])
@@ -125,18 +130,34 @@ def current_entries(plans: Sequence[Plan]) -> list[Entry]:
     by_swept, stale = defaultdict(list), set_aside(plans, "stale")
     for plan in plans_in_force(plans):
         by_swept[digest(plan.swept)].append(plan)
-    return [
+    entries = [
         entry
         for same_swept in by_swept.values()
         for entry in _as_last_run(same_swept)
-        if stale.isdisjoint((part.name, part.version) for part in (entry.scenario, entry.method))
+        if stale.isdisjoint((part.name, part.version) for part in entry.parts)
     ]
+    varied = frozenset(name for entry in entries for name in entry.scenario.factors)
+    return [replace(entry, varied=varied) for entry in entries]
 
 
 def plans_in_force(plans: Sequence[Plan]) -> list[Plan]:
     """Keep the plans that have the seed, level and reading of the latest one (rule 1)."""
+    keys = dict.fromkeys(key for plan in plans for key in plan.swept)
+    plans = [_as_a_point(plan, keys) for plan in plans]
     latest = {digest(plan.swept): plan for plan in plans}
     return [plan for plan in plans if shared_keys(plan) == shared_keys(latest[digest(plan.swept)])]
+
+
+def _as_a_point(plan: Plan, keys: Iterable[str]) -> Plan:
+    """Give a plan its own value of each key that others have swept, if it has one."""
+    found = {}
+    for key in (key for key in keys if key not in plan.swept):
+        settings = {each.name: each.as_written for each in plan.methods}
+        for tree in ({"method": settings}, plan.config):  # the value as it was typed comes last
+            with contextlib.suppress(KeyError, TypeError):
+                value = json.loads(json.dumps(reduce(operator.getitem, key.split("."), tree)))
+                found[key] = plan.reading if key == "reading" else as_swept(value)
+    return replace(plan, swept=plan.swept | found) if found else plan
 
 
 def set_aside(plans: Sequence[Plan], how: Literal["stale", "discarded"]) -> set[tuple[str, str]]:
@@ -161,9 +182,11 @@ def _as_last_run(plans: Sequence[Plan]) -> list[Entry]:
     entries: dict[tuple[str, str], Entry] = {}
     for plan in plans:
         for scenario, as_planned in plan.pairs:
-            if scenario.version != versions[scenario.process]:
-                continue
             method = methods[as_planned.name]
+            has_other_rule = method.following and method.family != as_planned.family
+            if scenario.version != versions[scenario.process] or has_other_rule:
+                continue
+            method = as_planned if method.following else method
             key = scenario.id, method.name
             asked = set(plan.targets) | (entries[key].targets if key in entries else set())
             if targets := asked & set(scenario.targets) & set(method.targets):
@@ -177,7 +200,9 @@ def store_plans(
     """Make these plans the folder's latest, unless that changes nothing. Return what it holds."""
 
     def state(some: Sequence[Plan]) -> object:
-        shown = [(each.key, each.swept, each.targets, each.reps) for each in current_entries(some)]
+        shown = [
+            (e.key, e.method.family, e.swept, e.targets, e.reps) for e in current_entries(some)
+        ]
         codes = {
             part.id: [part.fingerprint, part.path, plan.sources.get(part.path), plan.variables_hash]
             for plan in some
@@ -231,17 +256,25 @@ def with_factors(current: CurrentRecords) -> pd.DataFrame:
 
 
 def given_order(plans: Sequence[Plan]) -> dict[str, dict[str, int]]:
-    """Number the methods, and the values of each factor, in the order that the user gave them."""
-    given = defaultdict(list)
-    for plan in plans:
+    """Number the methods, and the values of each factor, in the order that the user gave them.
+
+    Numbers are left to their size, unless a single run gave them all.
+    """
+    given, by_run, with_text = defaultdict(list), defaultdict(set), {"method"}
+    runs = itertools.accumulate(bool(plan.command) for plan in plans)
+    for run, plan in zip(runs, plans, strict=True):
         own = defaultdict(list, method=[method.name for method in plan.methods])
         for scenario in plan.scenarios:
-            values = {"process": scenario.process} | scenario.factors | plan.swept
-            for name, value in values.items():
+            values = {"process": scenario.process} | scenario.held_fixed | scenario.factors
+            for name, value in (values | plan.swept).items():
                 own[name].append(format_value(value))
+                with_text.update([] if isinstance(value, int | float) else [name])
         for name, texts in own.items():
             given[name].append(texts)
-    return {name: _in_given_order(lists) for name, lists in given.items()}
+            by_run[name, run].update(texts)
+    places = {name: _in_given_order(lists) for name, lists in given.items()}
+    whole = {name for (name, _), texts in by_run.items() if len(texts) == len(places[name])}
+    return {name: own for name, own in places.items() if name in whole | with_text}
 
 
 def _in_given_order(lists: Iterable[list[str]]) -> dict[str, int]:

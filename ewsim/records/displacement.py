@@ -7,21 +7,20 @@ from typing import Any
 
 from ewsim.config.hydra_session import built_in_config, changed_switches
 from ewsim.records import store
-from ewsim.records.current import Entry, current_entries
+from ewsim.records.current import Entry, current_entries, plans_in_force
 from ewsim.simulation.plan import Method, Plan, digest
 
 
 def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> Iterator[str]:
     """Yield a note with the overrides that bring those records back, if there are any."""
-    still_shown = {
-        (entry.key, str(entry.swept)) for entry in current_entries([*stored.plans, *plans])
-    }
+    every = [*stored.plans, *plans]
+    still_shown = {entry.key for entry in current_entries(every)}
     displaced = {
         (id(entry.plan), entry.method.id): entry
         for entry in current_entries(stored.plans)
-        if (entry.key, str(entry.swept)) not in still_shown
+        if entry.key not in still_shown
     }
-    by_swept = {digest(plan.swept): plan for plan in plans}
+    by_swept = {digest(plan.swept): plan for plan in plans_in_force(every)[-len(plans) :]}
     restoring = dict.fromkeys(
         override
         for entry in displaced.values()
@@ -39,7 +38,7 @@ def _restoring(entry: Entry, plan: Plan) -> Iterator[str]:
     """Yield the overrides with which `plan` would show the entry."""
     before, now, old = entry.plan.config, plan.config, entry.method
     yield from _differences({key: before[key] for key in ("seed", "level")}, now, "")
-    settings = old.settings
+    settings = old.as_written
     if before["reading"] != now["reading"]:
         yield f"reading={entry.plan.reading}"
         yield from changed_switches(before["reading"])
@@ -48,7 +47,7 @@ def _restoring(entry: Entry, plan: Plan) -> Iterator[str]:
         written = built_in_config()["method"].get(old.path, {})
         settings = {k: v for k, v in settings.items() if "${reading." not in str(written.get(k))}
     new = next((m for m in plan.parts if isinstance(m, Method) and m.name == old.name), old)
-    yield from _differences(settings, new.settings, f"method.{old.name}.")
+    yield from _differences(settings, new.as_written, f"method.{old.name}.")
     if old.path != new.path:
         yield f"method.{old.name}._target_={old.path}"
 

@@ -16,8 +16,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ewsim.errors import InputError, require
 from ewsim.files import write_atomically
 from ewsim.plugins.calling import global_generators_restored
-from ewsim.plugins.importing import without_bytecode
 from ewsim.plugins.packing import Packed
+from ewsim.plugins.plugin import without_bytecode
 from ewsim.plugins.provenance import Provenance
 from ewsim.records.current import CurrentRecords
 from ewsim.records.spot_check import with_todays_code

@@ -12,10 +12,9 @@ from ewsim.notices import notify
 from ewsim.plugins.plugin import Plugin
 from ewsim.records import verify
 from ewsim.records.store import StoredRecords, exceeded_limits, positions_by
-from ewsim.simulation.data_signature import is_same_data
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Call, Method, Scenario
-from ewsim.simulation.replication import Record, Replicator
+from ewsim.simulation.replication import Record, Replicator, is_same_data
 
 SECONDS, FEWEST_CALLS, MOST_CALLS = 0.5, 3, 100  # for each method, with recheck=auto
 FAILURES = 4  # of each method, that are tried again

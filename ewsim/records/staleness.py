@@ -18,9 +18,9 @@ from ewsim.records.spot_check import Finding, SpotCheck, with_todays_code
 from ewsim.records.store import StoredRecords
 from ewsim.records.verify import Compute
 from ewsim.simulation import environment
-from ewsim.simulation.data_signature import WHY_OTHER_DATA
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import UNKNOWN, Grid, Method, Part, Plan, Scenario, digest
+from ewsim.simulation.replication import WHY_OTHER_DATA
 
 Plugins = Callable[[str, str], IsolatedPlugin]  # by kind and path
 Subject = tuple[str, str, str]  # "method" or "process", its name, and its path

@@ -13,9 +13,8 @@ from ewsim.errors import require
 from ewsim.records import store
 from ewsim.records.current import CurrentRecords
 from ewsim.records.store import CALL, FLAGS, NUMBERS, OF_WHOLE_REGION, PAIR, belongs_to
-from ewsim.simulation.data_signature import WHY_OTHER_DATA, is_same_data
 from ewsim.simulation.plan import Call
-from ewsim.simulation.replication import Record
+from ewsim.simulation.replication import WHY_OTHER_DATA, Record, is_same_data
 from ewsim.simulation.seeds import stream_signature
 
 TOLERANCE = 1e-6  # of the interval's length

@@ -16,26 +16,17 @@ from matplotlib.ticker import NullLocator
 from matplotlib.transforms import ScaledTranslation
 
 from ewsim import plotting
+from ewsim.aggregate import grouping
+from ewsim.aggregate.averages import averaging_note
 from ewsim.aggregate.cells import SLIP_MARK, Cell, slip_note, value_order
-from ewsim.aggregate.grouping import (
-    NULL,
-    columns_of,
-    describe,
-    factor_named,
-    grouped,
-    labels_of,
-    shown_name,
-    symbol,
-    values_of,
-    varying_factors,
-    with_values,
-)
+from ewsim.aggregate.grouping import columns_of, grouped, labels_of, values_of
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import NULL, describe, factor_named, shown_name, symbol, value_text
 from ewsim.errors import InputError, require
 from ewsim.notices import notify
 from ewsim.plotting import NotebookFigure
 from ewsim.report import style
-from ewsim.text import format_value
+from ewsim.text import format_value, listed
 
 TEXT_WIDTH = 6.2  # inches, which fit a page with margins of one inch
 MOST_NAMES = 8  # on an axis
@@ -96,6 +87,8 @@ class Curves:
             _scale(own, metric, cells)
         handles = [Line2D([], [], linewidth=1, **self.styles[label]) for label in labels]
         figure.legend(handles, texts, loc="outside lower center", ncols=keys)
+        if note := textwrap.fill(averaging_note(cells), int(CHARACTERS_AN_INCH * width)):
+            figure.suptitle(note, fontsize=8)
         return figure
 
     def _draw_panel(
@@ -138,7 +131,14 @@ class Curves:
             axes.set_xticks(ticks, shown, **slanted)
         elif len(ticks) <= MOST_NAMES and room > 5.5 * max(map(len, shown)):
             axes.set_xticks(ticks, shown)
-        axes.set_xlabel(shown_name(self.names, x, symbol(x)))
+        at_ticks = sorted({place(cell): cell for cell in cells}.values(), key=place)
+        moving = [
+            f"{shown_name(self.names, name, symbol(name))} = "
+            + listed([value_text(cell, name) for cell in at_ticks], 4)
+            for name in grouping.moving_with(x, cells)
+        ]
+        label = "; ".join([shown_name(self.names, x, symbol(x)), *moving])
+        axes.set_xlabel(textwrap.fill(label, max(int(CHARACTERS_AN_INCH * inches), 20)))
         heading = METRICS[metric].heading if metric in METRICS else metric
         label = self.names.get(metric, self.names.get(heading, metric.replace("_", " ")))
         axes.set_ylabel(textwrap.fill(label, 24))
@@ -166,7 +166,9 @@ def _mark_the_ideal(axes: Axes, metric: str, by_place: Mapping[float, Cell]) -> 
     band: Any = {"color": style.BAND, "linewidth": 0, "zorder": 0}
     if metric.endswith("coverage"):
         ideals = levels
-        ends = np.array([style.nominal_band(c.level, c.reps) for c in by_place.values()])
+        ends = np.array(
+            [style.nominal_band(c.level, style.independent_reps(c)) for c in by_place.values()]
+        )
         if np.ptp(levels):
             axes.fill_between(list(by_place), ends[:, 0], ends[:, 1], **band)
         else:
@@ -232,11 +234,11 @@ def figure_of(
     """Draw what `StudyResult.plot` describes. `study` has all cells, which decide the colours."""
     chosen = {factor_named(name, cells): values for name, values in _as_mapping(panels).items()}
     for name, values in chosen.items():
-        cells = with_values(cells, name, values) if values is not None else cells
-    varying = varying_factors(cells)
+        cells = grouping.with_values(cells, name, values) if values is not None else cells
+    varying = grouping.varying_factors(cells)
     x = factor_named(x, cells) if x else _only([name for name in varying if name not in chosen])
     require(x not in chosen or chosen[x] is not None, f"{x} cannot be both `x` and in `panels`")
-    others = [name for name in varying if name != x]
+    others = [name for name in varying if name not in (x, *grouping.moving_with(x, cells))]
     split = others if panels is None else [name for name in chosen if name != x]
     for metric in metrics:
         if lacking := [cell for cell in cells if not cell.has(metric)]:
@@ -248,10 +250,8 @@ def figure_of(
         notify(f"note: {note}")
     cells = [cell for cell in cells if cell.reps and any(map(cell.has, metrics))]
     require(cells, "every replication of these methods has failed")
-    of_lines, plain = (
-        [each for each in others if each not in split],
-        style.line_styles(labels_of(study)),
-    )
+    of_lines = [each for each in others if each not in split]
+    plain = style.line_styles(labels_of(study))
     lines, styles = _in_lines(cells, of_lines, names, plain)
     grid = in_panels(lines, x, split, names)
     require(

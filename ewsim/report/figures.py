@@ -15,19 +15,11 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from ewsim import plotting
-from ewsim.aggregate import paper
+from ewsim.aggregate import grouping, paper
 from ewsim.aggregate.cells import Cell, slip_note
 from ewsim.aggregate.comparison import ALLOWANCE, MONTE_CARLO, verdict
-from ewsim.aggregate.grouping import (
-    columns_of,
-    describe,
-    grouped,
-    heading_of,
-    labels_of,
-    symbol,
-    values_of,
-    varying_factors,
-)
+from ewsim.aggregate.grouping import grouped, labels_of, varying_factors
+from ewsim.aggregate.naming import describe, heading_of, symbol
 from ewsim.aggregate.ranking import contenders, ranking
 from ewsim.data import BETA
 from ewsim.report import curves, style
@@ -97,7 +89,8 @@ def _curves(
     name: str, caption: str, metrics: list[str], x: str, cells: list[Cell], styles: style.Styles
 ) -> Plot:
     """Plan a panel for each setting of the other factors, or for those that cover least."""
-    every = in_panels(cells, x, [each for each in varying_factors(cells) if each != x])
+    along = x, *grouping.moving_with(x, cells)
+    every = in_panels(cells, x, [each for each in varying_factors(cells) if each not in along])
     excesses = [[cell.coverage_with_failures - cell.level for cell in own] for *_, own in every]
     worst = [(min(own), sum(own)) for own in excesses]
     kept = sorted(sorted(range(len(every)), key=worst.__getitem__)[:MOST_PANELS])
@@ -195,7 +188,11 @@ def chosen_rows(
     cells: Sequence[Cell], most: int, badness: Callable[[Cell], float]
 ) -> tuple[list[list[Cell]], str]:
     """Return the cells of each scenario, or of the worst ones with a sentence that says so."""
-    rows = [row for own in grouped(cells, lambda c: c.target).values() for row in columns_of(own)]
+    rows = [
+        row
+        for own in grouped(cells, lambda c: c.target).values()
+        for row in grouping.columns_of(own)
+    ]
     if len(rows) <= most:
         return rows, ""
     worst = np.argsort([-max(map(badness, row)) for row in rows], kind="stable")[:most]
@@ -286,7 +283,7 @@ def _name_rows(axes: Axes, rows: list[list[Cell]]) -> None:
     varying = {target: varying_factors(own) for target, own in by_target.items()}
     names = [describe(cell, varying[cell.target] or cell.factors) for cell in firsts]
     if max(map(len, names)) > LONGEST_NAME:
-        names = [", ".join(values_of(cell, varying[cell.target])) for cell in firsts]
+        names = [", ".join(grouping.values_of(cell, varying[cell.target])) for cell in firsts]
         factors = dict.fromkeys(symbol(name) for own in varying.values() for name in own)
         axes.set_ylabel(", ".join(factors), fontsize=7)
     if len(by_target) > 1:

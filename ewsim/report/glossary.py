@@ -39,6 +39,9 @@ _OF_THE_PAPER = {
     "ρ": "The correlation between any two columns of Z",
     "SNR_X": "The signal-to-noise ratio of X on Z: how nearly Z determines X",
     "dist": "The design's distribution: Gaussian (z), double exponential (e) or Student's t(3) (t)",
+    "SNR_Y": "The variance of the signal Zγ, beside noise of variance 1",
+    "correlation": "If it is toeplitz, two columns have ρ to the power of their distance",
+    "overlap": "The share of the columns that matter most to X that also matter most to Y",
 }
 # A factor means what its process makes of it, so those of other processes go unexplained.
 FACTORS = dict.fromkeys(PAPER_PROCESSES, _OF_THE_PAPER) | {

@@ -7,23 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ewsim.aggregate import paper
+from ewsim.aggregate import grouping, paper
+from ewsim.aggregate.averages import Average, averaged, averaging_note
 from ewsim.aggregate.cells import SLIP_MARK, Cell, factor_names, imitation_note, slip_note
 from ewsim.aggregate.comparison import Verdict, verdict
-from ewsim.aggregate.grouping import (
-    columns_of,
-    grouped,
-    heading_of,
-    labels_of,
-    shown_label,
-    shown_name,
-    symbol,
-    value_text,
-    values_of,
-    varying_factors,
-    with_swept_in_labels,
-)
+from ewsim.aggregate.grouping import columns_of, grouped, values_of, varying_factors
 from ewsim.aggregate.metrics import METRICS
+from ewsim.aggregate.naming import heading_of, shown_label, shown_name, symbol, value_text
 from ewsim.aggregate.table_options import TableOptions
 from ewsim.aggregate.validity import Validity
 from ewsim.data import BETA
@@ -42,6 +32,7 @@ class Number(NamedTuple):
     failed: int
     verdict: Verdict | None
     shade: str  # of a coverage that is not shown to be valid
+    defined: int | None  # the replications in which it is, unless those are all
 
 
 class Line(NamedTuple):
@@ -84,6 +75,8 @@ class Table:
             extras.append(f"[{text(value - 1.96 * mcse)}, {text(value + 1.96 * mcse)}]")
         elif np.isfinite(mcse) and (with_mcse or self.options.mcse):
             extras.append(f"({text(mcse)})")
+        if number.defined is not None:
+            extras.append(f"of {number.defined}")
         if number.failed:
             extras.append(f"{number.failed} failed")
         return text(value) or "n/a", " ".join(extras)
@@ -92,6 +85,7 @@ class Table:
 def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
     """Arrange the paper's study into its tables, and any other into one table for each target."""
     options.require_known(cells)
+    cells = averaged(cells, options.by)
     numbers, tables = _papers_numbers(cells), []
     for number, members in grouped(cells, lambda cell: cell.table).items():
         if number in numbers:
@@ -144,7 +138,9 @@ def tables_of_differences(
     against = options.names.get(str(options.against), options.against)
     if slip := slip_note(references):
         against = f"{against}{SLIP_MARK}"
-    for target, members in grouped(differences, lambda cell: cell.target).items():
+    for target, members in grouped(
+        averaged(differences, options.by), lambda cell: cell.target
+    ).items():
         members = _side_by_side(members)
         subject = f"Differences from {against}"
         table = _table(
@@ -164,7 +160,7 @@ def _side_by_side(cells: list[Cell]) -> list[Cell]:
     if len(columns_of(cells)) <= MOST_COLUMNS:
         return cells
     own = [name for name in factor_names(cells) if not any(name in cell.swept for cell in cells)]
-    return with_swept_in_labels(cells, lambda cell: values_of(cell, own))
+    return grouping.with_swept_in_labels(cells, lambda cell: values_of(cell, own))
 
 
 def _table(
@@ -180,10 +176,7 @@ def _table(
     columns = [{cell.label: cell for cell in column} for column in columns_of(cells)]
     firsts = [next(iter(column.values())) for column in columns]
     heads = [
-        (
-            [shown(name, symbol(name))],
-            [shown(value_text(cell, name)) or ABSENT for cell in firsts],
-        )
+        ([shown(name, symbol(name))], [shown(value_text(cell, name)) or ABSENT for cell in firsts])
         for name in header
     ]
     added = (name for cell in cells for name in (*cell.measured, *cell.printed))
@@ -196,15 +189,19 @@ def _table(
     for metric in dict.fromkeys(options.metrics or ["coverage", *sizes, *added]):
         lines = [
             Line([stubs[label]], [_number(column.get(label), metric) for column in columns], label)
-            for label in labels_of(cell for cell in cells if cell.has(metric))
+            for label in grouping.labels_of(cell for cell in cells if cell.has(metric))
         ]
         if lines:
             blocks.append((shown(metric, heading_of(metric, cells)), lines))
 
     target = cells[0].target
     caption = f"{subject} for {shown(target, symbol(target))}{_setting(cells, header, shown)}"
-    notes = [slip_note(cells), imitation_note(cells)]
-    if any(cell.repeats_its_data for cell in cells):
+    parts = [part for cell in cells for part in cell.parts]
+    precision = f"{averaging_note(cells)} {_precision(parts, blocks, options, are_differences)}"
+    notes = [slip_note(parts), imitation_note(parts)]
+    if any(cell.reps_of(name) < cell.reps for cell in cells for name in cell.measured):
+        notes.append('"of" gives the number of replications in which a measure is defined.')
+    if any(cell.repeats_its_data for cell in parts):
         notes.append("Some scenarios repeat their data sets, and so have no Monte Carlo error.")
     if any(cell.failed for cell in cells):
         notes.append("Failed replications are counted and left out of the averages.")
@@ -217,7 +214,7 @@ def _table(
         f"table_{target}",
         "",
         f"Table for {symbol(target)}",
-        f"{caption}. {_precision(cells, blocks, options, are_differences)}",
+        f"{caption}. {precision.strip()}",
         heads,
         blocks,
         " ".join(filter(None, notes)),
@@ -281,9 +278,10 @@ def _transposed(table: Table) -> Table:
 def _number(cell: Cell | None, metric: str) -> Number | None:
     if cell is None or not cell.has(metric):
         return None
-    is_judged = metric == "coverage" and not cell.is_difference
+    is_judged = metric == "coverage" and not cell.is_difference and not isinstance(cell, Average)
     shade = _SHADES.get(cell.validity, "") if is_judged else ""
-    return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), shade)
+    defined = count if (count := cell.reps_of(metric)) < cell.reps else None
+    return Number(*cell.mean_and_error(metric), cell.failed, verdict(cell, metric), shade, defined)
 
 
 def digits(number: float, places: int = 3, exponent: bool = False) -> str:

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ewsim.aggregate.cells import Cell, imitation_note, slip_note
-from ewsim.aggregate.grouping import columns_of, describe, grouped, symbol, varying_factors
+from ewsim.aggregate.grouping import columns_of, grouped, varying_factors
+from ewsim.aggregate.naming import describe, symbol
 from ewsim.aggregate.ranking import (
     common_scenarios,
     contenders,

@@ -15,14 +15,8 @@ from markupsafe import Markup, escape
 
 from ewsim.aggregate.cells import Cell, factor_names, value_order
 from ewsim.aggregate.comparison import CAUSE_TEXTS, Agreement, by_swept_keys
-from ewsim.aggregate.grouping import (
-    columns_of,
-    describe,
-    grouped,
-    labels_of,
-    symbol,
-    varying_factors,
-)
+from ewsim.aggregate.grouping import columns_of, grouped, labels_of, varying_factors
+from ewsim.aggregate.naming import describe, symbol
 from ewsim.aggregate.tuning import AT_AN_END, Note, notes_of
 from ewsim.aggregate.validity import TOLERANCE
 from ewsim.config.schema import SIZES
@@ -61,7 +55,7 @@ def render(
     current, labels = result.results, labels_of(cells)
     latest, calls = current.plans[-1], current.calls
     settings = {key: latest.config[key] for key in ("seed", "level", "reps", "reading")}
-    methods = {entry.method.name: entry.method.settings for entry in current.entries}
+    methods = {entry.method.name: entry.method.as_written for entry in current.entries}
     factors = [name for name in factor_names(cells) if any(name in cell.factors for cell in cells)]
     filters = _Filters(cells, factors, labels)
     used = [
@@ -159,7 +153,7 @@ def _simulated(entries: Sequence[Entry], cells: Sequence[Cell]) -> str:
 
 def _subscripted(text: str) -> Markup:
     """Escape a label, and lower the part of ewsim's own names that follows the underscore."""
-    return Markup(re.sub(rf"{SUBSCRIPTED.pattern}|\b(SNR)_(X)\b", _lowered, escape(text)))
+    return Markup(re.sub(rf"{SUBSCRIPTED.pattern}|\b(SNR)_([XY])\b", _lowered, escape(text)))
 
 
 def _lowered(found: re.Match[str]) -> str:

@@ -4,7 +4,7 @@ import contextlib
 import html
 import inspect
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from ewsim.aggregate.averages import averaged, averaging_note
 from ewsim.aggregate.cells import Cell, factor_names, imitation_note
 from ewsim.aggregate.comparison import comparison
 from ewsim.aggregate.gathering import gather_cells
@@ -209,7 +210,9 @@ class StudyResult:
         for name in options.keys() - known.keys():
             raise unknown("option", name, known)
         cells, chosen = self._for_one_target(target, **options)
-        return tables.data_frame(whole_table(cells, chosen, marks_slips=False))
+        return tables.data_frame(
+            whole_table(self._averaged(cells, chosen.by), chosen, marks_slips=False)
+        )
 
     def to_latex(
         self,
@@ -224,6 +227,7 @@ class StudyResult:
         mcse: bool = False,
         booktabs: bool = False,
         where: Mapping[str, Any] | None = None,
+        by: Sequence[str] = (),
     ) -> str:
         """Write the tables as LaTeX floats that fit a portrait page, as `ewsim tables` does.
 
@@ -249,6 +253,8 @@ class StudyResult:
             Use that package's rules.
         where : dict, optional
             Only the scenarios with these values of the factors, as in `{"q": 3, "s": [3, 15]}`.
+        by : str or list of str
+            Average over all factors but these, as `summary_by` does.
 
         Returns
         -------
@@ -266,6 +272,7 @@ class StudyResult:
             mcse=mcse,
             booktabs=booktabs,
             where=where,
+            by=by,
         )
         laid_out = lay_out(cells, chosen)
         return "\n".join(tables.latex_in_parts(each.name, parts_of(each)) for each in laid_out)
@@ -299,6 +306,7 @@ class StudyResult:
         names: Mapping[str, str] | None = None,
         measures: Mapping[str, Measure] | None = None,
         where: Mapping[str, Any] | None = None,
+        by: Sequence[str] = (),
     ) -> "Figure":
         """Draw a metric along a factor, with a line for each method and 95% Monte Carlo intervals.
 
@@ -318,8 +326,8 @@ class StudyResult:
             The width, or the width and the height, in inches. The default width is 6.2.
         target : str, optional
             It is needed only if the study has several.
-        names, measures, where : dict, optional
-            As for `to_latex`.
+        names, measures, where, by : optional
+            As for `to_latex`. `by` also keeps the factors of `x` and `panels`.
 
         Returns
         -------
@@ -332,6 +340,10 @@ class StudyResult:
             target, methods=methods, metrics=metric, measures=measures, names=names, where=where
         )
         require(chosen.metrics, "name at least one metric")
+        if by:
+            cells = self._averaged(
+                cells, [*_as_list(by), *_as_list(x or ()), *_as_list(panels or ())]
+            )
         return figure_of(cells, chosen.metrics, x, panels, size, chosen.names, self.cells)
 
     def _for_one_target(
@@ -348,7 +360,7 @@ class StudyResult:
     ) -> tuple[list[Cell], TableOptions]:
         """Return the cells that a table is to show, and its options."""
         given = {name: value for name, value in given.items() if value is not None}
-        given |= {name: _as_list(given.get(name, ())) for name in ("methods", "metrics")}
+        given |= {name: _as_list(given.get(name, ())) for name in ("methods", "metrics", "by")}
         options = TableOptions(**given)
         options.require_known_names(self.cells, measures or {})
         by_target = grouped(self.cells, lambda cell: cell.target)
@@ -373,6 +385,35 @@ class StudyResult:
         """
         return self._with_numbers(summary(measured(self.cells, self.results, measures)))
 
+    def summary_by(self, *factors: str) -> pd.DataFrame:
+        """Average the summary over all other factors, with equal weight for each scenario.
+
+        Parameters
+        ----------
+        *factors : str
+            The factors to keep. One that moves with them is kept too.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Rows like those of `summary`, each over the `scenarios` that all methods were run on.
+            `reps` and `failed` are totals, and `mcse` allows for shared random numbers.
+        """
+        names = [name for each in factors for name in _as_list(each)]
+        require(names, "name at least one factor")
+        cells = self._averaged(self.cells, names)
+        frame = summary(cells).assign(scenarios=[len(c.parts) for c in cells for _ in c.metrics])
+        gone = [n for n in factor_names(self.cells) if all(n not in c.factors for c in cells)]
+        return self._with_numbers(frame).drop(columns=["table", *gone], errors="ignore")
+
+    def _averaged(self, cells: list[Cell], by: Sequence[str]) -> list[Cell]:
+        """Average the cells, and say over what, since only a table's file has a caption."""
+        cells = averaged(cells, by)
+        for own in grouped(cells, lambda cell: cell.target).values():
+            if note := averaging_note(own):
+                notify(f"for {own[0].target}: {note}")
+        return cells
+
     @cached_property
     def records(self) -> pd.DataFrame:
         return with_factors(self.results)
@@ -392,10 +433,7 @@ class StudyResult:
     @cached_property
     def doubts(self) -> list[str]:
         about_code = doubts_about_code(self.results, self.folder) if self.folder else ()
-        return [
-            *about_code,
-            *doubts_about_data(self.results),
-        ]
+        return [*about_code, *doubts_about_data(self.results)]
 
     @cached_property
     def printed(self) -> str:
@@ -411,7 +449,7 @@ class StudyResult:
 
     def _with_numbers(self, frame: pd.DataFrame) -> pd.DataFrame:
         """Turn the frame's factors back into numbers, where they are numbers."""
-        for name in factor_names(self.cells):
+        for name in frame.columns.intersection(factor_names(self.cells)):
             values = [cell.factors.get(name) for cell in self.cells]
             if not any(isinstance(value, str) for value in values):
                 with contextlib.suppress(ValueError):
@@ -443,5 +481,5 @@ class StudyResult:
         return f"{table}<p>{html.escape(note)}</p>" if note else str(table)
 
 
-def _as_list(names: str | Sequence[str]) -> list[str]:
+def _as_list(names: str | Iterable[str]) -> list[str]:
     return [names] if isinstance(names, str) else list(names)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ewsim.aggregate.cells import Cell
+from ewsim.aggregate.grouping import grouped
 from ewsim.arrays import Floats
 from ewsim.plotting import BLACK, BLUE, GREEN, LARGEST, ORANGE, PURPLE, SKY, VERMILION
 from ewsim.text import counted
@@ -46,11 +47,18 @@ def undrawn_note(cells: Sequence[Cell], metrics: Sequence[str]) -> str:
     """Return a sentence on the marks that have no place in a figure, if there are any."""
     values = (c.mean_and_error(m)[0] for c in cells for m in metrics if c.reps and c.has(m))
     causes = {
-        "every call failed": sum(not cell.reps for cell in cells),
+        "every call failed": sum(not all(part.reps for part in c.parts) for c in cells),
         "the value is infinite or vast": sum(abs(value) > LARGEST for value in values),
     }
     clauses = [f"{counted(count, 'mark')} where {why}" for why, count in causes.items() if count]
     return f"Not drawn: {', and '.join(clauses)}." if clauses else ""
+
+
+def independent_reps(cell: Cell) -> int:
+    """Return how many replications it is worth if scenarios that share their draws miss alike."""
+    sharing = grouped(cell.parts, lambda part: part.stream).values()
+    variance = sum(len(own) ** 2 / max(own[0].reps, 1) for own in sharing)
+    return round(len(cell.parts) ** 2 / variance)
 
 
 def nominal_band(level: float, reps: int) -> tuple[float, float]:
@@ -69,13 +77,12 @@ def means_with_bars(cells: Sequence[Cell], metric: str) -> tuple[Floats, Floats]
     has_bar = errors <= LARGEST
     below = above = 1.96 * np.where(has_bar, errors, 0)
     if cells[0].is_share(metric):
-        k = 1.96**2 / np.array([cell.reps for cell in cells])
+        # As for so many trials as give its error, which for an average is not binomial.
+        k = 1.96**2 / np.array([independent_reps(cell) for cell in cells])
+        np.divide(below**2, values * (1 - values), k, where=below * values * (1 - values) > 0)
         centre = (values + k / 2) / (1 + k)
         reach = np.sqrt(k * values * (1 - values) + k**2 / 4) / (1 + k)
-        # The error of an adjusted power is more than binomial.
-        wider = below if metric == "adjusted_power" else 0
-        below = np.clip(np.maximum(values - centre + reach, wider), 0, values)
-        above = np.clip(np.maximum(centre + reach - values, wider), 0, 1 - values)
+        below, above = np.maximum([values - centre + reach, centre + reach - values], 0)
     elif metric in ("length", "width", "seconds"):  # which must stay positive on a logarithmic axis
         below = np.minimum(below, values / 2)
     return values, has_bar * np.array([below, above])

@@ -17,7 +17,7 @@ _PREAMBLE = r"""\documentclass[11pt]{article}
 \usepackage[margin=1in]{geometry}
 """
 _MATHEMATICS = {
-    "SNR_X": r"$\mathrm{SNR}_X$",
+    **{f"SNR_{of}": rf"$\mathrm{{SNR}}_{of}$" for of in "XY"},
     "σ²(μ)": r"$\sigma_\mu^2$",
     "σ²(ε)": r"$\sigma_\varepsilon^2$",
     "h²": "$h^2$",

@@ -10,7 +10,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, Protocol
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import joblib
 import pandas as pd
@@ -26,6 +26,9 @@ from ewsim.runner.supervisor import Batch, FinishedBatches, Supervisor, WorkerSe
 from ewsim.runner.worker import CallResult
 from ewsim.simulation.plan import Call, Method, Plan
 from ewsim.simulation.replication import Record, compile_kernels
+
+if TYPE_CHECKING:
+    from ewsim.runner.dask import DaskPool
 
 BATCH_SECONDS = 0.2  # long against its dispatch, and short against the patience of a user
 LARGEST_BATCH = 2000  # calls
@@ -44,20 +47,43 @@ class RunOptions:
     scheduler: str | None = None
 
 
-class Pool(Protocol):
-    """Workers that compute batches of calls. A pool starts no process before its first batch."""
+class LocalPool:
+    """Runs `jobs` batches at once, and starts no process before the first.
+
+    Each joblib thread only watches a worker process.
+    """
+
+    def __init__(self, jobs: int, setup: WorkerSetup) -> None:
+        self._jobs, self._supervisor = jobs, Supervisor(setup)
 
     def prepare(self, methods: Iterable[Method]) -> None:
-        """Compile or connect, so that neither counts towards the time of the first batch."""
+        """Compile once here, so that no worker does and the first batch is not slowed."""
+        compile_kernels(methods, for_others=True)
 
     def width(self) -> int:
-        """Return how many batches can run at once."""
+        return self._jobs
 
     def map(self, batches: Iterable[Batch]) -> FinishedBatches:
         """Yield each batch with its results as it finishes, taking batches only as needed."""
+        parallel = joblib.Parallel(
+            self._jobs, backend="threading", return_as="generator_unordered", batch_size=1
+        )
+        finished = parallel(joblib.delayed(self._run)(batch) for batch in batches)
+        try:
+            for each in finished:  # noqa: UP028
+                yield each
+        finally:
+            with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned work
+                finished.close()
+
+    def _run(self, batch: Batch) -> tuple[Batch, list[CallResult]]:
+        return batch, self._supervisor.run(batch)
 
     def close(self) -> None:
-        """End the workers."""
+        self._supervisor.stop()
+
+
+Pool: TypeAlias = "LocalPool | DaskPool"
 
 
 @contextlib.contextmanager
@@ -213,34 +239,3 @@ class ChunkWriter:
                 log.writelines(printed)
         except OSError as error:
             raise InputError(f"cannot write {self._log}: {error.strerror}") from error
-
-
-class LocalPool:
-    """Runs `jobs` batches at once. Each joblib thread only watches a worker process."""
-
-    def __init__(self, jobs: int, setup: WorkerSetup) -> None:
-        self._jobs, self._supervisor = jobs, Supervisor(setup)
-
-    def prepare(self, methods: Iterable[Method]) -> None:
-        compile_kernels(methods, for_others=True)  # once here, and not in every worker
-
-    def width(self) -> int:
-        return self._jobs
-
-    def map(self, batches: Iterable[Batch]) -> FinishedBatches:
-        parallel = joblib.Parallel(
-            self._jobs, backend="threading", return_as="generator_unordered", batch_size=1
-        )
-        finished = parallel(joblib.delayed(self._run)(batch) for batch in batches)
-        try:
-            for each in finished:  # noqa: UP028
-                yield each
-        finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib's note on abandoned work
-                finished.close()
-
-    def _run(self, batch: Batch) -> tuple[Batch, list[CallResult]]:
-        return batch, self._supervisor.run(batch)
-
-    def close(self) -> None:
-        self._supervisor.stop()

@@ -77,10 +77,10 @@ class MissingCalls:
                 yield [Call(*self.pairs[row], rep) for row in design]
 
     def by_method(self) -> dict[str, "MissingCalls"]:
-        """Split the calls by the id of their method."""
+        """Split the calls by their method."""
         rows = defaultdict(list)
         for row, (_, method) in enumerate(self.pairs):
-            rows[method.id].append(row)
+            rows[method.family].append(row)
         return {
             key: MissingCalls([self.pairs[row] for row in own], self.is_missing[own])
             for key, own in rows.items()
@@ -119,8 +119,9 @@ def forecast(workload: Workload, stored_calls: pd.DataFrame, compute: Compute) -
     by_method = workload.missing(done_reps(stored_calls, workload.retry)).by_method()
     stored_pace = dict(stored_calls.groupby("variant", observed=True)["seconds"].mean().items())
     rows = []
-    for variant, missing in by_method.items():
-        pace = stored_pace[variant] if variant in stored_pace else _timed(missing, compute)
+    for missing in by_method.values():
+        paces = [stored_pace.get(method.id, np.nan) for _, method in missing.pairs]
+        pace = _timed(missing, compute) if np.isnan(paces).any() else float(np.mean(paces))
         name, calls = missing.pairs[0][1].name, len(missing)
         rows.append((name, len(missing.pairs), calls, calls * (pace + DRAW_SECONDS)))
     table = pd.DataFrame(rows, columns=["method", "scenarios", "calls", "core_seconds"])

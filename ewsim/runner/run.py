@@ -80,7 +80,15 @@ class Run:
                 store.write_borrowed(folder, workload.plans, pd.concat(borrowed.values()))
                 stored = store.read(folder)
             stored = store_plans(workload.plans, stored, folder)
-            count = self._compute(workload, stored, options, pool, progress)
+            if self.launcher:
+                pool.close()  # its idle workers would sit on the login node
+                parts = [point.runner.tasks for point in self._points]
+                one_point = replace(self._request, overrides=self._first.overrides)
+                count = launch(
+                    array_tasks.split(workload, parts, options), self.launcher, one_point
+                )
+            else:
+                count = compute_missing(workload, stored.calls, options, pool, progress)
         if store.has_more(folder, stored):
             stored = store.read(folder)
         failed_methods = sorted(set(always_failing(workload.plans, stored.calls).values()))
@@ -158,21 +166,6 @@ class Run:
             if len(records):
                 borrowed[source] = records
         return borrowed
-
-    def _compute(
-        self,
-        workload: Workload,
-        stored: store.StoredRecords,
-        options: RunOptions,
-        pool: Pool,
-        progress: Progress,
-    ) -> int:
-        """Make the missing calls here or through the launcher, and return their number."""
-        if not self.launcher:
-            return compute_missing(workload, stored.calls, options, pool, progress)
-        pool.close()  # its idle workers would sit on the login node
-        tasks = array_tasks.split(workload, [point.runner.tasks for point in self._points], options)
-        return launch(tasks, self.launcher, replace(self._request, overrides=self._first.overrides))
 
     def _options(self, folder: Path) -> RunOptions:
         point = self._first

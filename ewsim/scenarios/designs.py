@@ -93,10 +93,20 @@ class Parts(NamedTuple):
 
 def toeplitz(n: int, p: int, correlation: float, rng: np.random.Generator) -> Floats:
     """Gaussian columns of variance 1, with the correlation ** |j - k| between j and k."""
-    z = rng.standard_normal((n, p))
-    for j in range(1, p):
+    return chained(rng.standard_normal((n, p)), correlation)
+
+
+def chained(z: Floats, correlation: float) -> Floats:
+    """Turn the independent entries of each row into a stationary AR(1) series, in place."""
+    for j in range(1, z.shape[1]):
         z[:, j] = correlation * z[:, j - 1] + np.sqrt(1 - correlation**2) * z[:, j]
     return z
+
+
+def chain_variance(coef: Floats, rho: float) -> float:
+    """Var(z @ coef) for such a row z."""
+    from_the_left = np.convolve(coef, rho ** np.arange(len(coef)))[: len(coef)]
+    return float(coef @ (2 * from_the_left - coef))
 
 
 def decaying_index(z: Floats, correlation: float) -> Floats:

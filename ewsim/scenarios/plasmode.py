@@ -15,8 +15,8 @@ from ewsim.datafiles.names import split_names
 from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
 from ewsim.errors import require
+from ewsim.scenarios import SIGNAL_VARIANCE
 from ewsim.scenarios.designs import Parts
-from ewsim.scenarios.paper import SIGNAL_VARIANCE
 
 NEIGHBOURS = 20
 

@@ -1,4 +1,4 @@
-"""The stress designs for beta, in four sets. Each process takes one of its set by name."""
+"""The stress designs for beta: four sets, from which a process takes one by name, and clusters."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -9,9 +9,9 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from ewsim.arrays import Floats
+from ewsim.arrays import Floats, Ints
 from ewsim.data import Data, Truth
-from ewsim.errors import unknown
+from ewsim.errors import require, unknown
 from ewsim.scenarios.designs import Parts, decaying_index, toeplitz
 from ewsim.scenarios.paper import Coefficient
 
@@ -64,8 +64,8 @@ def _shared(rng: Generator, n: int, p: int, s: int, in_x: float, in_y: float) ->
 class Aligned(Coefficient):
     """The paper's process, with gamma and delta largest on the same columns."""
 
-    def arrange(self, decaying: Floats, rng: Generator) -> Floats:
-        return decaying
+    def draw_ranks(self, rng: Generator) -> Ints:
+        return np.arange(self.p)
 
 
 def _aligned(rng: Generator, s: int) -> Parts:
@@ -137,10 +137,8 @@ def _interactions(rng: Generator) -> Parts:
     """30 variables with all their products, and a treatment that follows some of them."""
     base = toeplitz(300, 30, 0.4, rng)
     first, second = np.triu_indices(30)
-    z, support = (
-        np.hstack([base, base[:, first] * base[:, second]]),
-        np.array([0, 1, 2, 30, 31, 62]),
-    )
+    z = np.hstack([base, base[:, first] * base[:, second]])
+    support = np.array([0, 1, 2, 30, 31, 62])
     x = (z[:, support] @ [0.6, 0.4, 0.3, 0.3, 0.3, 0.2] + rng.logistic(size=300) > 0.5).astype(
         float
     )
@@ -355,3 +353,35 @@ class ConfoundedHeldOut(Stress):
         "products": _products,
         "lopsided": _lopsided,
     }
+
+
+@dataclass(frozen=True)
+class Clustered:
+    """Four columns confound. Clusters share half the variance of the noise and of half of Z."""
+
+    clusters: int = 20
+    cluster_size: int = 8
+    columns: int = 10
+    x_share: float = 0.5  # of X's own variance, that a cluster has in common
+    beta: float = 0.5
+
+    paired: ClassVar = ("beta",)
+
+    def __post_init__(self) -> None:
+        require(self.clusters >= 2 and self.cluster_size >= 1, "there must be two clusters or more")
+        require(self.columns >= 4, f"columns must be at least 4, not {self.columns}")
+        require(0 <= self.x_share <= 1, f"x_share must be from 0 to 1, not {self.x_share:g}")
+
+    def __call__(self, rng: np.random.Generator) -> tuple[Data, Truth]:
+        labels = np.repeat(np.arange(self.clusters), self.cluster_size)
+
+        def draw(shares: Floats) -> Floats:
+            common = rng.standard_normal((self.clusters, len(shares)))[labels]
+            return np.sqrt(shares) * common + np.sqrt(1 - shares) * rng.standard_normal(
+                common.shape
+            )
+
+        z = draw(np.resize([0.5, 0.0], self.columns))
+        own, noise = draw(np.array([self.x_share, 0.5])).T
+        index = z[:, :4].sum(axis=1) / 2
+        return Parts(z, index + own, index + noise, np.arange(4), labels).with_effect(self.beta)

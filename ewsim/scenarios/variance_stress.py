@@ -11,7 +11,7 @@ from numpy.random import Generator
 from ewsim.arrays import Floats
 from ewsim.data import Data, Truth
 from ewsim.errors import unknown
-from ewsim.scenarios.designs import toeplitz
+from ewsim.scenarios.designs import chain_variance, draw_equicorrelated, toeplitz
 from ewsim.scenarios.paper import variance_of
 
 
@@ -23,14 +23,13 @@ class DrawnColumns(NamedTuple):
 
 
 def equicorrelated(n: int, p: int, rng: Generator, rho: float = 0.0) -> DrawnColumns:
-    common = rng.standard_normal((n, 1))
-    z = np.sqrt(rho) * common + np.sqrt(1 - rho) * rng.standard_normal((n, p))
+    z = draw_equicorrelated("z", "factor", (n, p), rho, 1, rng)
     return DrawnColumns(z, partial(variance_of, rho=rho))
 
 
 def chained(n: int, p: int, rng: Generator, rho: float = 0.9) -> DrawnColumns:
     """Draw Gaussian columns with the correlation rho ** |j - k|."""
-    return DrawnColumns(toeplitz(n, p, rho, rng), partial(_chain_variance, rho=rho))
+    return DrawnColumns(toeplitz(n, p, rho, rng), partial(chain_variance, rho=rho))
 
 
 def genotypes(
@@ -41,7 +40,7 @@ def genotypes(
     source = np.maximum.accumulate(np.where(is_new, np.arange(p), 0), axis=2)
     counts = np.take_along_axis(alleles, source, axis=2).sum(axis=0)
     z = (counts - 2 * frequency) / np.sqrt(2 * frequency * (1 - frequency))
-    return DrawnColumns(z, partial(_chain_variance, rho=linkage))
+    return DrawnColumns(z, partial(chain_variance, rho=linkage))
 
 
 def _factors(n: int, p: int, rng: Generator) -> DrawnColumns:
@@ -56,11 +55,6 @@ def _factors(n: int, p: int, rng: Generator) -> DrawnColumns:
 def _loadings(p: int) -> Floats:
     """Return loadings that are the same in every replication."""
     return np.random.default_rng(0).standard_normal((5, p)) / np.sqrt(5)
-
-
-def _chain_variance(coef: Floats, rho: float) -> float:
-    from_the_left = np.convolve(coef, rho ** np.arange(len(coef)))[: len(coef)]
-    return float(coef @ (2 * from_the_left - coef))
 
 
 def sparse(p: int, rng: Generator, s: int = 3) -> Floats:

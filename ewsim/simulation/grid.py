@@ -1,6 +1,7 @@
 """Expanding each point of a sweep into a grid: its scenarios, and the methods that run on each."""
 
-import itertools
+import functools
+import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -9,26 +10,21 @@ import numpy as np
 from scipy import special
 
 from ewsim import methods
-from ewsim.config.schema import PAPER_FACTORS, RESERVED, SIZES, RunConfig, SweepPoint
+from ewsim.config.schema import PAPER_FACTORS, RESERVED, SIZES, RunConfig
+from ewsim.config.sweep import SweepPoint
 from ewsim.data import BETA, EXPLAINED_SHARE, Data, targets_at, with_share
 from ewsim.errors import InputError, one_line, require, unknown
 from ewsim.methods import WITHOUT_INTERCEPT
 from ewsim.plugins.calling import draw
 from ewsim.plugins.packing import Packed
-from ewsim.plugins.plugin import (
-    Plugin,
-    is_oracle,
-    name_of,
-    targets_of,
-    unhonoured,
-    why_inapplicable,
-)
-from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES
+from ewsim.plugins.plugin import is_oracle, name_of, targets_of, unhonoured, why_inapplicable
+from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES, held_fixed
+from ewsim.scenarios.paper import PaperProcess
 from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
 from ewsim.simulation.environment import environment, source_of
 from ewsim.simulation.isolation import GlobalState, IsolatedPlugin
-from ewsim.simulation.plan import Grid, Method, Scenario, Source, digest, hash_of_variables
+from ewsim.simulation.plan import Grid, Method, Scenario, digest, hash_of_variables
 from ewsim.text import format_value
 
 _STUDY_FACTORS = [*PAPER_FACTORS, *SIZES]
@@ -42,7 +38,7 @@ class Planner:
     def __init__(self, packed: Mapping[str, Packed] | None = None) -> None:
         self._packed = packed or {}
         self._plugins: dict[tuple[str, str], IsolatedPlugin] = {}
-        self._saved: dict[str, Source | None] = {}
+        self._source_of = functools.cache(source_of)
         self._skips: dict[str, str] = {}  # for each method, why it leaves out some scenarios
         self.notes: dict[str, str] = {}  # for the user, one on each subject
 
@@ -54,7 +50,7 @@ class Planner:
 
     def grids(self, points: Sequence[SweepPoint]) -> list[Grid]:
         """Return a grid for each point, and collect the `notes` for the user."""
-        grids = [self._grid(point) for point in points]
+        grids = [self._grid(point, len(points)) for point in points]
         _require_told_apart(grids)
         reasons = "; ".join(self._skips.values())
         require(any(grid.pairs for grid in grids), f"no method applies here: {reasons}")
@@ -70,24 +66,24 @@ class Planner:
         self._account_for_keys(points, grids)
         return grids
 
-    def _source(self, kind: str, path: str) -> Source | None:
-        if path not in self._saved:
-            self._saved[path] = source_of(self.plugin(kind, path))
-        return self._saved[path]
-
-    def _grid(self, point: SweepPoint) -> Grid:
+    def _grid(self, point: SweepPoint, among: int) -> Grid:
         config, wanted = point.config, point.study.targets
-        chosen = list(self._methods(config))
-        scenarios, applies = [], []
-        for scenario, data in self._scenarios(point):
+        entries, scenarios, applies = _entries(config), [], []
+        chosen: dict[str, tuple[Method, Callable[..., Any]]] = {}
+        for scenario, data in self.scenarios(point, among):
             targets = [target for target in scenario.targets if target in wanted]
             require(
                 targets,
                 f"the process {scenario.process} defines {' and '.join(scenario.targets)}, "
                 f"but the study {point.study.name} is about {' and '.join(wanted)}",
             )
-            applying = []
-            for method, built in chosen:
+            factors = scenario.switches | scenario.held_fixed | scenario.factors
+            applying, settings = [], point.design.settings_at(factors)
+            for name in entries:
+                given = _given(name, entries, settings)
+                if (key := digest(name, given)) not in chosen:
+                    chosen[key] = self._method(name, given, _given(name, entries, config.method))
+                method, built = chosen[key]
                 if reason := why_inapplicable(built, targets, data.q):
                     self._skips[method.name] = f"{method.name} {reason}"
                 else:
@@ -100,94 +96,72 @@ class Planner:
             if note := centring_note(scenario, data, applying):
                 self.notes.setdefault(f"centring {scenario.process}", note)
             scenarios.append(scenario)
-            applies.append([method.name for method in applying])
+            applies.append([method.name + method.tag for method in applying])
         used = [("process", each.process) for each in scenarios]
-        used = list(dict.fromkeys(used + [("method", each.path) for each, _ in chosen]))
+        used = list(dict.fromkeys(used + [("method", each.path) for each, _ in chosen.values()]))
         return Grid(
             config.reps,
             list(wanted),
             scenarios,
-            [method for method, _ in chosen],
+            [method for method, _ in chosen.values()],
             applies,
             point.swept,
             asdict(config) | {"env_set": point.stored_variables},
             environment([self.plugin(*key).provenance for key in used]),
-            {key[1]: source for key in used if (source := self._source(*key))},
+            {key[1]: source for key in used if (source := self._source_of(self.plugin(*key)))},
             point.configs,
             hash_of_variables(point.variables),
         )
 
-    def _methods(self, config: RunConfig) -> Iterator[tuple[Method, Callable[..., Any]]]:
-        """Yield each method of the config with its settings, and the callable built from them."""
-        entries = {name_of(entry): entry for entry in config.all_methods}
+    def _method(
+        self, name: str, given: dict[str, Any], written: dict[str, Any]
+    ) -> tuple[Method, Callable[..., Any]]:
+        """Return the method with the settings that are given in one scenario, and its callable."""
+        following = {key: value for key, value in written.items() if value != given[key]}
+        tag = f" {digest(given)[:12]}" if following else ""
+        plugin = self.plugin("method", str(given.pop("_target_")))
         require(
-            len(entries) == len(set(config.all_methods)),
-            "two methods have the same name; rename one with method.NAME._target_=PATH",
+            name not in methods.RESERVED_NAMES or plugin.path == name,
+            f"{name} is a built-in method; name yours otherwise with method.NAME._target_=PATH",
         )
-        for name, given in config.method.items():
-            require(
-                isinstance(given, dict), f"method.{name} needs a setting: method.{name}.KEY=VALUE"
-            )
-            is_taken = "_target_" in given and name in {*config.methods} & {*config.competitors}
-            require(not is_taken, f"{name} is among the methods: give the competitor another name")
-            if name not in entries and name not in methods.BUILT_IN and "_target_" not in given:
-                raise unknown("method", name, [*methods.BUILT_IN, *entries])
-        for name, entry in entries.items():
-            given = dict(config.method.get(name, {}))
-            plugin = self.plugin("method", str(given.pop("_target_", entry)))
-            require(
-                name not in methods.RESERVED_NAMES or plugin.path == name,
-                f"{name} is a built-in method; name yours otherwise with method.NAME._target_=PATH",
-            )
-            if plugin.is_built_in:  # a renamed built-in method starts from the original's settings
-                given = _own_settings(plugin.path, entries, config) | given
-            values = plugin.with_defaults(given, f"method.{name}.")
-            built = plugin.build_method(name, values)
-            traits = (
-                targets_of(built),
-                is_oracle(built),
-                plugin.provenance.fingerprint,
-                plugin.packed,
-            )
-            yield Method(name, plugin.path, "", values, *traits), built
+        values = plugin.with_defaults(given, f"method.{name}.")
+        built = plugin.build_method(name, values)
+        traits = targets_of(built), is_oracle(built), plugin.provenance.fingerprint, plugin.packed
+        return Method(name, plugin.path, "", values, *traits, following=following, tag=tag), built
 
-    def _scenarios(self, point: SweepPoint) -> Iterator[tuple[Scenario, Data]]:
-        """Yield each scenario with its first data set, which shows its shapes and targets."""
-        config = point.config
+    def scenarios(self, point: SweepPoint, among: int = 1) -> Iterator[tuple[Scenario, Data]]:
+        """Yield each scenario with its first data set. The run has `among` such points."""
+        config, design = point.config, point.design
         stand_ins = {} if BETA in point.study.targets else FOR_VARIANCES
-        plugins = {
-            path: self.plugin("process", stand_ins.get(path, path)) for path in config.process
-        }
-        known = [name for plugin in plugins.values() for name in plugin.parameters]
-        for name, values in config.scenario.items():
+        plugins = [self.plugin("process", stand_ins.get(path, path)) for path in config.process]
+        defaults = {each: {k: p.default for k, p in each.parameters.items()} for each in plugins}
+        known = [name for own in defaults.values() for name in own]
+        for name in (name for name in design.names if name not in known):
+            if any(name in row for row in design.rows):
+                raise unknown("factor in scenarios", str(name), known)
             # A study's own factors need not all apply to a process that replaces the study's.
-            is_optional = name in _STUDY_FACTORS and f"scenario.{name}" not in point.typed_keys
-            if name not in known and not is_optional:
+            if name not in _STUDY_FACTORS or f"scenario.{name}" in point.typed_keys:
                 raise unknown("key", f"scenario.{name}", [f"scenario.{each}" for each in known])
-            require(values != [], f"scenario.{name} is empty")
+        config.require_within_limits(among * sum(map(design.count, defaults.values())))
         seen = set()
-        for plugin in plugins.values():
-            for name in plugin.parameters.keys() & RESERVED:
+        for plugin, own in defaults.items():
+            for name in own.keys() & RESERVED:
                 raise InputError(
                     f"rename the factor {name!r} of {plugin.path}: a column has that name"
                 )
-            grid = {
-                name: values if isinstance(values, list) else [values]
-                for name, values in config.scenario.items()
-                if name in plugin.parameters
-            }
             switches = _switches(plugin, point)
-            self._note_replaced_defaults(plugin, point, grid, switches)
-            for combination in itertools.product(*grid.values()):
-                factors = dict(zip(grid, combination, strict=True))
-                scenario, data = _scenario(plugin, factors, switches, config)
+            self._note_replaced_defaults(plugin, point, next(design.lists(own)), switches)
+            for written in design.combinations(own):
+                factors = design.resolved(written, plugin.defaults | switches)
+                others = {name: value for name, value in switches.items() if name not in factors}
+                scenario, data = _scenario(plugin, factors, others, config)
                 if scenario.id not in seen:
                     seen.add(scenario.id)
                     yield scenario, data
 
     def _note_replaced_defaults(
         self,
-        plugin: Plugin,
+        plugin: IsolatedPlugin,
         point: SweepPoint,
         grid: dict[str, list[Any]],
         switches: dict[str, Any],
@@ -202,6 +176,7 @@ class Planner:
             for key, values in given.items()
             if (name := key.partition(".")[2]) in plugin.defaults
             and key not in point.typed_keys
+            and name not in point.design.rows[0]
             and values != [plugin.defaults[name]]
             and (name in _STUDY_FACTORS or not plugin.is_built_in)
         ]
@@ -232,7 +207,7 @@ def _require_told_apart(grids: Sequence[Grid]) -> None:
         values = {
             "seed, level or reading": [grid.config[key] for key in ("seed", "level", "reading")]
         }
-        values |= {f"the method {m.name}": [m.path, m.settings] for _, m in grid.pairs}
+        values |= {f"the method {m.name}": [m.path, m.as_written] for _, m in grid.pairs}
         for subject, value in values.items():
             require(
                 seen.setdefault((digest(grid.swept), subject), digest(value)) == digest(value),
@@ -253,10 +228,27 @@ def _slip_note(grids: Sequence[Grid]) -> str:
     )
 
 
-def _own_settings(built_in: str, entries: dict[str, str], config: RunConfig) -> dict[str, Any]:
-    """Return the config's settings for a built-in method, unless another has taken its name."""
-    given = dict(config.method.get(built_in, {}))
-    return given if given.pop("_target_", entries.get(built_in, built_in)) == built_in else {}
+def _entries(config: RunConfig) -> dict[str, str]:
+    """Return the path of each method by its name, and refuse the settings of unknown ones."""
+    entries = {name_of(entry): entry for entry in config.all_methods}
+    require(
+        len(entries) == len(set(config.all_methods)),
+        "two methods have the same name; rename one with method.NAME._target_=PATH",
+    )
+    for name, given in config.method.items():
+        is_taken = "_target_" in given and name in {*config.methods} & {*config.competitors}
+        require(not is_taken, f"{name} is among the methods: give the competitor another name")
+        if name not in entries and name not in methods.BUILT_IN and "_target_" not in given:
+            raise unknown("method", name, [*methods.BUILT_IN, *entries])
+    return entries
+
+
+def _given(name: str, entries: dict[str, str], settings: dict[str, Any]) -> dict[str, Any]:
+    """Return a method's `_target_` and settings. A renamed built-in starts from the original's."""
+    given: dict[str, Any] = {"_target_": entries.get(name, name)} | settings.get(name, {})
+    path = str(given["_target_"])
+    original: dict[str, Any] = {"_target_": entries.get(path, path)} | settings.get(path, {})
+    return original | given if path in methods.BUILT_IN and original["_target_"] == path else given
 
 
 def _check(name: str, method: Any, data: Data) -> None:
@@ -268,7 +260,7 @@ def _check(name: str, method: Any, data: Data) -> None:
         raise InputError(f"method {name}: {reason}") from error
 
 
-def _switches(plugin: Plugin, point: SweepPoint) -> dict[str, Any]:
+def _switches(plugin: IsolatedPlugin, point: SweepPoint) -> dict[str, Any]:
     """Return the reading's values for those arguments of the process that have their names."""
     reading = point.config.reading
     named = (reading.keys() & plugin.parameters.keys()) - point.config.scenario.keys() - {"name"}
@@ -284,6 +276,10 @@ def _scenario(
     plugin: IsolatedPlugin, combination: dict[str, Any], switches: dict[str, Any], config: RunConfig
 ) -> tuple[Scenario, Data]:
     values = plugin.with_defaults(combination | switches, "scenario.")
+    if inspect.isclass(plugin.factory) and issubclass(plugin.factory, PaperProcess):
+        for name, usual in held_fixed(values).items():
+            if values[name] in (None, usual):
+                del values[name]
     order = [*_STUDY_FACTORS, *values]
     factors = {name: values[name] for name in order if name in values and name not in switches}
     process = plugin.build_process(config.seed, factors, switches)

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, NotRequired, TypedDict
 
 from ewsim.plugins.packing import Packed
+from ewsim.scenarios import PAPER_PROCESSES, held_fixed
 from ewsim.text import format_value
 
 UNKNOWN = "unknown"  # as the hash of variables whose values an earlier format did not keep
@@ -59,6 +60,11 @@ class Scenario:
         return digest(self.seed, self.process, values)
 
     @property
+    def held_fixed(self) -> dict[str, Any]:
+        """The values of the factors that it leaves out, unless it departs from the paper there."""
+        return held_fixed(self.switches | self.factors) if self.process in PAPER_PROCESSES else {}
+
+    @property
     def name(self) -> str:
         """The process's name, as `recompute` and `keep` take it."""
         return self.process
@@ -84,8 +90,19 @@ class Method:
     fingerprint: str = ""  # of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
     stored_id: str = ""  # once it has one in a folder
+    following: dict[str, Any] = field(default_factory=dict)  # a factor: those settings, as written
+    tag: str = ""  # tells it from the others of its name that they give
 
     kind: ClassVar = "method"
+
+    @property
+    def as_written(self) -> dict[str, Any]:
+        return self.settings | self.following
+
+    @cached_property
+    def family(self) -> str:
+        """What it shares with itself in the scenarios where the `following` settings differ."""
+        return digest(self.name, self.version, self.as_written)
 
     @cached_property
     def id(self) -> str:
@@ -127,7 +144,7 @@ class Grid:
     targets: list[str]
     scenarios: list[Scenario]
     methods: list[Method]
-    applies: list[list[str]]  # for each scenario, the names of the methods that run on it
+    applies: list[list[str]]  # for each scenario, the name and tag of each method that runs on it
     swept: dict[str, Any]  # swept keys other than the scenario's; they become factors
     config: dict[str, Any]  # resolved
     environment: dict[str, str]
@@ -152,7 +169,7 @@ class Grid:
     @cached_property
     def pairs(self) -> list[tuple[Scenario, Method]]:
         """Each scenario with each method that runs on it."""
-        by_name = {method.name: method for method in self.methods}
+        by_name = {method.name + method.tag: method for method in self.methods}
         return [
             (scenario, by_name[name])
             for scenario, names in zip(self.scenarios, self.applies, strict=True)
@@ -163,7 +180,10 @@ class Grid:
     def parts(self) -> list[Part]:
         """The scenarios, and the methods that run on any."""
         running = {name for names in self.applies for name in names}
-        return [*self.scenarios, *(method for method in self.methods if method.name in running)]
+        return [
+            *self.scenarios,
+            *(each for each in self.methods if each.name + each.tag in running),
+        ]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ewsim.methods import BUILT_IN
-from ewsim.scenarios import PAPER_PROCESSES
+from ewsim.scenarios import PAPER_PROCESSES, SIGNAL_VARIANCE
 from ewsim.scenarios.designs import drawn_covariance
 from ewsim.scenarios.paper import H_CORRELATION
 from ewsim.simulation.plan import Method, Scenario
@@ -59,12 +59,12 @@ def mislabellings(scenario: Scenario) -> Iterator[str]:
     values = scenario.switches | scenario.factors
     dist, rho, snr_x = values["dist"], values["rho"], values.get("snr_x")
     law = dist, values["construction"]
-    if dist != "z" and values["noise_law"] == "gaussian":
+    if dist != "z" and values["noise_law"] == "gaussian" and "noise_dist" not in values:
         yield "the errors are Gaussian"
     if _differs(real_rho := drawn_covariance(*law, rho, 1), rho):
         yield f"ρ = {format_value(rho)} is about {real_rho:.2g}"
         if snr_x is None:
-            yield "σ²(μ) is then not exactly 2"
+            yield f"σ²(μ) is then not exactly {values.get('snr_y', SIGNAL_VARIANCE):g}"
     if snr_x is None:
         return
     signal, h_variance = snr_x / (1 + snr_x), 1 / (1 + snr_x)

@@ -1,7 +1,9 @@
 """One call: draw the data, run the method, check its answer, and turn it into records."""
 
 import copy
+import functools
 import json
+import math
 import sys
 import time
 import warnings
@@ -22,12 +24,16 @@ from ewsim.plugins.packing import Packed
 from ewsim.plugins.plugin import is_ewsims, is_oracle
 from ewsim.region import FailedRow, Region
 from ewsim.simulation import seeds
-from ewsim.simulation.data_signature import signature
 from ewsim.simulation.isolation import IsolatedPlugin
 from ewsim.simulation.plan import Call, Method, Scenario
 
 NUDGE = 1e-14  # relative; the size of the rounding differences between machines
 MOST_CHARACTERS = 1500  # of an error, or of a call's warnings
+TOLERANCE = 2e-5  # records before format 4 hold a signature in single precision
+WHY_OTHER_DATA = (
+    "Unless its code or a file has changed, the draws depend on the machine's linear algebra, as "
+    'those of NumPy\'s multivariate_normal do without method="cholesky"'
+)
 
 
 class Record(NamedTuple):
@@ -127,8 +133,9 @@ class Replicator:
         return (self._streams.pop(key, None) or seeds.stream(key)).start()
 
     def sample(self, scenario: Scenario, rep: int) -> Sample:
-        """Return the replication's data and truth. A method must get only copies of them."""
-        return self._drawn(scenario, rep).sample
+        """Return the replication's data as a method gets them, and its truth."""
+        data, truth = self._drawn(scenario, rep).sample
+        return _copy_for(scenario, data), truth
 
     def signature(self, scenario: Scenario, rep: int) -> float:
         return self._drawn(scenario, rep).signature
@@ -238,3 +245,32 @@ def compile_kernels(methods: Iterable[Method], *, for_others: bool = False) -> N
         from ewsim.kernels.warm_up import fill_cache, warm_up
 
         (fill_cache if for_others else warm_up)()
+
+
+def signature(sample: Sample, truths: dict[str, Floats]) -> float:
+    """Add up a projection and the log of the length of each part of the data and the truth."""
+    data, truth = sample
+    clusters, kept = data.clusters, [column + 1 for column in data.kept]
+    parts = [data.y, data.x, data.z, [1] if data.centred else None, truth.support]
+    parts += [*truths.values(), clusters, kept or None]
+    total = 0.0
+    for place, part in enumerate(parts, start=1):
+        if part is None:
+            continue
+        values = np.asarray(part, float).ravel()
+        if length := math.sqrt(values.dot(values)):
+            direction = float(values.dot(_weights(len(values)))) / length
+            total += (direction + math.log(length)) / place**0.5
+    return total
+
+
+def is_same_data(stored: float | Floats, fresh: float | Floats) -> Any:
+    """Whether the signatures agree. NaN, which format 1 gives, agrees with anything."""
+    return ~(np.abs(stored - fresh) > TOLERANCE)
+
+
+@functools.lru_cache(32)
+def _weights(count: int) -> Floats:
+    """Return irregular weights that do not depend on any library's random generator."""
+    position = np.arange(1, count + 1)
+    return np.sin(position * (position % 1009 + 1.0))

@@ -8,9 +8,9 @@ import pytest
 
 from ewsim import InputError, ReliabilityWarning, infer
 from ewsim.datafiles.formats import read_table
-from ewsim.datafiles.missing_codes import without_codes
 from ewsim.datafiles.sheet import Hints
 from ewsim.datafiles.table import Roles, encode
+from ewsim.fitting.arguments import without_codes
 from ewsim.fitting.caveats import outlying_rows
 
 SHARE = ["--target=explained_share"]

@@ -67,21 +67,6 @@ import ewsim.kernels.outer
     assert answer_and_whether_compiled() == (1, True)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [
-        "caching.Cache.__init__ = lambda self, function: None",
-        "dispatcher.Dispatcher._cache = property(lambda _: caching.NullCache(), lambda *_: None)",
-    ],
-)
-def test_kernels_run_without_the_cache_if_numbas_private_attributes_change(kernels, change):
-    script = f"from numba.core import caching, dispatcher; {change}; import ewsim.kernels.outer"
-    ran = subprocess.run([sys.executable, "-B", "-c", script], capture_output=True, text=True)
-    assert ran.stdout == "1\n", ran.stderr
-    assert "every process must compile the kernels anew" in ran.stderr
-    assert not list(kernels.glob("__pycache__/*.kernel"))
-
-
 def test_numba_still_heeds_the_private_option_that_turns_off_reference_counting():
     with pytest.raises(Exception, match="NRT required"):
         numba.njit(**OPTIONS)(lambda: np.zeros(3).sum())()

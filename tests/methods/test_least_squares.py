@@ -11,8 +11,7 @@ from ewsim import Data, check_method
 from ewsim.methods.double_selection import DoubleSelection
 from ewsim.methods.ew_joint import JointWeights
 from ewsim.methods.ols import LeastSquares
-from ewsim.scenarios.clustered import Clustered
-from ewsim.scenarios.stress import Stress
+from ewsim.scenarios.stress import Clustered, Stress
 
 RNG = np.random.default_rng(0)
 Z, X = RNG.standard_normal((60, 5)), RNG.standard_normal((60, 2))

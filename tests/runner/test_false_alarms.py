@@ -9,9 +9,8 @@ from ewsim import Data, Truth
 from ewsim.aggregate.status import doubts_about_data
 from ewsim.plugins.calling import _is_positive_definite
 from ewsim.records.current import read_current
-from ewsim.simulation.data_signature import is_same_data, signature
 from ewsim.simulation.grid import centring_note
-from ewsim.simulation.replication import NUDGE
+from ewsim.simulation.replication import NUDGE, is_same_data, signature
 from tests.helpers import ROOT, SMALL
 
 LAWS = {

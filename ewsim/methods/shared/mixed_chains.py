@@ -28,10 +28,8 @@ def after_burn_in(
         sums = list(map(np.add, sums, own)) if sums else own
         seen += len(block[0])
         count(len(block[0]))
-    joined, means = (
-        map(np.concatenate, zip(*numbers, strict=True)),
-        (each / (seen - burn_in) for each in sums),
-    )
+    joined = map(np.concatenate, zip(*numbers, strict=True))
+    means = (each / (seen - burn_in) for each in sums)
     whole: AnySweeps = block._make(next(joined if each.ndim == 1 else means) for each in block)
     return whole
 

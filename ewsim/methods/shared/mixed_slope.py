@@ -142,10 +142,7 @@ def _options(spectrum: Spectrum) -> tuple[Floats, Floats]:
     if (spectrum.aligned > 2 * spectrum.eigenvalues).any():
         profiles = [(spectrum.eigenvalues, 1 - ALIGNED_CHANCE), (spectrum.aligned, ALIGNED_CHANCE)]
     odds = min(SPARSE_ODDS, SPARSE_ODDS_SLOPE * np.sqrt(spectrum.p) / spectrum.dof)
-    variances = [
-        np.ones((1, rank)),
-        *(1 + np.outer(ratios, d) for d, _ in profiles),
-    ]
+    variances = [np.ones((1, rank)), *(1 + np.outer(ratios, d) for d, _ in profiles)]
     chances = [[odds], *(chance * weights / weights.sum() for _, chance in profiles)]
     return np.vstack(variances), np.concatenate(chances) / (1 + odds)
 

@@ -17,14 +17,8 @@ from ewsim.kernels.lasso import (
     fill_knots,
     fill_training_gram,
 )
-from ewsim.methods.shared.glmnet import (
-    FOLDS,
-    GRID_SIZE,
-    Lasso,
-    largest_penalty,
-    log_grid,
-    own_path_length,
-)
+from ewsim.methods.shared import glmnet
+from ewsim.methods.shared.glmnet import FOLDS, Lasso
 from ewsim.methods.shared.linear import draw_folds
 
 # A downdate loses digits if the training rows hold less than this share of a column's variance.
@@ -150,22 +144,24 @@ class Nodewise:
     ) -> None:
         self.design, self.pool = design, pool
         self._lasso = Lasso(design, complete_gram=design.shape[1] <= LARGEST_GRAM)
-        tops = np.array([largest_penalty(scores, j) for j, scores, _ in self._responses(pool)])
+        tops = np.array(
+            [glmnet.largest_penalty(scores, j) for j, scores, _ in self._responses(pool)]
+        )
         if not tops.any():
             raise DegenerateFitError(
                 "the nodewise lasso needs two correlated, non-constant columns"
             )
         depth = self._lasso.depth(excluded=0)
-        grids = [log_grid(top, depth) for top in tops]
+        grids = [glmnet.log_grid(top, depth) for top in tops]
         followed = len(pool) if full_paths == "all" else full_paths
         self._full = self._follow(pool[:followed], depth * tops[tops > 0].min())
         lengths = [
-            own_path_length(1 - knots.mean_square_at(grid) / knots.mean_square[-1])
+            glmnet.own_path_length(1 - knots.mean_square_at(grid) / knots.mean_square[-1])
             for knots, grid in zip(self._full, grids, strict=False)
         ]
         lengths += [int(np.median(lengths))] * (len(pool) - len(lengths))
         own = [grid[:length] for grid, length in zip(grids, lengths, strict=True) if grid[0] > 0]
-        self.grid: Floats = np.quantile(np.concatenate(own), np.linspace(1, 0, GRID_SIZE))
+        self.grid: Floats = np.quantile(np.concatenate(own), np.linspace(1, 0, glmnet.GRID_SIZE))
 
     def _responses(self, columns: Ints) -> Iterator[tuple[int, Floats, float]]:
         """Each column's number, scores and mean square."""
@@ -192,9 +188,9 @@ class Nodewise:
         counts = _mean_size(self._full, self.grid)
         stages = STAGES if search == "early_stop" else ()
         lengths = {int(np.sum(counts <= share * len(self.design))) + 1 for share in stages}
-        for length in sorted(lengths | {GRID_SIZE}):
+        for length in sorted(lengths | {glmnet.GRID_SIZE}):
             errors = self.held_out_errors(fold_of_row, self.grid[:length])
-            if errors[-1] > CLEAR_RISE * errors.min() or length >= GRID_SIZE:
+            if errors[-1] > CLEAR_RISE * errors.min() or length >= glmnet.GRID_SIZE:
                 break
         return float(self.grid[errors.argmin()])
 

@@ -117,3 +117,15 @@ def from_file(data, rng):
 
 def from_variable(data, rng):
     return shrunk(data, rng, stretch=float(os.environ["STRETCH"]) if _is_hard(data) else 1.2)
+
+
+def with_vector(rng, gamma=(1.0, 0.5)):
+    gamma = np.atleast_1d(gamma)
+    z, x = rng.standard_normal((30, len(gamma))), rng.standard_normal(30)
+    return Data(x + z @ gamma + rng.standard_normal(30), z, x), Truth(beta=1.0)
+
+
+def exaggeration(records):
+    """A measure that is defined only where the interval excludes 0."""
+    is_significant = (records["lower"] > 0) | (records["upper"] < 0)
+    return (records["estimate"] / records["truth"]).abs().where(is_significant)
