@@ -6,8 +6,10 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from ewsim import __version__
-from tests.helpers import ROOT, summary
+from tests.helpers import ROOT, assert_compiles, summary
 
 
 def test_the_tutorial_gives_the_table_that_it_shows(ewsim):
@@ -49,3 +51,24 @@ def test_without_fcntl_a_study_ends_with_one_line_that_points_to_wsl(folder):
     script = "import sys, runpy; sys.modules['fcntl'] = None; runpy.run_module('ewsim.cli')"
     ran = subprocess.run([sys.executable, "-c", script, "run"], capture_output=True, text=True)
     assert (ran.returncode, ran.stderr.count("\n"), "inside WSL" in ran.stderr) == (2, 1, True)
+
+
+@pytest.mark.slow
+@pytest.mark.figures
+def test_the_page_on_going_beyond_gives_the_table_that_it_shows(ewsim):
+    """Only its smallest size is run, which has the first three lines."""
+    page = (ROOT / "docs/how-to/go-beyond.md").read_text()
+    name, config = re.search(r"`(\S+\.yaml)`:\n\n```yaml\n(.*?)```", page, re.S).groups()
+    Path(name).parent.mkdir(parents=True)
+    Path(name).write_text(config)
+    run, tables, plot = map(shlex.split, re.findall(r"^ewsim (.*)", page, re.M))
+    ewsim(*run, "scenarios=[{n:50,p:100}]")
+    ewsim(*tables)
+    ewsim(*plot)
+    shown, found = (
+        re.findall(r"\| (\d\.\d\d) \| (\d\.\d\d) \|$", text, re.M)
+        for text in (page, Path("overlap/tables.md").read_text())
+    )
+    assert (len(found), found) == (3, shown[:3])
+    assert Path("overlap.png").stat().st_size > 10_000
+    assert_compiles("overlap")

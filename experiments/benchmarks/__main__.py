@@ -17,6 +17,7 @@ BENCHMARKS = {
     "study": runs.study,
     "release": runs.against_release,
     "cheap": sizes.cheap_call,
+    "rows": sizes.table_of_rows,
     "tenfold": sizes.tenfold,
     "r": runs.r_method,
     "genes": fitting.genes,

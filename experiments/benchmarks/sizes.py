@@ -63,6 +63,17 @@ def cheap_call() -> Rows:
     yield "of a class that holds 10 MB", f"{with_array:.0f} µs, {with_array / plain:.1f} times"
 
 
+def table_of_rows() -> Rows:
+    """Time 2,000 scenarios as the rows of a file, and as a crossed grid."""
+    with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
+        rows = (f"{n},{slope}" for n in range(20, 60) for slope in range(50))
+        print("n,slope", *rows, sep="\n", file=file, flush=True)
+        table = cost("study=custom", "reps=10", f"scenarios={file.name}")
+    lists = f"scenario={{n:{[*range(20, 60)]},slope:{[*range(50)]}}}"
+    grid = cost("study=custom", "reps=10", lists)
+    yield "2,000 rows", f"{table.seconds:.0f} s, {table.seconds / grid.seconds:.2f} times a grid's"
+
+
 def tenfold() -> Rows:
     def slopes(count: int) -> str:
         return f"scenario.slope=[{','.join(map(str, range(count)))}]"

@@ -165,3 +165,12 @@ def test_a_task_that_pre_emption_cancels_is_reported_and_resumes(ewsim):
     assert "the same command resumes" in message
     ewsim(*ON_SLURM)
     assert load_records("slurm")["rep"].nunique() == 200
+
+
+def test_a_table_of_scenarios_with_a_setting_that_follows(ewsim):
+    Path("rows.csv").write_text("n,p\n20,10\n30,15\n")
+    run = ["run", "study=beta", "scenarios=rows.csv", "methods=[plugins.plain]", "reps=6"]
+    run += ["method.plain.width=${scenario.p}"]
+    ewsim(*run, *ONE_CORE, "runner.tasks=2", "out=slurm")
+    ewsim(*run, "out=local")
+    assert summary_text("slurm") == summary_text("local")
