@@ -57,9 +57,11 @@ def _error_of_sum(cells: Sequence[Cell], metric: str) -> float:
 def averaged(cells: Sequence[Cell], by: Sequence[str]) -> list[Cell]:
     """Average each row over all factors but these, on the scenarios that all rows have.
 
-    A factor that moves with them is kept too, and each value of a swept setting keeps its row.
+    Also kept are a swept level or reading, and what moves with them. A swept setting gives rows.
     """
     names, found = [factor_named(name, cells) for name in by], list[Cell]()
+    swept = {key for cell in cells for key in cell.swept}
+    names += sorted(key for key in swept if key.startswith(("level", "reading")))
     for own in grouped(cells, lambda cell: cell.target).values() if by else ():
         columns = list(map(contenders, grouped(own, lambda c: values_of(c, names)).values()))
         varying = {name for column in columns for name in varying_factors(column)}
@@ -79,6 +81,11 @@ def _averages(column: list[Cell], by: list[str], over: list[str]) -> Iterator[Av
     )
     for row in rows:
         cells = [cell for cell in row if cell.scenario in common]
+        require(
+            len({cell.entry.method.family for cell in cells}) == 1,
+            f"{row[0].label} has other settings in some scenarios, and so has no average: run it "
+            "with the same in all, or keep the key that tells them apart",
+        )
         own = {each.name: getattr(cells[0], each.name) for each in fields(Cell)}
         for key in ("factors", "swept"):
             own[key] = {name: value for name, value in own[key].items() if name not in over}

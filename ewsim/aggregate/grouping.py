@@ -51,11 +51,11 @@ def varying_factors(cells: Sequence[Cell]) -> list[str]:
     return [n for n in factor_names(cells) if len({values_of(cell, [n]) for cell in cells}) > 1]
 
 
-def moving_with(x: str, cells: Sequence[Cell]) -> list[str]:
-    """Return the other factors that vary, but have one value at each value of x."""
-    at_each = grouped(cells, lambda cell: values_of(cell, [x])).values()
+def moving_with(names: Sequence[str], cells: Sequence[Cell]) -> list[str]:
+    """Return the other factors that vary, but have one value wherever these have."""
+    at_each = grouped(cells, lambda cell: values_of(cell, names)).values()
     free = {name for own in at_each for name in varying_factors(own)}
-    return [name for name in varying_factors(cells) if name not in {x, *free}]
+    return [name for name in varying_factors(cells) if name not in {*names, *free}]
 
 
 def labels_of(cells: Iterable[Cell]) -> list[str]:
@@ -93,7 +93,7 @@ def with_swept_in_labels(cells: Sequence[Cell], key: Callable[[Cell], Hashable])
     A key is moved if it tells apart cells that have the same `key` and label. A method that the
     sweep does not affect has the same records at each point, and is kept once.
     """
-    distinct = {(cell.entry.key, cell.target, cell.label): cell for cell in cells}
+    distinct = {(c.scenario, c.entry.method.family, c.target, c.label): c for c in cells}
     rivals = grouped(distinct.values(), lambda cell: (key(cell), cell.target, cell.label)).values()
     telling: dict[str, set[str]] = defaultdict(set)
     for group in rivals:

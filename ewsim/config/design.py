@@ -16,8 +16,9 @@ from ewsim.config.overrides import plain, value_of
 from ewsim.datafiles.formats import read_table
 from ewsim.datafiles.names import clean
 from ewsim.datafiles.numerals import MISSING, parse_number
-from ewsim.datafiles.sheet import Hints
+from ewsim.datafiles.sheet import SHORT_HEADER, Hints
 from ewsim.errors import InputError, require
+from ewsim.notices import notify
 
 _MAY_FOLLOW = re.compile(r"\$\{(\.|[^}]*scenario)")
 Values = dict[str, Any]
@@ -56,7 +57,7 @@ class Design:
                 if self._probe:
                     self._probe.scenario = {name: value} if group == "scenario" else {}
                     self._resolved(f"{group}.{name}")
-            except InputError:
+            except InputError:  # it needs another factor
                 values[name] = self.following[f"{group}.{name}"] = value
             else:
                 values[name] = plain(OmegaConf.select(config, group)[name])
@@ -154,9 +155,13 @@ def _read_rows(path: Path) -> list[Values]:
     for place, name in enumerate(names):
         require(not name or names.count(name) == 1, f"the column {name!r} is repeated")
         values = [row[place] for row in rows]
-        is_row_names = place == 0 and len(set(map(str, values))) == len(values)
-        is_empty = all(value is None for value in values)
-        require(name or is_row_names or is_empty, f"column {place + 1} has no name")
+        if not name and any(value is not None for value in values):
+            # A header that merely lacks a name would give the others to the wrong columns.
+            are_row_names = not frame.attrs.get(SHORT_HEADER) or values == [
+                *range(1, len(rows) + 1)
+            ]
+            require(place == 0 and are_row_names, f"column {place + 1} has no name")
+            notify(f"note: the row names in {path.name} are left out")
     pairs = (zip(names, row, strict=True) for row in rows)
     return [{name: value for name, value in own if name and value is not None} for own in pairs]
 

@@ -100,10 +100,10 @@ def parse_override(hydra: Hydra, argument: str) -> Override:
     """Read one KEY=VALUE of the command line."""
     key, equals, value = argument.partition("=")
     require(equals or key.startswith("~"), f"expected KEY=VALUE, not {argument!r}")
-    may_be_path = key == "reuse" or (key == "scenarios" and value[:1] not in "[{")
-    is_path = key == "out" or (may_be_path and value != "null")
-    if is_path and value[:1] not in ("'", '"'):  # a path may hold any character
-        argument = f"{key}={quoted(value)}"
+    is_path = key == "out" or (key in ("reuse", "scenarios") and value != "null")
+    if is_path and value[:1] not in ("'", '"', *("[{" if key == "scenarios" else "")):
+        paths = value.split(",") if key == "scenarios" else [value]  # which may hold any character
+        argument = f"{key}={','.join(map(quoted, paths))}"
     # Any key may be set, so that later checks can name the nearest valid one.
     group = key.partition("@")[0]
     sources = (each for each in hydra.config_loader.get_sources() if each.is_group(group))

@@ -29,10 +29,11 @@ def needs_published(config: DictConfig, design: Design) -> bool:
     if names_a_reading(config) or config.hydra.runtime.choices.get("study") not in _PAPER_STUDIES:
         return False
     names = [*_as_list(config.get("methods")), *_as_list(config.get("competitors", []))]
+    scenarios = design.combinations(dict.fromkeys(design.names))
     return (
         config.get("level") == PAPER_LEVEL
         and all(each in PAPER_PROCESSES for each in _as_list(config.get("process")))
-        and all(map(_is_the_papers, design.combinations(dict.fromkeys(design.names))))
+        and all(_is_the_papers(design.resolved(each, {})) for each in scenarios)
         and all(str(name) in OF_THE_PAPER for name in names)
     )
 

@@ -85,7 +85,7 @@ def _read_text(content: bytes, hints: Hints) -> pd.DataFrame:
         require("\0" not in "".join(sample), _NO_TABLE)
         if encoding == "cp1252" and not (hints.encoding or content.isascii()):
             notify("note: the file is not UTF-8, so it is read as cp1252; --encoding changes that")
-        delimiter = max(DELIMITERS, key=lambda each: _evidence_for(each, sample))
+        delimiter = _delimiter(sample)
         widths = (_width(line, delimiter) for line in itertools.islice(lines(), len(sample)))
         height = max(content.count(b"\n"), content.count(b"\r"), 1)
         sheet.require_within_limit(height, max(widths, default=0))
@@ -112,12 +112,17 @@ def _encoding(content: bytes) -> str:
     return "utf-8-sig" if found.encoding == "utf_8" else found.encoding
 
 
-def _evidence_for(delimiter: str, lines: list[str]) -> tuple[bool, int, int]:
-    """Say if it is in a line that is no single number, and count the numbers, or else the texts."""
-    cells = [cell for line in lines for cell in line.split(delimiter)[: sheet.SAMPLE_COLUMNS]]
-    is_used = any(delimiter in line and not is_number(line) for line in lines)
-    numbers = sum(is_number(cell.strip().strip('"')) for cell in cells)
-    return is_used or delimiter == "\t", numbers, 0 if numbers or delimiter == " " else len(cells)
+def _delimiter(lines: list[str]) -> str:
+    """Return the one that parts the most numbers, or without any the one that most lines hold."""
+    if all(map(is_number, lines[1:])) and "," not in "".join(lines[:1]):
+        return max("\t;| ", key=lambda each: all(each in line for line in lines))  # as for 0,5
+
+    def evidence(delimiter: str) -> tuple[int, int]:
+        cells = (cell for line in lines for cell in line.split(delimiter)[: sheet.SAMPLE_COLUMNS])
+        numbers = sum(is_number(cell.strip().strip('"')) for cell in cells)
+        return numbers, 0 if numbers else sum(delimiter in line for line in lines)
+
+    return max(DELIMITERS, key=evidence)
 
 
 def _rows(lines: Iterator[str], delimiter: str) -> Iterator[FileRow]:

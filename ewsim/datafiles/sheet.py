@@ -22,6 +22,7 @@ FileRow = tuple[int, list[str]]  # its number in the file, and its cells
 SAMPLE_ROWS = 60  # that the header and the usual decimal mark are found from
 SAMPLE_COLUMNS = 300
 MOST_VALUES = 250_000_000
+SHORT_HEADER = "short_header"  # among a frame's attrs: its first column had no heading at all
 _IS_PLAIN = {mark: re.compile(rf"[-+0-9eE{mark} \0]*").fullmatch for mark in ".,"}
 
 
@@ -70,7 +71,7 @@ def from_rows(
     start = _header_position([cells for _, cells in sample], hints.response)
     names, body = [clean(cell) for cell in sample[start][1]], sample[start + 1 :]
     require(body, "there are no rows under the header")
-    if all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
+    if is_short := all(len(cells) == len(names) + 1 and cells[-1].strip() for _, cells in body):
         names.insert(0, "")  # R's write.table gives its row names no heading
     sampled = (cell for _, cells in body for cell in cells[:SAMPLE_COLUMNS])
     of_file = numerals.usual_mark(hints.without_codes(sampled))
@@ -110,6 +111,7 @@ def from_rows(
             kept[column] = [Text(cell, own_mark) for cell in own]
         parts = [frame.drop(columns=columns), pd.DataFrame(kept, numbers, dtype=object)]
         frame = pd.concat(parts, axis=1).sort_index(axis=1)
+    frame.attrs[SHORT_HEADER] = is_short
     return frame.set_axis(names, axis=1).rename_axis(numbering)
 
 

@@ -56,8 +56,8 @@ class Entry:
 
     @property
     def factors(self) -> dict[str, Any]:
-        fixed = {k: v for k, v in self.scenario.held_fixed.items() if k in self.varied}
-        return self.scenario.factors | (fixed | self.scenario.factors) | self.swept
+        own, fixed = self.scenario.factors, self.scenario.held_fixed
+        return own | {k: fixed[k] for k in fixed if k in self.varied - own.keys()} | self.swept
 
     def __str__(self) -> str:
         return " ".join([str(self.scenario), *(f"{k}={v}" for k, v in self.swept.items())])
@@ -142,16 +142,20 @@ def current_entries(plans: Sequence[Plan]) -> list[Entry]:
 
 def plans_in_force(plans: Sequence[Plan]) -> list[Plan]:
     """Keep the plans that have the seed, level and reading of the latest one (rule 1)."""
-    keys = dict.fromkeys(key for plan in plans for key in plan.swept)
-    plans = [_as_a_point(plan, keys) for plan in plans]
+    plans = as_points(plans)
     latest = {digest(plan.swept): plan for plan in plans}
     return [plan for plan in plans if shared_keys(plan) == shared_keys(latest[digest(plan.swept)])]
 
 
+def as_points(plans: Sequence[Plan]) -> list[Plan]:
+    """Give each plan its own value of every key that others have swept, if it has one."""
+    keys = dict.fromkeys(key for plan in plans for key in plan.swept)
+    return [_as_a_point(plan, keys) for plan in plans]
+
+
 def _as_a_point(plan: Plan, keys: Iterable[str]) -> Plan:
-    """Give a plan its own value of each key that others have swept, if it has one."""
     found = {}
-    for key in (key for key in keys if key not in plan.swept):
+    for key in (key for key in keys if key not in plan.swept and plan.joins_sweeps):
         settings = {each.name: each.as_written for each in plan.methods}
         for tree in ({"method": settings}, plan.config):  # the value as it was typed comes last
             with contextlib.suppress(KeyError, TypeError):

@@ -7,7 +7,7 @@ from typing import Any
 
 from ewsim.config.hydra_session import built_in_config, changed_switches
 from ewsim.records import store
-from ewsim.records.current import Entry, current_entries, plans_in_force
+from ewsim.records.current import Entry, as_points, current_entries
 from ewsim.simulation.plan import Method, Plan, digest
 
 
@@ -17,10 +17,10 @@ def displacement_notes(plans: Sequence[Plan], stored: store.StoredRecords) -> It
     still_shown = {entry.key for entry in current_entries(every)}
     displaced = {
         (id(entry.plan), entry.method.id): entry
-        for entry in current_entries(stored.plans)
+        for entry in current_entries(as_points(every)[: len(stored.plans)])
         if entry.key not in still_shown
     }
-    by_swept = {digest(plan.swept): plan for plan in plans_in_force(every)[-len(plans) :]}
+    by_swept = {digest(plan.swept): plan for plan in as_points(every)[-len(plans) :]}
     restoring = dict.fromkeys(
         override
         for entry in displaced.values()

@@ -45,6 +45,7 @@ def upgraded_run(stored: list[Stored]) -> list[Stored]:
             config.setdefault("env_set", variables)
         given = config.get("env_set", {})
         plan["variables_hash"] = UNKNOWN if "${" in str(given) else hash_of_variables(given)
+        plan["joins_sweeps"] = False  # or a sweep could displace what was shown beside it
         plan["discarded"] = plan.get("stale", [])  # since the cause is not stored
         for source in plan.get("sources", {}).values():
             source["files"] = [] if source["module"] else source["files"]  # hashed by another rule

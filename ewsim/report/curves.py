@@ -135,7 +135,7 @@ class Curves:
         moving = [
             f"{shown_name(self.names, name, symbol(name))} = "
             + listed([value_text(cell, name) for cell in at_ticks], 4)
-            for name in grouping.moving_with(x, cells)
+            for name in grouping.moving_with([x], cells)
         ]
         label = "; ".join([shown_name(self.names, x, symbol(x)), *moving])
         axes.set_xlabel(textwrap.fill(label, max(int(CHARACTERS_AN_INCH * inches), 20)))
@@ -238,7 +238,7 @@ def figure_of(
     varying = grouping.varying_factors(cells)
     x = factor_named(x, cells) if x else _only([name for name in varying if name not in chosen])
     require(x not in chosen or chosen[x] is not None, f"{x} cannot be both `x` and in `panels`")
-    others = [name for name in varying if name not in (x, *grouping.moving_with(x, cells))]
+    others = [name for name in varying if name not in (x, *grouping.moving_with([x], cells))]
     split = others if panels is None else [name for name in chosen if name != x]
     for metric in metrics:
         if lacking := [cell for cell in cells if not cell.has(metric)]:
@@ -250,8 +250,8 @@ def figure_of(
         notify(f"note: {note}")
     cells = [cell for cell in cells if cell.reps and any(map(cell.has, metrics))]
     require(cells, "every replication of these methods has failed")
-    of_lines = [each for each in others if each not in split]
-    plain = style.line_styles(labels_of(study))
+    of_lines = [n for n in others if n not in (*split, *grouping.moving_with([x, *split], cells))]
+    plain = style.line_styles(dict.fromkeys(labels_of(study) + labels_of(cells)))
     lines, styles = _in_lines(cells, of_lines, names, plain)
     grid = in_panels(lines, x, split, names)
     require(
@@ -309,7 +309,7 @@ def _idle_keys(factors: Sequence[str], cells: Sequence[Cell]) -> set[str]:
     for key in (name for name in factors if any(name in cell.swept for cell in cells)):
         others = sorted({name for cell in cells for name in cell.factors} - idle - {key})
         alike = grouped(cells, partial(values_of, names=others)).values()
-        if all(len({cell.entry.key for cell in own}) == 1 for own in alike):
+        if all(len({(c.scenario, c.entry.method.family) for c in own}) == 1 for own in alike):
             idle.add(key)
     return idle
 

@@ -89,7 +89,7 @@ def _curves(
     name: str, caption: str, metrics: list[str], x: str, cells: list[Cell], styles: style.Styles
 ) -> Plot:
     """Plan a panel for each setting of the other factors, or for those that cover least."""
-    along = x, *grouping.moving_with(x, cells)
+    along = x, *grouping.moving_with([x], cells)
     every = in_panels(cells, x, [each for each in varying_factors(cells) if each not in along])
     excesses = [[cell.coverage_with_failures - cell.level for cell in own] for *_, own in every]
     worst = [(min(own), sum(own)) for own in excesses]

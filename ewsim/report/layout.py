@@ -84,8 +84,7 @@ class Table:
 
 def lay_out(cells: list[Cell], options: TableOptions) -> list[Table]:
     """Arrange the paper's study into its tables, and any other into one table for each target."""
-    options.require_known(cells)
-    cells = averaged(cells, options.by)
+    options.require_known(cells := averaged(cells, options.by))
     numbers, tables = _papers_numbers(cells), []
     for number, members in grouped(cells, lambda cell: cell.table).items():
         if number in numbers:
@@ -200,7 +199,7 @@ def _table(
     precision = f"{averaging_note(cells)} {_precision(parts, blocks, options, are_differences)}"
     notes = [slip_note(parts), imitation_note(parts)]
     if any(cell.reps_of(name) < cell.reps for cell in cells for name in cell.measured):
-        notes.append('"of" gives the number of replications in which a measure is defined.')
+        notes.append("Beside a measure stands the number of replications in which it is defined.")
     if any(cell.repeats_its_data for cell in parts):
         notes.append("Some scenarios repeat their data sets, and so have no Monte Carlo error.")
     if any(cell.failed for cell in cells):
@@ -254,7 +253,10 @@ def _precision(
         errors = [each.mcse for line in lines for each in line.numbers if each]
         # A share of 0 or 1 has an estimated error of 0, which says nothing of its true one.
         if finite := [error for error in errors if 0 < error < np.inf]:
-            largest.append(f"{max(finite):.2g} for {block}")
+            lacks = any(
+                n and np.isfinite(n.value) and np.isnan(n.mcse) for r in lines for n in r.numbers
+            )
+            largest.append(f"{max(finite):.2g} for {block}{' (some have none)' if lacks else ''}")
     errors_text = f"The largest Monte Carlo standard error over {count} is {' and '.join(largest)}."
     return errors_text if largest else f"It rests on {count}."
 

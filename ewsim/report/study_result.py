@@ -210,9 +210,8 @@ class StudyResult:
         for name in options.keys() - known.keys():
             raise unknown("option", name, known)
         cells, chosen = self._for_one_target(target, **options)
-        return tables.data_frame(
-            whole_table(self._averaged(cells, chosen.by), chosen, marks_slips=False)
-        )
+        chosen.require_known(cells := self._averaged(cells, chosen.by))
+        return tables.data_frame(whole_table(cells, chosen, marks_slips=False))
 
     def to_latex(
         self,
@@ -340,7 +339,7 @@ class StudyResult:
             target, methods=methods, metrics=metric, measures=measures, names=names, where=where
         )
         require(chosen.metrics, "name at least one metric")
-        if by:
+        if len(by):
             cells = self._averaged(
                 cells, [*_as_list(by), *_as_list(x or ()), *_as_list(panels or ())]
             )

@@ -1,7 +1,6 @@
 """Expanding each point of a sweep into a grid: its scenarios, and the methods that run on each."""
 
 import functools
-import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from typing import Any
@@ -19,7 +18,6 @@ from ewsim.plugins.calling import draw
 from ewsim.plugins.packing import Packed
 from ewsim.plugins.plugin import is_oracle, name_of, targets_of, unhonoured, why_inapplicable
 from ewsim.scenarios import FOR_VARIANCES, PAPER_PROCESSES, held_fixed
-from ewsim.scenarios.paper import PaperProcess
 from ewsim.settings import checked
 from ewsim.simulation import quirks, seeds
 from ewsim.simulation.environment import environment, source_of
@@ -276,10 +274,8 @@ def _scenario(
     plugin: IsolatedPlugin, combination: dict[str, Any], switches: dict[str, Any], config: RunConfig
 ) -> tuple[Scenario, Data]:
     values = plugin.with_defaults(combination | switches, "scenario.")
-    if inspect.isclass(plugin.factory) and issubclass(plugin.factory, PaperProcess):
-        for name, usual in held_fixed(values).items():
-            if values[name] in (None, usual):
-                del values[name]
+    fixed = held_fixed(values) if plugin.path in PAPER_PROCESSES else {}
+    values = {k: v for k, v in values.items() if k not in fixed or v not in (None, fixed[k])}
     order = [*_STUDY_FACTORS, *values]
     factors = {name: values[name] for name in order if name in values and name not in switches}
     process = plugin.build_process(config.seed, factors, switches)

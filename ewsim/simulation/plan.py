@@ -90,8 +90,8 @@ class Method:
     fingerprint: str = ""  # of its code
     packed: Packed | None = field(default=None, compare=False)  # never stored
     stored_id: str = ""  # once it has one in a folder
-    following: dict[str, Any] = field(default_factory=dict)  # a factor: those settings, as written
-    tag: str = ""  # tells it from the others of its name that they give
+    following: dict[str, Any] = field(default_factory=dict)  # settings that follow a factor
+    tag: str = ""  # tells it from the method of the same name in other scenarios
 
     kind: ClassVar = "method"
 
@@ -194,6 +194,7 @@ class Plan(Grid):
     stale: list[list[str]] = field(default_factory=list)  # the name and version of each
     discarded: list[list[str]] = field(default_factory=list)  # those that never count again
     working_folder: str = ""  # of the run, relative to the output folder
+    joins_sweeps: bool = True  # as a point of those that other runs make in its folder
     # A run's first plan also has what was asked, and what the folder has borrowed so far:
     # the source, the ids of a scenario and a method, and the number of their calls.
     command: list[str] = field(default_factory=list)

@@ -10,6 +10,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import ewsim as api
+from ewsim import InputError
 from ewsim.aggregate.averages import averaged
 from tests.helpers import ROOT, cell_of, summary
 
@@ -44,6 +45,7 @@ def repeated_study(rng):
         for name, reps in ((stream, 80), (stream.upper(), 60)):
             errors = np.sqrt(0.8) * shared[:reps] + np.sqrt(0.2) * rng.standard_normal(reps)
             entry = SimpleNamespace(key=name, scenario=SimpleNamespace(id=name, stream=stream))
+            entry.method = SimpleNamespace(family="")
             numbers = 0 * errors, errors, errors, errors - 1, errors + 1, 1.0 * (abs(errors) < 1)
             yield cell_of(*numbers, factors={"n": 1, "kind": name}, entry=entry)
 
@@ -83,6 +85,16 @@ def test_a_swept_setting_keeps_its_rows_and_a_factor_that_moves_its_column():
     assert set(found["method"]) == {"LS", "OLS (errors = hc1)", "OLS (errors = hc3)"}
     assert (set(found["p"]), set(found["scenarios"])) == ({5, 9}, {2})
     assert len(result.summary_by("method.ols.errors")) == 8
+    for figure in (result.plot("length", "n", by="n"), result.plot("length", "s", "n", by="n")):
+        assert len(figure.legends[0].texts) == 3
+
+
+def test_levels_and_settings_are_never_mixed(folder):
+    run = [*STUDY, "methods=[ols]", "reps=2", "out=out"]
+    result = api.run(*run, "level=0.5,0.9", "seed=1,2", multirun=True)
+    assert len(result.summary_by("rho").query("metric == 'coverage'")) == 4
+    with pytest.raises(InputError, match="OLS has other settings in some scenarios"):
+        api.run(*run, "level=0.5", "seed=1", "method.ols.errors=hc1").summary_by("rho")
 
 
 @pytest.mark.figures
@@ -105,3 +117,10 @@ def test_a_measure_is_the_mean_of_the_records_in_which_it_is_defined(ewsim):
     assert_allclose(list(found[["value", "mcse", "reps"]]), values.agg(["mean", "sem", "size"]))
     assert 0 < len(values) < 40
     assert f" of {len(values)} |" in Path("out/tables.md").read_text()
+
+
+def test_a_metric_that_some_scenarios_lack_is_refused():
+    result = api.run("study=beta", "scenario={p:5,q:[1,2]}", "methods=[ols]", "reps=2")
+    for make in (result.table, result.to_latex):
+        with pytest.raises(InputError, match="length needs a single coefficient"):
+            make(by="n", metrics="length")

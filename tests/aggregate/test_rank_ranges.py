@@ -17,6 +17,7 @@ def cell(label, estimate, reach, scenario=0):
     reps, ends = len(estimate), (estimate - reach, estimate + reach)
     values = np.zeros(reps), estimate, np.ones(reps), *ends, 1.0 * (np.abs(estimate) <= reach)
     entry = SimpleNamespace(key=(scenario, label), method=SimpleNamespace(path=label, oracle=False))
+    entry.method.family = label
     entry.scenario = SimpleNamespace(id=str(scenario), process="", stream=str(scenario))
     return cell_of(*values, factors={"n": scenario}, label=label, method=label, entry=entry)
 

@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import ewsim as api
 from ewsim import InputError
+from ewsim.records import store
 from tests.helpers import ROOT, summary
 
 LS = ["study=beta", "methods=[ls]", "reps=2"]
@@ -176,3 +177,35 @@ def test_an_archive_holds_the_table(ewsim):
     assert "Your files in it: rows.csv, toys.py" in ewsim("archive", "out", "a.zip").out
     with zipfile.ZipFile("a.zip") as archive:
         assert "Not all combinations were run" in archive.read("README.md").decode()
+
+
+def test_a_header_that_lacks_a_name_is_refused():
+    Path("a.csv").write_text("s,n\n3,50,100\n5,100,200\n")
+    with pytest.raises(InputError, match="column 1 has no name"):
+        api.run(*LS, "scenarios=a.csv")
+
+
+def test_a_run_of_an_earlier_format_keeps_its_cells_beside_a_sweep(ewsim, monkeypatch):
+    run = ["run", "-m", *TOYS, "methods=[toys.shrunk]", "out=out"]
+    ewsim(*run, "seed=7")
+    ewsim(*run, "method.shrunk.stretch=1,2")
+    stored = store.read(Path("out"))
+    with monkeypatch.context() as patch:
+        patch.setattr(store, "FORMAT", 4)
+        store.write_merged(Path("old"), stored.plans, stored.records)
+    for name in ("_upgraded_scenario", "_upgraded_method"):  # since they have today's ids
+        monkeypatch.setattr(f"ewsim.records.migration.{name}", lambda each: each)
+    assert len(api.load("old").cells) == 3
+    ewsim(*run, "seed=7", "out=new")
+    assert "command with seed=7" in ewsim(*run, "method.shrunk.stretch=1,2", "out=new").err
+
+
+def test_a_sweep_of_fixed_and_following_values_loses_no_cell():
+    keys = ["methods=[toys.shrunk]", "scenario.n=[20,30]", "method.shrunk.penalty=20,${scenario.n}"]
+    assert list(api.run(*TOYS, *keys, multirun=True).ranking["scenarios"]) == [2, 2]
+
+
+def test_a_sweep_over_files():
+    for n in (20, 30):
+        Path(f"{n}.csv").write_text(f"n\n{n}\n")
+    assert places(api.run(*LS, "scenarios=20.csv,30.csv", multirun=True), "n") == [(20,), (30,)]

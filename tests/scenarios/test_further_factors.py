@@ -1,5 +1,7 @@
 """The factors that the paper held fixed, by the moments of large samples."""
 
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -125,3 +127,13 @@ def test_the_stored_records_serve_the_default_in_a_sweep(folder):
     assert list(result.table().columns) == ["1", "2", "4"]
     assert set(result.summary.query("snr_y != 2")["table"]) == {""}
     assert "hetero" not in result.summary
+
+
+def test_a_subclass_gets_the_value_that_is_asked_for():
+    @dataclass(frozen=True)
+    class Strong(Variance):
+        snr_y: float = 8.0
+
+    assert (
+        ewsim.draw(study="variance", process=Strong, scenario={"snr_y": 2})[1].signal_variance == 2
+    )
