@@ -57,6 +57,7 @@ class Design:
                 if self._probe:
                     self._probe.scenario = {name: value} if group == "scenario" else {}
                     self._resolved(f"{group}.{name}")
+                    require("oc.select:scenario." not in str(value), "it took its fallback")
             except InputError:  # it needs another factor
                 values[name] = self.following[f"{group}.{name}"] = value
             else:
@@ -157,10 +158,8 @@ def _read_rows(path: Path) -> list[Values]:
         values = [row[place] for row in rows]
         if not name and any(value is not None for value in values):
             # A header that merely lacks a name would give the others to the wrong columns.
-            are_row_names = not frame.attrs.get(SHORT_HEADER) or values == [
-                *range(1, len(rows) + 1)
-            ]
-            require(place == 0 and are_row_names, f"column {place + 1} has no name")
+            is_short, counts = frame.attrs.get(SHORT_HEADER), values == [*range(1, len(rows) + 1)]
+            require(place == 0 and (counts or not is_short), f"column {place + 1} has no name")
             notify(f"note: the row names in {path.name} are left out")
     pairs = (zip(names, row, strict=True) for row in rows)
     return [{name: value for name, value in own if name and value is not None} for own in pairs]

@@ -97,7 +97,7 @@ def test_a_factor_follows_another(sizes):
 
 
 @pytest.mark.parametrize("values", ["[3,15]", "3,15"])
-@pytest.mark.parametrize("rule", ["[${scenario.s}]", "${scenario.s}"])
+@pytest.mark.parametrize("rule", ["[${scenario.s}]", "${scenario.s}", "${oc.select:scenario.s,5}"])
 def test_a_setting_follows_a_factor(values, rule):
     keys = ["methods=[ew]", "scenario.p=30", "method.ew.steps=50", "method.ew.burn_in=10"]
     result = api.run(*LS, *keys, f"scenario.s={values}", f"method.ew.sizes={rule}", multirun=True)
