@@ -63,7 +63,7 @@ def test_a_later_run_reorders_only_what_it_names(ewsim):
     ewsim(*run, "methods=[ols]", "scenario.rho=0.2")
     ewsim(*run, "methods=[ls,plugins.plain]", "scenario.rho=0.5")
     rho, *lines = markdown_rows()
-    assert rho[2:] == ["0.5", "0", "0.2"]
+    assert rho[2:] == ["0", "0.2", "0.5"]  # since no single run gave them all
     assert [line[1] for line in lines[:3]] == ["LS", "OLS", "plain"]
     assert "A dash stands where" in Path("out/tables.md").read_text()
 
