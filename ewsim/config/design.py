@@ -111,8 +111,9 @@ class Design:
     def settings_at(self, factors: Values) -> Values:
         """Return the settings under `method` for a scenario with these factors."""
         settings = {name: dict(own) for name, own in self.settings.items()}
-        for key in (key for key in self.following if key.startswith("method.")):
+        if following := [key for key in self.following if key.startswith("method.")]:
             self._set(factors)
+        for key in following:
             _, name, setting = key.split(".", 2)
             settings[name][setting] = self._resolved(key)
         return settings

@@ -286,9 +286,8 @@ def _swept(composed: _Composed, design: Design) -> dict[str, Any]:
     chosen, swept = composed.config.hydra.runtime.choices, {}
     for key in _swept_keys(composed.given):
         if _head(key) not in _SHOWN_ALREADY:
-            value = (design.following | dict(chosen)).get(key) or plain(
-                OmegaConf.select(composed.config, key)
-            )
+            value = chosen.get(key) or design.following.get(key)
+            value = value or plain(OmegaConf.select(composed.config, key))
             value = composed.config.reading.name if (key, value) == ("reading", "auto") else value
             name = f"{key}_config" if key in schema.RESERVED and key != "reading" else key
             swept[name] = as_swept(value)

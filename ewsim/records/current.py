@@ -57,7 +57,7 @@ class Entry:
     @property
     def factors(self) -> dict[str, Any]:
         own, fixed = self.scenario.factors, self.scenario.held_fixed
-        return own | {k: fixed[k] for k in fixed if k in self.varied - own.keys()} | self.swept
+        return own | {k: fixed[k] for k in fixed if k in self.varied and k not in own} | self.swept
 
     def __str__(self) -> str:
         return " ".join([str(self.scenario), *(f"{k}={v}" for k, v in self.swept.items())])

@@ -94,7 +94,7 @@ class Planner:
             if note := centring_note(scenario, data, applying):
                 self.notes.setdefault(f"centring {scenario.process}", note)
             scenarios.append(scenario)
-            applies.append([method.name + method.tag for method in applying])
+            applies.append([method.tagged_name for method in applying])
         used = [("process", each.process) for each in scenarios]
         used = list(dict.fromkeys(used + [("method", each.path) for each, _ in chosen.values()]))
         return Grid(

@@ -96,6 +96,10 @@ class Method:
     kind: ClassVar = "method"
 
     @property
+    def tagged_name(self) -> str:
+        return self.name + self.tag
+
+    @property
     def as_written(self) -> dict[str, Any]:
         return self.settings | self.following
 
@@ -144,7 +148,7 @@ class Grid:
     targets: list[str]
     scenarios: list[Scenario]
     methods: list[Method]
-    applies: list[list[str]]  # for each scenario, the name and tag of each method that runs on it
+    applies: list[list[str]]  # for each scenario, the tagged name of each method that runs on it
     swept: dict[str, Any]  # swept keys other than the scenario's; they become factors
     config: dict[str, Any]  # resolved
     environment: dict[str, str]
@@ -169,7 +173,7 @@ class Grid:
     @cached_property
     def pairs(self) -> list[tuple[Scenario, Method]]:
         """Each scenario with each method that runs on it."""
-        by_name = {method.name + method.tag: method for method in self.methods}
+        by_name = {method.tagged_name: method for method in self.methods}
         return [
             (scenario, by_name[name])
             for scenario, names in zip(self.scenarios, self.applies, strict=True)
@@ -180,10 +184,7 @@ class Grid:
     def parts(self) -> list[Part]:
         """The scenarios, and the methods that run on any."""
         running = {name for names in self.applies for name in names}
-        return [
-            *self.scenarios,
-            *(each for each in self.methods if each.name + each.tag in running),
-        ]
+        return [*self.scenarios, *(each for each in self.methods if each.tagged_name in running)]
 
 
 @dataclass(frozen=True)
